@@ -1,0 +1,1 @@
+"""One package per vendor. Each imports only `gateway.model` and `gateway.port`."""

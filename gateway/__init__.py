@@ -1,0 +1,1 @@
+"""The vendor-neutral service."""

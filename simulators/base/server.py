@@ -1,0 +1,230 @@
+"""The base of the three simulators."""
+
+import asyncio
+import ssl
+from abc import ABC, abstractmethod
+from collections import Counter
+from contextlib import AbstractAsyncContextManager, nullcontext
+from typing import Any, ClassVar, Generic, Self, TypeVar
+from urllib.parse import unquote
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+from pydantic import BaseModel, ConfigDict
+
+from simulators.base.faults import Fault
+from simulators.base.presentation import Presentation
+
+GARBAGE = b'<html>\xff\xfe{"Rsp":{"success":tr'
+
+
+class Switches(BaseModel):
+    """A simulator's settings, among them each protocol fact that has two plausible readings."""
+
+    model_config = ConfigDict(extra="forbid", validate_assignment=True)
+
+    # The values that select the other reading of every such fact.
+    ALTERNATE: ClassVar[dict[str, Any]] = {}
+
+    @classmethod
+    def alternate(cls, **overrides: Any) -> Self:
+        return cls(**(cls.ALTERNATE | overrides))
+
+
+S = TypeVar("S", bound=Switches)
+
+
+class Simulator(ABC, Generic[S]):
+    """A server on 127.0.0.1. Its state outlives `stop()`, so a stopped one is a device with its cable pulled."""
+
+    base_path: ClassVar[str] = ""
+
+    def __init__(self, switches: S, *, latency_ms: float = 0, serial: bool = False) -> None:
+        self.switches = switches
+        self.latency_ms = latency_ms
+        self.faults: list[Fault] = []
+        self.requests: Counter[str] = Counter()
+        self.writes = 0
+        self.port = 0
+        self.tls: ssl.SSLContext | None = None
+        self._turn: AbstractAsyncContextManager[object] = asyncio.Lock() if serial else nullcontext()
+        self._runner: web.AppRunner | None = None
+        self._listeners: set[web.Request] = set()
+        self._snapshot: object | None = None
+
+    @abstractmethod
+    def add_routes(self, app: web.Application) -> None:
+        """Add the vendor's routes, and any controls of its own under `/_sim/`."""
+
+    @abstractmethod
+    def route_name(self, request: web.Request) -> str:
+        """The counter that a vendor request is booked under; free of ids."""
+
+    @abstractmethod
+    def is_write(self, request: web.Request) -> bool:
+        """Whether a vendor request asks for a change (logging in and subscribing do not)."""
+
+    def is_listening(self, request: web.Request) -> bool:
+        """Whether a vendor request belongs to event listening, which never waits for its turn."""
+        return False
+
+    @abstractmethod
+    def present(self, presentation: Presentation) -> bool:
+        """Decide on a credential from the simulator's own state, and log the vendor's events."""
+
+    @abstractmethod
+    def dump(self) -> dict[str, Any]:
+        """What the simulator holds, as plain JSON."""
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Go back to the factory state."""
+
+    @abstractmethod
+    def expire(self) -> None:
+        """End every session or nonce."""
+
+    @abstractmethod
+    def snapshot(self) -> object:
+        """A backup of the stored records."""
+
+    @abstractmethod
+    def restore(self, snapshot: Any) -> None:
+        """Put a backup back, as an administrator would."""
+
+    @property
+    def origin(self) -> str:
+        return f"{'https' if self.tls else 'http'}://127.0.0.1:{self.port}"
+
+    @property
+    def url(self) -> str:
+        """What a gateway's config takes as the target's `url`."""
+        return self.origin + self.base_path
+
+    async def start(self, port: int | None = None, tls: ssl.SSLContext | None = None) -> None:
+        """Listen on `port`; without one, on the port of the last start, or on a free one."""
+        self.tls = tls or self.tls
+        app = web.Application(middlewares=[self._conditions], client_max_size=32 << 20)
+        self._add_controls(app)
+        self.add_routes(app)
+        # The long request line lets a simulator give its own 414.
+        self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.05, max_line_size=1 << 20)
+        await self._runner.setup()
+        await web.TCPSite(self._runner, "127.0.0.1", port or self.port, ssl_context=self.tls).start()
+        self.port = self._runner.addresses[0][1]
+
+    async def stop(self) -> None:
+        if self._runner is not None:
+            runner, self._runner = self._runner, None
+            self.drop_listeners()
+            await runner.cleanup()
+
+    async def __aenter__(self) -> Self:
+        await self.start()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.stop()
+
+    def inject(self, kind: str, **details: Any) -> None:
+        fault = Fault.model_validate({"kind": kind, **details})
+        self.faults.append(fault)
+        if kind == "down" and not details:
+            self.drop_listeners()
+
+    def drop_listeners(self) -> None:
+        """Cut every open event stream and long poll."""
+        for request in list(self._listeners):
+            _cut(request)
+
+    def counters(self) -> dict[str, Any]:
+        return {"requests": self.requests.total(), "writes": self.writes, "by_route": dict(self.requests)}
+
+    def reset_counters(self) -> None:
+        self.requests.clear()
+        self.writes = 0
+
+    @web.middleware
+    async def _conditions(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        if request.path.startswith("/_sim/"):
+            return await _refusing_bad_input(request, handler)
+        is_write = self.is_write(request)
+        self.requests[self.route_name(request)] += 1
+        self.writes += is_write
+        fault = next((f for f in self.faults if f.strikes(request.method, unquote(request.raw_path), is_write)), None)
+        if self.is_listening(request):
+            self._listeners.add(request)
+            try:
+                return await self._serve(request, handler, fault)
+            finally:
+                self._listeners.discard(request)
+        async with self._turn:
+            return await self._serve(request, handler, fault)
+
+    async def _serve(self, request: web.Request, handler: Handler, fault: Fault | None) -> web.StreamResponse:
+        kind = fault.kind if fault else None
+        if kind == "down":
+            return _cut(request)
+        await request.read()  # A request that has arrived is served even if its sender gives up meanwhile.
+        if delay_ms := self.latency_ms + (fault.latency_ms if fault else 0):
+            await asyncio.sleep(delay_ms / 1000)
+        if fault and kind == "error":
+            return web.Response(status=fault.status, text="<html>Service unavailable</html>", content_type="text/html")
+        if kind == "hang":
+            while request.transport and any(f is fault for f in self.faults):  # noqa: ASYNC110
+                await asyncio.sleep(0.02)
+            return _cut(request)
+        response = await handler(request)
+        if kind == "drop_reply":
+            return _cut(request)
+        if kind == "garbage" and not response.prepared:
+            return web.Response(body=GARBAGE, content_type="application/json")
+        return response
+
+    def _add_controls(self, app: web.Application) -> None:
+        def restore(_: Any) -> None:
+            if self._snapshot is None:
+                raise ValueError("take a snapshot first")
+            self.restore(self._snapshot)
+
+        def set_switches(body: dict[str, Any]) -> None:
+            for name, value in body.items():
+                setattr(self.switches, name, value)
+
+        controls: dict[tuple[str, str], Any] = {
+            ("POST", "present"): lambda body: {"granted": self.present(Presentation.model_validate(body))},
+            ("GET", "faults"): lambda _: [fault.model_dump() for fault in self.faults],
+            ("POST", "faults"): lambda body: self.inject(**body),
+            ("DELETE", "faults"): lambda _: self.faults.clear(),
+            ("GET", "counters"): lambda _: self.counters(),
+            ("DELETE", "counters"): lambda _: self.reset_counters(),
+            ("GET", "switches"): lambda _: self.switches.model_dump(mode="json"),
+            ("POST", "switches"): set_switches,
+            ("GET", "state"): lambda _: self.dump(),
+            ("POST", "reset"): lambda _: self.reset(),
+            ("POST", "expire"): lambda _: self.expire(),
+            ("POST", "drop-listeners"): lambda _: self.drop_listeners(),
+            ("POST", "snapshot"): lambda _: setattr(self, "_snapshot", self.snapshot()),
+            ("POST", "restore"): restore,
+        }
+
+        async def control(request: web.Request) -> web.Response:
+            action = controls[request.method, request.path.removeprefix("/_sim/")]
+            result = action(await request.json() if request.body_exists else {})
+            return web.json_response({"ok": True} if result is None else result)
+
+        for method, name in controls:
+            app.router.add_route(method, f"/_sim/{name}", control)
+
+
+async def _refusing_bad_input(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except (ValueError, TypeError) as error:
+        return web.json_response({"error": str(error)}, status=400)
+
+
+def _cut(request: web.Request) -> web.Response:
+    if request.transport is not None:
+        request.transport.abort()
+    return web.Response(status=503)
