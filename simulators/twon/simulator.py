@@ -1,0 +1,140 @@
+"""The 2N simulator: a device, its HTTP API, and the controls that stand in for the world around it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from simulators.base import Presentation, Simulator
+from simulators.twon.api.dispatch import Dispatcher, function_name
+from simulators.twon.api.functions import FUNCTIONS
+from simulators.twon.device import Device
+from simulators.twon.directory.store import Backup
+from simulators.twon.door_switch import DoorSwitch
+from simulators.twon.errors import ApiError
+from simulators.twon.models import find_model
+from simulators.twon.ports import PORT_TYPES
+from simulators.twon.settings import TwoNSwitches
+
+
+class TwoNSimulator(Simulator[TwoNSwitches]):
+    """One unit. Its parts share the `switches` object, so change that in place and do not replace it."""
+
+    def __init__(
+        self, switches: TwoNSwitches | None = None, *, model: str = "verso", latency_ms: float = 0, serial: bool = False
+    ) -> None:
+        super().__init__(switches or TwoNSwitches(), latency_ms=latency_ms, serial=serial)
+        self.model = find_model(model)
+        self._device = Device(self.model, self.switches)
+        self._api = Dispatcher(self._device)
+
+    def add_routes(self, app: web.Application) -> None:
+        app.router.add_route("*", "/api/{function:.*}", self._api.handle)
+        controls: dict[str, Callable[..., Any]] = {
+            "reboot": self.reboot,
+            "event": self.log_event,
+            "switch": self.configure_switch,
+            "input": self.set_input,
+            "refuse": self.refuse,
+        }
+        for name, method in controls.items():
+            app.router.add_post(f"/_sim/{name}", _as_control(method))
+
+    def route_name(self, request: web.Request) -> str:
+        name = function_name(request)
+        return name if name in FUNCTIONS else "unknown"
+
+    def is_write(self, request: web.Request) -> bool:
+        function = FUNCTIONS.get(function_name(request))
+        if function is None or not function.writes:
+            return False
+        # A request that only fetches a challenge is a part of logging in.
+        return "Authorization" in request.headers or self.switches.auth_for(function.service) == "none"
+
+    def is_listening(self, request: web.Request) -> bool:
+        return function_name(request).startswith("log/")
+
+    def present(self, presentation: Presentation) -> bool:
+        self._device.delete_expired_people()
+        return self._device.access.present(presentation, self._switch(presentation.door))
+
+    def dump(self) -> dict[str, Any]:
+        device = self._device
+        device.delete_expired_people()
+        return {
+            "model": self.model.name,
+            "serial_number": device.serial_number,
+            "series": device.store.series,
+            "timestamp": device.store.timestamp,
+            "invalid": device.store.invalid,
+            "users": device.reader.full_entries(),
+            "tombstones": device.reader.tombstone_uuids(),
+            "switches": [switch.dump() for switch in device.switches.values()],
+            "access_points": [{"id": n, "blocked": blocked} for n, blocked in enumerate(device.access.blocked)],
+            "ports": dict(device.ports.states),
+            "events": device.log.history(),
+            "channels": device.log.open_channels(),
+            "failed_logins": device.auth.failed_logins,
+            "challenges": device.auth.challenges,
+        }
+
+    def reset(self) -> None:
+        """A factory reset. The simulator's own switches, and with them the API account, stay."""
+        self.drop_listeners()
+        self._api.planned_errors.clear()
+        self._device.factory_reset()
+
+    def expire(self) -> None:
+        self._device.auth.forget_nonces()
+
+    def snapshot(self) -> Backup:
+        return self._device.store.backup()
+
+    def restore(self, snapshot: Backup) -> None:
+        self._device.store.restore(snapshot, new_series=self.switches.restore_starts_new_series)
+        self._device.announce_directory_change()
+
+    def reboot(self) -> None:
+        """Event ids and upTime start again; channels, nonces and holds end. The directory and locks stay."""
+        self.drop_listeners()
+        self._device.reboot()
+
+    def log_event(self, event: str, params: dict[str, Any] | None = None) -> dict[str, Any]:
+        """Log an event of any name, known to the device or not."""
+        if not isinstance(event, str) or not isinstance(params, dict | None):
+            raise TypeError("an event takes a name and an object of params")
+        return self._device.log.record(event, params or {})
+
+    def configure_switch(self, switch: int, *, locked: bool | None = None, **config: Any) -> None:
+        """Lock or unlock a switch, or set its `enabled`, `mode`, `on_seconds` or `type`, which also lets it drop."""
+        door_switch = self._switch(switch)
+        if config:
+            door_switch.configure(config)
+        if locked is not None:
+            door_switch.set_locked({}, bool(locked))
+
+    def set_input(self, port: str, state: bool) -> None:
+        inputs = [name for name, kind in PORT_TYPES.items() if kind == "input"]
+        if port not in inputs:
+            raise ValueError(f"unknown input {port!r}; choose from {', '.join(inputs)}")
+        self._device.ports.set(port, bool(state))
+
+    def refuse(self, function: str, code: int, param: str | None = None, count: int = 1) -> None:
+        """Fail the next authorised calls of a function, such as `dir/create`, with any error code."""
+        if function not in FUNCTIONS:
+            raise ValueError(f"unknown function {function!r}; choose from {', '.join(FUNCTIONS)}")
+        self._api.planned_errors[function].extend(ApiError(code, param) for _ in range(count))
+
+    def _switch(self, number: int) -> DoorSwitch:
+        if number not in self._device.switches:
+            raise ValueError(f"a {self.model.variant} has switches 1 to {self.model.switches}, not {number}")
+        return self._device.switches[number]
+
+
+def _as_control(method: Callable[..., Any]) -> Handler:
+    async def control(request: web.Request) -> web.Response:
+        result = method(**(await request.json() if request.body_exists else {}))
+        return web.json_response({"ok": True} if result is None else result)
+
+    return control
