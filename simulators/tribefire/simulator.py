@@ -1,0 +1,141 @@
+"""The tribefire simulator: its state, and what tests and the `/_sim/` controls can do with it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+from email.utils import format_datetime
+from typing import Any
+
+from aiohttp import web
+from pydantic import BaseModel, ConfigDict
+
+from simulators.base import Presentation, Simulator
+from simulators.tribefire.accesses import GROUP, MODELS
+from simulators.tribefire.admission import is_admitted
+from simulators.tribefire.errors import Refusal
+from simulators.tribefire.model import EntityType
+from simulators.tribefire.plain import from_plain, plain_entity, write_plain
+from simulators.tribefire.servlet import BASE_PATH, Servlet, route_of
+from simulators.tribefire.sessions import Sessions
+from simulators.tribefire.store import Backup, Store
+from simulators.tribefire.switches import TribefireSwitches
+
+
+class _NewEntity(BaseModel):
+    """The body of `POST /_sim/entities`."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    access: str = "demo"
+    type: str
+    values: dict[str, Any] = {}
+
+
+class TribefireSimulator(Simulator[TribefireSwitches]):
+    """`add`, `update` and `remove` act as an administrator would: with no session, constraints or counters."""
+
+    base_path = BASE_PATH
+
+    def __init__(
+        self, switches: TribefireSwitches | None = None, *, latency_ms: float = 0, serial: bool = False
+    ) -> None:
+        super().__init__(switches or TribefireSwitches(), latency_ms=latency_ms, serial=serial)
+        self.reset()
+
+    def add(self, type_name: str, /, *, access: str = "demo", **values: Any) -> Any:
+        """Store an entity and give its id. `values` are as in `dump()`, and may have `id` and `partition`."""
+        with self._administering(access, type_name) as (store, entity_type):
+            entity_id = from_plain(store, values.pop("id", None), entity_type.id_type)
+            entity = store.create(entity_type, entity_id, values.pop("partition", None))
+            write_plain(store, entity, values)
+        return entity.id if isinstance(entity.id, str) else int(entity.id)
+
+    def update(self, type_name: str, entity_id: int | str, /, *, access: str = "demo", **values: Any) -> None:
+        with self._administering(access, type_name) as (store, entity_type):
+            write_plain(store, store.require(entity_type, from_plain(store, entity_id, entity_type.id_type)), values)
+
+    def remove(self, type_name: str, entity_id: int | str, /, *, access: str = "demo") -> None:
+        with self._administering(access, type_name) as (store, entity_type):
+            store.delete(store.require(entity_type, from_plain(store, entity_id, entity_type.id_type)))
+
+    def record(self, type_name: str, entity_id: int | str, /, *, access: str = "demo") -> dict[str, Any]:
+        """One entity as in `dump()`."""
+        with self._administering(access, type_name) as (store, entity_type):
+            return plain_entity(store.require(entity_type, from_plain(store, entity_id, entity_type.id_type)))
+
+    def records(self, type_name: str, /, *, access: str = "demo") -> list[dict[str, Any]]:
+        """The entities of one type as in `dump()`, in id order."""
+        with self._administering(access, type_name) as (store, entity_type):
+            return [plain_entity(entity) for table in store.tables_of(entity_type) for entity in table.ordered]
+
+    def now(self) -> datetime:
+        """The time by the server's own clock."""
+        return datetime.now(UTC) + timedelta(seconds=self.switches.clock_offset_s)
+
+    def add_routes(self, app: web.Application) -> None:
+        app.router.add_post("/_sim/entities", self._add_control)
+        app.router.add_route("*", r"/{path:(?!_sim/)[\s\S]*}", self._serve_vendor_request)
+
+    def route_name(self, request: web.Request) -> str:
+        route = _route(request)
+        return f"{request.method} {route}" if route in ("entities", "properties") else route
+
+    def is_write(self, request: web.Request) -> bool:
+        return request.method in ("POST", "PUT", "PATCH", "DELETE") and _route(request) in ("entities", "properties")
+
+    def present(self, presentation: Presentation) -> bool:
+        return is_admitted(self._stores["demo"], presentation, self.now())
+
+    def dump(self) -> dict[str, Any]:
+        accesses = {
+            access: {t.signature: self.records(t.signature, access=access) for t in store.tables}
+            for access, store in self._stores.items()
+        }
+        return {**accesses, "failed_logins": self._sessions.failed_logins}
+
+    def reset(self) -> None:
+        self._sessions = Sessions(lambda: self.switches)
+        self._stores = self._empty_stores()
+        self.add(GROUP.signature, name="Employees")
+
+    def expire(self) -> None:
+        self._sessions.expire_all()
+
+    def snapshot(self) -> dict[str, Backup]:
+        return {access: store.backup() for access, store in self._stores.items()}
+
+    def restore(self, snapshot: dict[str, Backup]) -> None:
+        self._stores = self._empty_stores()
+        for access, backup in snapshot.items():
+            self._stores[access].load(backup)
+
+    def _empty_stores(self) -> dict[str, Store]:
+        return {access: Store(access, model, lambda: self.switches) for access, model in MODELS.items()}
+
+    @contextmanager
+    def _administering(self, access: str, type_name: str) -> Iterator[tuple[Store, EntityType]]:
+        store = self._stores.get(access)
+        if store is None:
+            raise ValueError(f"there is no access {access}")
+        try:
+            with store.transaction():
+                yield store, store.model.entity_type(type_name)
+        except Refusal as refusal:
+            raise ValueError(refusal.message) from None
+
+    async def _serve_vendor_request(self, request: web.Request) -> web.Response:
+        body = await request.read()
+        response = Servlet(self.switches, self._sessions, self._stores).serve(request, body)
+        response.headers["Date"] = format_datetime(self.now(), usegmt=True)
+        return response
+
+    async def _add_control(self, request: web.Request) -> web.Response:
+        new = _NewEntity.model_validate(await request.json())
+        return web.json_response({"id": self.add(new.type, access=new.access, **new.values)})
+
+
+def _route(request: web.Request) -> str:
+    try:
+        return route_of(request)[0]
+    except Refusal:
+        return "other"
