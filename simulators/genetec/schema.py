@@ -1,0 +1,98 @@
+"""Which members each entity type has, and reading them."""
+
+from typing import Any
+
+from simulators.genetec import custom_fields, people, premises
+from simulators.genetec.directory import ENTITY_TYPES, ROOT_PARTITION, Entity, Link
+from simulators.genetec.errors import SdkError, no_such_member
+from simulators.genetec.members import Member, Method, Property, stored, text, texts
+from simulators.genetec.site import Site
+from simulators.genetec.values import local_date, parse_integer, utc_date
+
+
+def _write_logical_id(site: Site, entity: Entity, raw: str) -> None:
+    number = parse_integer(raw, 1) if raw else None
+    if any(other is not entity for other in site.directory.indexed("LogicalId", (entity.type, number))):
+        raise SdkError("LogicalIdInUse", f"Logical id {number} is already used by another {entity.type}.")
+    site.directory.set(entity, "LogicalId", number)
+
+
+def _read_whole_holder(site: Site, credential: Entity) -> dict[str, Any] | None:
+    holder = site.directory.owner(Link.HELD_CREDENTIAL, credential.guid)
+    return read_all(site, site.directory.entities[holder]) if holder else None
+
+
+_BASE: list[Member] = [
+    Property("Guid", lambda _, entity: entity.guid),
+    Property("EntityType", lambda _, entity: entity.type),
+    text("Name"),
+    text("Description"),
+    Property("LogicalId", lambda _, entity: entity.fields.get("LogicalId"), _write_logical_id),
+    Property("CreatedOn", lambda _, entity: utc_date(entity.created)),
+    Property("ModifiedOn", lambda _, each: local_date(each.fields.get("ModifiedOn", each.created)), obsolete=True),
+    Method("GetPartitions", lambda *_: [ROOT_PARTITION], changes=False),
+]
+_SPECIFIC: dict[str, list[Member]] = {
+    "Cardholder": people.CARDHOLDER,
+    "Visitor": people.CARDHOLDER,
+    "Credential": [*people.CREDENTIAL, Property("Cardholder", _read_whole_holder, only_on_request=True)],
+    "CardholderGroup": people.GROUP,
+    "AccessRule": premises.ACCESS_RULE,
+    "Door": premises.DOOR,
+    "AccessPoint": premises.DOOR_SIDE,
+    "Elevator": premises.ELEVATOR,
+    "Alarm": [stored("Priority", 1, lambda priority: parse_integer(priority, 1, 255))],
+    "CustomEntity": [stored("CustomEntityType")],
+    "User": [text("FirstName"), text("LastName"), texts("Emails")],
+    "SystemConfiguration": [Property("CustomFields", custom_fields.describe_definitions)],
+}
+_MEMBERS = {kind: {member.name.lower(): member for member in _BASE + _SPECIFIC.get(kind, [])} for kind in ENTITY_TYPES}
+
+
+def find_property(site: Site, entity: Entity, name: str) -> Property:
+    member = _MEMBERS[entity.type].get(name.lower())
+    if isinstance(member, Property):
+        return member
+    if field := site.directory.custom_fields[entity.type].get(name):
+        return custom_fields.as_property(field)
+    raise no_such_member("Property", name)
+
+
+def find_method(entity: Entity, name: str) -> Method:
+    member = _MEMBERS[entity.type].get(name.lower())
+    if isinstance(member, Method):
+        return member
+    raise no_such_member("Method", name)
+
+
+def project(site: Site, entity: Entity, path: str) -> tuple[str, Any]:
+    """The key and the value that reading `path`, such as `Name` or `Status.State`, puts into a result."""
+    first, *steps = path.split(".")
+    found = find_property(site, entity, first)
+    names, value = [found.name], found.read(site, entity)
+    for step in steps:
+        inner = value if isinstance(value, dict) else {step: None} if value is None else {}
+        name = next((key for key in inner if key.lower() == step.lower()), None)
+        if name is None:
+            raise no_such_member("Property", path)
+        names.append(name)
+        value = inner[name]
+    if site.switches.echoes_key_casing:
+        names = [first, *steps]
+    return names[-1] if site.switches.dotted_keys == "last" else ".".join(names), value
+
+
+def read_all(site: Site, entity: Entity) -> dict[str, Any]:
+    return {
+        member.name: member.read(site, entity)
+        for member in _MEMBERS[entity.type].values()
+        if isinstance(member, Property) and not member.only_on_request
+    }
+
+
+def read_basic(site: Site, entity: Entity) -> dict[str, Any]:
+    return {member.name: member.read(site, entity) for member in _BASE if isinstance(member, Property)}
+
+
+def obsolete_members(entity: Entity) -> list[str]:
+    return [each.name for each in _MEMBERS[entity.type].values() if isinstance(each, Property) and each.obsolete]
