@@ -1,0 +1,126 @@
+"""A person: who they are, what they carry and when they may enter."""
+
+from datetime import datetime
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import AfterValidator, ConfigDict, Field, StrictBool, ValidationInfo, field_validator, model_validator
+
+from gateway.model.cards import Card
+from gateway.model.errors import Rejection
+from gateway.model.fields import Id, Input, Text, Time, matching, validated
+
+READ_ONLY = frozenset({"id", "version", "has_pin", "sync", "deleted", "updated_at"})
+_PLATE_SEPARATORS = str.maketrans("", "", " -.")
+T = TypeVar("T")
+
+
+def normal_plate(plate: str) -> str:
+    plate = plate.translate(_PLATE_SEPARATORS).upper()
+    if not (plate.isalnum() and len(plate) <= 16):
+        raise ValueError("must be 1 to 16 letters and digits")
+    return plate
+
+
+def _distinct(values: tuple[T, ...]) -> tuple[T, ...]:
+    return tuple(dict.fromkeys(values)) if len(values) > 1 else values
+
+
+Plate = Annotated[str, Field(max_length=40), AfterValidator(normal_plate)]
+Pin = Annotated[str, matching(r"^[0-9]{2,15}$", "must be a string of 2 to 15 digits")]
+# Targets keep whole seconds; a fraction would never read back equal.
+Moment = Annotated[Time, AfterValidator(lambda moment: moment.replace(microsecond=0))]
+
+
+class Person(Input):
+    """Every field is optional, but one name is needed. `pin` is write-only: left out it is kept, null clears it."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {
+                    "first_name": "Mira",
+                    "last_name": "Okafor",
+                    "valid_until": "2031-12-31T18:00:00Z",
+                    "groups": ["staff"],
+                    "cards": [{"uid": "04C7E21B"}, {"format": "wiegand26", "facility": 42, "number": 31007}],
+                    "pin": "480913",
+                }
+            ]
+        }
+    )
+
+    first_name: Text | None = None
+    last_name: Text | None = None
+    email: Text | None = None
+    phone: Text | None = None
+    active: StrictBool = True
+    valid_from: Moment | None = None
+    valid_until: Moment | None = None
+    groups: Annotated[tuple[Id, ...], Field(max_length=200), AfterValidator(_distinct)] = ()
+    cards: Annotated[tuple[Card, ...], Field(max_length=50), AfterValidator(_distinct)] = ()
+    pin: Pin | None = Field(None, repr=False, exclude=True)
+    plates: Annotated[tuple[Plate, ...], Field(max_length=50), AfterValidator(_distinct)] = ()
+    attributes: dict[Text, Text] = Field(default_factory=dict, max_length=50)
+
+    @field_validator("valid_until")
+    @classmethod
+    def _after_start(cls, until: datetime | None, info: ValidationInfo) -> datetime | None:
+        start = info.data.get("valid_from")
+        if until and start and until <= start:
+            raise ValueError("must be later than valid_from")
+        return until
+
+    @model_validator(mode="after")
+    def _named(self) -> Self:
+        if not (self.first_name or self.last_name):
+            raise ValueError("a person needs a first_name or a last_name")
+        return self
+
+    @property
+    def name(self) -> str:
+        return " ".join(part for part in (self.first_name, self.last_name) if part)
+
+    def to_json(self) -> dict[str, Any]:
+        """Every field but the PIN."""
+        return dict.fromkeys(_SHOWN) | self.model_dump(mode="json", exclude_none=True)
+
+    def changes_from(self, before: "Person | None") -> list[str]:
+        """The names of the fields that differ."""
+        old = vars(before) if before else _BLANK
+        return [name for name, value in vars(self).items() if value != old[name]]
+
+    def patched(self, patch: dict[str, Any]) -> "Person":
+        """Apply a JSON merge patch. Raises `Rejection`."""
+        merged = self.model_dump(exclude_none=True) | {"pin": self.pin}
+        for name, value in patch.items():
+            if name == "attributes" and isinstance(value, dict):
+                merged[name] = {key: text for key, text in (self.attributes | value).items() if text is not None}
+            elif value is None and name in Person.model_fields and name != "active":
+                # A null `active` is left to fail validation: falling back to the default would grant access.
+                merged.pop(name, None)
+            else:
+                merged[name] = value
+        return validated(Person, merged)
+
+
+_SHOWN = [name for name in Person.model_fields if name != "pin"]
+_BLANK = vars(Person.model_construct())
+
+
+def writable(body: object) -> dict[str, Any]:
+    """A caller's JSON without the read-only fields, so that GET, edit, PUT works."""
+    if not isinstance(body, dict):
+        raise Rejection.invalid({"field": "", "message": "a person must be a JSON object"})
+    return {name: value for name, value in body.items() if name not in READ_ONLY}
+
+
+def narrows(before: Person, after: Person) -> bool:
+    """Whether the change takes away time or a credential. Groups are judged per target."""
+    return bool(
+        (before.active and not after.active)
+        or (after.valid_until and (not before.valid_until or after.valid_until < before.valid_until))
+        or (after.valid_from and (not before.valid_from or after.valid_from > before.valid_from))
+        or (before.pin and before.pin != after.pin)
+        or set(before.cards) - set(after.cards)
+        or set(before.plates) - set(after.plates)
+    )

@@ -1,0 +1,37 @@
+"""All that an adapter may use besides `gateway.model`."""
+
+from gateway.port.adapter import Adapter, Capabilities, Doors, Events, Finding, Heard, Operations, People
+from gateway.port.batching import concurrently, cut, in_halves
+from gateway.port.config import Secret, Section, TargetConfig
+from gateway.port.link import Channel, Link, Rehearsed, Reply, Request, unreadable
+from gateway.port.records import Assignment, Change, Page, Plan, Profile, Record, Written
+
+__all__ = [
+    "Adapter",
+    "Assignment",
+    "Capabilities",
+    "Change",
+    "Channel",
+    "Doors",
+    "Events",
+    "Finding",
+    "Heard",
+    "Link",
+    "Operations",
+    "Page",
+    "People",
+    "Plan",
+    "Profile",
+    "Record",
+    "Rehearsed",
+    "Reply",
+    "Request",
+    "Secret",
+    "Section",
+    "TargetConfig",
+    "Written",
+    "concurrently",
+    "cut",
+    "in_halves",
+    "unreadable",
+]

@@ -1,0 +1,131 @@
+"""What the gateway asks of a vendor's package. Any async method here may raise `TargetError`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import AsyncGenerator, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol
+
+from gateway.model.doors import Assurance, Door
+from gateway.model.errors import Failure
+from gateway.model.events import Event
+from gateway.model.operations import Job, Op
+from gateway.model.people import Person
+from gateway.port.config import TargetConfig
+from gateway.port.link import Channel, Link
+from gateway.port.records import Assignment, Change, Page, Plan, Record, Written
+
+
+@dataclass(frozen=True, slots=True)
+class Capabilities:
+    """What a target can do, so that nobody has to guess from its vendor or model."""
+
+    people: bool = False
+    remote_groups: bool = False
+    card_formats: tuple[str, ...] = ()
+    # The formats among them that the target matches by their last hex digits.
+    cards_matched_by_ending: tuple[str, ...] = ()
+    max_cards: int | None = None
+    pin: bool = False
+    plates: bool = False
+    operations: tuple[Op, ...] = ()
+    create_with_id: bool = False
+    positions: bool = False
+    doors: bool = False
+    events: bool = False
+
+
+class People(Protocol):
+    async def read(self, assignments: Sequence[Assignment]) -> list[Record | None]:
+        """Each person's record, by `remote_id`, or by `tag` when that record is gone or the assignment is in doubt."""
+
+    def plan(self, assignment: Assignment, person: Person, record: Record | None) -> Plan:
+        """What the record should hold, including what others put there. Called after `read` for that assignment."""
+
+    async def write(self, changes: Sequence[Change]) -> list[Written]:
+        """Make the changes. At no moment may a record allow more than it did before or does after."""
+
+    def scan(
+        self, *, cursor: str | None = None, key_field: str | None = None, ours_only: bool = False
+    ) -> AsyncGenerator[Page]:
+        """Everyone on the target. `cursor` and `ours_only` allow leaving records out; neither demands it."""
+
+    async def find_groups(self, names: Sequence[str]) -> dict[str, str | Failure]:
+        """For each name or id of a remote group, its id or why there is none."""
+
+
+class Operations(Protocol):
+    async def run(self, jobs: Sequence[Job], channel: Channel) -> None:
+        """Set each job's result, keeping the order of those on one entity.
+
+        The jobs may come from several callers. If this raises, those without a result were not sent.
+        """
+
+
+class Doors(Protocol):
+    async def list_all(self) -> list[Door]: ...
+
+    async def find(self, door_id: str) -> Door:
+        """Read the door afresh. Runs before each command, and shows that the target is there to take it."""
+
+    async def unlock(self, door: Door, seconds: int | None) -> Assurance:
+        """The door must lock again by itself. Raises `Unanswered` only if it may have opened."""
+
+    async def relock(self, door: Door) -> Assurance: ...
+
+
+class Heard(NamedTuple):
+    events: list[Event]
+    # JSON, stored with the events, and handed to the next `listen`.
+    cursor: Any
+
+
+class Events(Protocol):
+    def listen(self, cursor: Any) -> AsyncGenerator[Heard]:
+        """What happened since the cursor (None: nothing), then what happens, until the connection fails."""
+
+
+class Finding(NamedTuple):
+    """A line in the report of `access-gateway check`."""
+
+    level: Literal["ok", "warning", "problem"]
+    message: str
+    fix: str = ""
+
+
+class Adapter(ABC):
+    """One target. Registered under its `vendor` name in the entry-point group `access_gateway.adapters`."""
+
+    Config: ClassVar[type[TargetConfig]] = TargetConfig
+
+    people: People | None = None
+    operations: Operations | None = None
+    doors: Doors | None = None
+    events: Events | None = None
+
+    @abstractmethod
+    def __init__(self, config: Any, link: Link, site: str) -> None: ...
+
+    @property
+    @abstractmethod
+    def capabilities(self) -> Capabilities: ...
+
+    @property
+    def epoch(self) -> str | None:
+        """Changes when the target's records were replaced wholesale, if the vendor tells."""
+        return None
+
+    @abstractmethod
+    async def probe(self) -> None:
+        """A cheap request that proves address and credentials."""
+
+    def advise(self, failure: Failure) -> str | None:
+        """How to mend a failure that has a vendor's own cause."""
+        return None
+
+    async def inspect(self) -> list[Finding]:
+        """Look over a target that has answered `probe`, changing nothing."""
+        return []
+
+    async def experiment(self, record: Record) -> list[Finding]:
+        """Settle unconfirmed protocol facts by writing to this disabled test record, and to nothing else."""
+        return []

@@ -1,0 +1,272 @@
+"""HTTP to one target.
+
+A link has four channels, so that no kind of work waits for another: `bulk` for deliveries, `direct` for
+operations (these two share `max_connections`), and `door` and `listen` with connections of their own.
+
+Only the link decides on a resend, and it never resends a write. No error made here quotes a URL or a body, since
+either can hold a PIN.
+"""
+
+import asyncio
+import json
+import os
+import time
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, nullcontext
+from dataclasses import dataclass, field
+from email.utils import parsedate_to_datetime
+from typing import Any
+
+import aiohttp
+from multidict import CIMultiDictProxy
+from yarl import URL
+
+from gateway.model.errors import Code, TargetError, TooLarge, Unanswered
+from gateway.model.operations import MASK
+from gateway.port.config import TargetConfig
+from gateway.port.tls import connector
+
+CONNECT_TIMEOUT = 3.0
+DOOR_CONNECTIONS = 4
+FIRST_LOGIN_PAUSE, LONGEST_LOGIN_PAUSE = 60.0, 900.0
+UNTRUSTED_CERTIFICATE = "untrusted_certificate"
+
+
+@dataclass(slots=True)
+class Request:
+    method: str
+    # Percent-encoded already, and relative to the target's `url`.
+    path: str = field(repr=False)
+    body: bytes | None = field(default=None, repr=False)
+    headers: Mapping[str, str] = field(default_factory=dict, repr=False)
+    # A write is never resent, and a dry run holds it back.
+    write: bool = False
+    timeout: float | None = None
+
+
+@dataclass(slots=True)
+class Reply:
+    status: int
+    headers: CIMultiDictProxy[str]
+    body: bytes = field(repr=False)
+
+    def json(self, **options: Any) -> Any:
+        """Raises `Unanswered` if the body is no JSON."""
+        try:
+            return json.loads(self.body, **options)
+        except (ValueError, ArithmeticError, RecursionError):
+            raise unreadable(f"HTTP {self.status} without JSON") from None
+
+
+def unreadable(what: str) -> Unanswered:
+    return Unanswered(Code.UPSTREAM_ERROR, f"the target's reply made no sense: {what}")
+
+
+class Rehearsed(Exception):
+    """In a dry run, raised in place of sending a write."""
+
+
+class LoginGate:
+    """Holds requests back after credentials were refused, so that retries cannot lock the account."""
+
+    def __init__(self) -> None:
+        self._refusal: TargetError | None = None
+        self._opens_at = 0.0
+        self._pause = FIRST_LOGIN_PAUSE
+
+    @property
+    def closed_for(self) -> float:
+        return max(0.0, self._opens_at - time.monotonic())
+
+    def check(self) -> None:
+        if self._refusal and self.closed_for:
+            failure = self._refusal.failure
+            raise TargetError(failure.code, failure.message, vendor_code=failure.vendor_code)
+
+    def refused(self, message: str, vendor_code: str | None = None) -> TargetError:
+        """Close the gate, and return the error to raise."""
+        if not self.closed_for:
+            if time.monotonic() - self._opens_at > LONGEST_LOGIN_PAUSE:
+                self._pause = FIRST_LOGIN_PAUSE
+            self._opens_at = time.monotonic() + self._pause
+            self._pause = min(self._pause * 2, LONGEST_LOGIN_PAUSE)
+        self._refusal = TargetError(Code.AUTH_FAILED, message, vendor_code=vendor_code)
+        return self._refusal
+
+    def open(self) -> None:
+        self._refusal, self._opens_at, self._pause = None, 0.0, FIRST_LOGIN_PAUSE
+
+
+@dataclass(eq=False)
+class Channel:
+    link: "Link"
+    pool: str
+    login: LoginGate
+    slots: AbstractAsyncContextManager[object] = field(default_factory=nullcontext)
+    # Taken before `slots`, so that a long queue of bulk requests is not a long queue for everyone.
+    own_slots: AbstractAsyncContextManager[object] = field(default_factory=nullcontext)
+    # Runs just before a write leaves, and raises to stop it.
+    before_write: Callable[[], None] = lambda: None
+    # In a dry run: the requests so far.
+    rehearsal: list[Request] | None = None
+
+    async def send(self, request: Request | Callable[[], Request]) -> Reply:
+        """Raises `TargetError`. Pass a function if the request must be signed at the moment it leaves."""
+        async with self.own_slots, self.slots:
+            self.login.check()
+            ready = request() if callable(request) else request
+            if ready.write:
+                if self.rehearsal is not None:
+                    raise Rehearsed
+                self.before_write()
+            try:
+                return await self.link.exchange(self.pool, ready)
+            except _Dropped:
+                # Most often a kept-alive connection that the target had closed meanwhile.
+                if ready.write or self.pool == "listen":
+                    raise
+                return await self.link.exchange(self.pool, request() if callable(request) else request)
+
+    def note(self, request: Request) -> None:
+        """Tell a dry run of a request, with its secrets masked. Logins and repeats are not noted."""
+        if self.rehearsal is not None:
+            self.rehearsal.append(request)
+
+    @asynccontextmanager
+    async def stream(self, url: URL, headers: Mapping[str, str], idle: float) -> AsyncIterator[aiohttp.ClientResponse]:
+        """An endless reply, which fails after `idle` seconds of silence."""
+        self.login.check()
+        timeout = aiohttp.ClientTimeout(connect=CONNECT_TIMEOUT, sock_read=idle)
+        with self.link.translated(idle):
+            session = self.link.session(self.pool)
+            async with session.get(url, headers=headers, timeout=timeout, allow_redirects=False) as response:
+                yield response
+
+
+class _Dropped(Unanswered):
+    def __init__(self, host: str) -> None:
+        super().__init__(Code.UNREACHABLE, f"{host} closed the connection without answering")
+
+
+class Link:
+    def __init__(self, config: TargetConfig, observe: Callable[[bool, float], None] = lambda *_: None) -> None:
+        self.config = config
+        self.url = config.url.rstrip("/")
+        self.host = URL(self.url).authority
+        self._observe = observe
+        self._sessions: dict[str, aiohttp.ClientSession] = {}
+        self._closed = False
+        self._dated: tuple[str, float] | None = None
+        shared, login = asyncio.Semaphore(config.max_connections), LoginGate()
+        self.bulk = Channel(self, "main", login, shared, asyncio.Semaphore(config.max_connections))
+        self.direct = Channel(self, "main", login, shared)
+        self.door = Channel(self, "door", LoginGate(), asyncio.Semaphore(DOOR_CONNECTIONS))
+        self.listen = Channel(self, "listen", LoginGate())
+
+    def rehearse(self) -> Channel:
+        """A channel for a dry run: it sends reads and holds writes back."""
+        return Channel(self, "main", self.direct.login, self.direct.slots, rehearsal=[])
+
+    def allow_login(self) -> None:
+        for channel in (self.bulk, self.door, self.listen):
+            channel.login.open()
+
+    @property
+    def clock_skew(self) -> float | None:
+        """Seconds by which the target's clock is ahead of ours, by its last `Date` header; a second or less under."""
+        try:
+            return parsedate_to_datetime(self._dated[0]).timestamp() - self._dated[1] if self._dated else None
+        except ValueError:
+            return None
+
+    def scrub(self, text: object, *secrets: str) -> str:
+        """Make a vendor's message fit to show: short, printable, and without the target's secrets or these."""
+        shown = str(text)[:2000]
+        for secret in sorted({*self.config.secrets(), *secrets} - {""}, key=len, reverse=True):
+            shown = shown.replace(secret, MASK)
+        return "".join(char if char.isprintable() else " " for char in shown[:300])
+
+    def session(self, pool: str) -> aiohttp.ClientSession:
+        if self._closed:
+            raise TargetError(Code.UNREACHABLE, "the target was taken out of service")
+        if pool not in self._sessions:
+            self._sessions[pool] = aiohttp.ClientSession(
+                connector=connector(self.config.tls),
+                cookie_jar=aiohttp.DummyCookieJar(),
+                middlewares=(self._without_resend,),
+                headers={"User-Agent": "access-gateway", "Accept-Encoding": "identity"},
+            )
+        return self._sessions[pool]
+
+    async def _without_resend(
+        self, request: aiohttp.ClientRequest, handler: aiohttp.ClientHandlerType
+    ) -> aiohttp.ClientResponse:
+        # aiohttp repeats a GET or PUT when it sees these errors, so it must not see them.
+        try:
+            return await handler(request)
+        except aiohttp.ClientConnectorError:
+            raise
+        except (aiohttp.ClientOSError, aiohttp.ServerDisconnectedError, aiohttp.ClientConnectionResetError):
+            raise _Dropped(self.host) from None
+
+    async def exchange(self, pool: str, request: Request) -> Reply:
+        limit = request.timeout or self.config.timeout
+        started, answered = time.monotonic(), False
+        try:
+            with self.translated(limit):
+                async with self.session(pool).request(
+                    request.method,
+                    URL(self.url + request.path, encoded=True),
+                    data=request.body,
+                    headers=request.headers,
+                    allow_redirects=False,
+                    timeout=aiohttp.ClientTimeout(limit, min(CONNECT_TIMEOUT, limit * 0.9), ceil_threshold=1e9),
+                ) as response:
+                    reply = Reply(response.status, response.headers, await self._read(response))
+            answered = True
+        finally:
+            if pool != "listen":
+                self._observe(answered, time.monotonic() - started)
+        if date := reply.headers.get("Date"):
+            self._dated = date, time.time()
+        if reply.status in (413, 414, 431):
+            raise TooLarge(Code.INVALID_VALUE, "the request is too large for the target", None, str(reply.status))
+        return reply
+
+    async def _read(self, response: aiohttp.ClientResponse) -> bytes:
+        chunks, room = [], self.config.max_reply_bytes
+        async for chunk in response.content.iter_any():
+            chunks.append(chunk)
+            room -= len(chunk)
+            if room < 0 or (response.content_length or 0) > self.config.max_reply_bytes:
+                raise unreadable(f"it is larger than max_reply_bytes ({self.config.max_reply_bytes})")
+        return b"".join(chunks)
+
+    @contextmanager
+    def translated(self, timeout: float) -> Iterator[None]:
+        """Rethrow aiohttp's errors as ours, unchained: theirs quote the URL."""
+        try:
+            yield
+        except (aiohttp.ServerFingerprintMismatch, aiohttp.ClientConnectorCertificateError):
+            message = f"the certificate of {self.host} is not trusted"
+            raise TargetError(Code.UNREACHABLE, message, vendor_code=UNTRUSTED_CERTIFICATE) from None
+        except aiohttp.ClientConnectorError as error:
+            raise TargetError(Code.UNREACHABLE, f"cannot connect to {self.host}: {_cause(error)}") from None
+        except aiohttp.ConnectionTimeoutError:
+            raise TargetError(Code.UNREACHABLE, f"cannot connect to {self.host}: no answer") from None
+        except TimeoutError:
+            raise Unanswered(Code.TIMEOUT, f"{self.host} did not answer within {timeout:g} s") from None
+        except (aiohttp.ClientError, aiohttp.http.HttpProcessingError, OSError) as error:
+            raise unreadable(f"broken HTTP ({type(error).__name__})") from None
+
+    async def close(self) -> None:
+        self._closed = True
+        await asyncio.gather(*(session.close() for session in self._sessions.values()))
+
+
+def _cause(error: aiohttp.ClientConnectorError) -> str:
+    if isinstance(error, aiohttp.ClientSSLError):
+        return "the TLS handshake failed"
+    if isinstance(error, aiohttp.ClientConnectorDNSError):
+        return "the name does not resolve"
+    return os.strerror(error.errno).lower() if error.errno else "the connection failed"

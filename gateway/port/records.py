@@ -1,0 +1,133 @@
+"""People as a target holds them.
+
+An adapter describes what a record holds, and what it should hold, as two `Profile`s. Everything else is then the
+same for all vendors: skipping a write that changes nothing, confirming by read-back, finding drift, and
+delivering a revocation alone.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from gateway.model.errors import Failure
+from gateway.model.people import Person
+
+
+@dataclass(frozen=True, slots=True)
+class Profile:
+    """The managed part of a record. What a target cannot hold keeps its default here."""
+
+    # By the person's field names (`first_name`, `attributes.dept`), or the adapter's own; "" is empty.
+    text: Mapping[str, str] = field(default_factory=dict)
+    active: bool = True
+    valid_from: datetime | None = None
+    valid_until: datetime | None = None
+    # Spelled as `Card.text`.
+    cards: frozenset[str] = frozenset()
+    # Empty for a PIN that is there and cannot be read.
+    pin: str | None = field(default=None, repr=False)
+    plates: frozenset[str] = frozenset()
+    # The target's own ids.
+    groups: frozenset[str] = frozenset()
+
+    def differences(self, wanted: "Profile") -> dict[str, tuple[Any, Any]]:
+        """Each field that differs, with its value here and in `wanted`."""
+        pairs = {name: (self.text.get(name, ""), text) for name, text in wanted.text.items()}
+        pairs |= {name: (getattr(self, name), getattr(wanted, name)) for name in _ACCESS_FIELDS}
+        return {name: pair for name, pair in pairs.items() if pair[0] != pair[1]}
+
+    def narrowed(self, wanted: "Profile") -> "Profile":
+        """This profile less all that `wanted` does not allow, and with nothing added."""
+        start = max(filter(None, (self.valid_from, wanted.valid_from)), default=None)
+        end = min(filter(None, (self.valid_until, wanted.valid_until)), default=None)
+        active = self.active and wanted.active
+        if not active or (start and end and start >= end):
+            active, start, end = False, self.valid_from, self.valid_until
+        return replace(
+            self,
+            active=active,
+            valid_from=start,
+            valid_until=end,
+            cards=self.cards & wanted.cards,
+            pin=self.pin if self.pin == wanted.pin else None,
+            plates=self.plates & wanted.plates,
+            groups=self.groups & wanted.groups,
+        )
+
+    def exceeds(self, wanted: "Profile") -> bool:
+        """Whether this lets someone in where `wanted` would not."""
+        return self.narrowed(wanted) != self
+
+
+_ACCESS_FIELDS = [part.name for part in fields(Profile) if part.name != "text"]
+
+
+@dataclass(slots=True)
+class Record:
+    remote_id: str
+    profile: Profile
+    # Whether it carries this site's marker, and for which person (see `Assignment.tag`) if the marker says.
+    ours: bool = False
+    tag: str | None = None
+    # Another system that has claimed the record.
+    manager: str | None = None
+    # The value of the vendor field that a scan was asked for.
+    key: str | None = None
+    # Whatever the adapter needs in order to write to the record.
+    native: Any = field(default=None, repr=False)
+
+
+@dataclass(slots=True)
+class Assignment:
+    """What one person should be on one target."""
+
+    # Derived from the site and the person's id, to be marked on all that is created. None: only `remote_id` counts.
+    tag: str | None
+    # None: the record should be gone.
+    person: Person | None
+    remote_id: str | None = None
+    # The target may hold a record that `remote_id` does not tell of, so look for the tag.
+    in_doubt: bool = False
+    groups: tuple[str, ...] = ()
+    # What the gateway once gave this person here, as `card:<key>`, `plate:<plate>`, `group:<name>` and `pin:<digest>`.
+    retired: tuple[str, ...] = ()
+    # The adapter's own notes, kept between deliveries.
+    memo: dict[str, str] = field(default_factory=dict)
+
+    def retired_values(self, kind: str) -> set[str]:
+        return {entry.partition(":")[2] for entry in self.retired if entry.startswith(f"{kind}:")}
+
+
+class Plan(NamedTuple):
+    profile: Profile
+    # What the target cannot hold, each as `field: why`.
+    warnings: tuple[str, ...] = ()
+    # Something left out of the profile that makes the delivery a failure, such as a group that does not exist.
+    shortfall: Failure | None = None
+
+
+class Change(NamedTuple):
+    assignment: Assignment
+    # None: create.
+    record: Record | None
+    # None: remove.
+    profile: Profile | None
+
+
+@dataclass(slots=True)
+class Written:
+    remote_id: str | None = None
+    failure: Failure | None = None
+    # The failure may be another item's, or due to a record that was not looked for: read, and try again with fewer.
+    unsure: bool = False
+    # The target acknowledged this very item, and only a revocation needs reading back.
+    acknowledged: bool = False
+
+
+class Page(NamedTuple):
+    records: list[Record]
+    # Set when the scan holds only changes since the cursor: the ids of the records deleted since.
+    deleted: list[str] | None = None
+    # Where the next scan can start, if the vendor can list changes.
+    cursor: str | None = None
