@@ -49,7 +49,7 @@ class Simulator(ABC, Generic[S]):
         self.tls: ssl.SSLContext | None = None
         self._turn: AbstractAsyncContextManager[object] = asyncio.Lock() if serial else nullcontext()
         self._runner: web.AppRunner | None = None
-        self._listeners: set[web.Request] = set()
+        self._listeners: dict[int, web.Request] = {}
         self._snapshot: object | None = None
 
     @abstractmethod
@@ -134,7 +134,7 @@ class Simulator(ABC, Generic[S]):
 
     def drop_listeners(self) -> None:
         """Cut every open event stream and long poll."""
-        for request in list(self._listeners):
+        for request in list(self._listeners.values()):
             _cut(request)
 
     def counters(self) -> dict[str, Any]:
@@ -153,11 +153,11 @@ class Simulator(ABC, Generic[S]):
         self.writes += is_write
         fault = next((f for f in self.faults if f.strikes(request.method, unquote(request.raw_path), is_write)), None)
         if self.is_listening(request):
-            self._listeners.add(request)
+            self._listeners[id(request)] = request
             try:
                 return await self._serve(request, handler, fault)
             finally:
-                self._listeners.discard(request)
+                del self._listeners[id(request)]
         async with self._turn:
             return await self._serve(request, handler, fault)
 

@@ -19,7 +19,6 @@ from simulators.genetec import access, custom_fields, inspection, seed, wire
 from simulators.genetec.directory import Directory, Entity
 from simulators.genetec.errors import SdkError
 from simulators.genetec.events import EVENT_NUMBERS, UNKNOWN_EVENT_NUMBER, Event
-from simulators.genetec.identity_set import IdentitySet
 from simulators.genetec.replies import render
 from simulators.genetec.routes import REPORTS, Routes
 from simulators.genetec.sessions import SdkSession, forbidden
@@ -53,8 +52,6 @@ class GenetecSimulator(Simulator[GenetecSwitches]):
 
     def __init__(self, switches: GenetecSwitches | None = None, *, latency_ms: float = 0, serial: bool = False) -> None:
         super().__init__(switches or GenetecSwitches(), latency_ms=latency_ms, serial=serial)
-        if isinstance(self._listeners, set):  # The base keeps requests there, which a plain set refuses.
-            vars(self)["_listeners"] = IdentitySet()
         self.stream_port = 0
         self._stream_runner: web.AppRunner | None = None
         self._site = Site(self.switches)

@@ -1,7 +1,7 @@
 """The 2N simulator: a device, its HTTP API, and the controls that stand in for the world around it."""
 
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
@@ -13,7 +13,6 @@ from simulators.twon.device import Device
 from simulators.twon.directory.store import Backup
 from simulators.twon.door_switch import DoorSwitch
 from simulators.twon.errors import ApiError
-from simulators.twon.identity_set import IdentitySet
 from simulators.twon.models import find_model
 from simulators.twon.ports import PORT_TYPES
 from simulators.twon.settings import TwoNSwitches
@@ -26,8 +25,6 @@ class TwoNSimulator(Simulator[TwoNSwitches]):
         self, switches: TwoNSwitches | None = None, *, model: str = "verso", latency_ms: float = 0, serial: bool = False
     ) -> None:
         super().__init__(switches or TwoNSwitches(), latency_ms=latency_ms, serial=serial)
-        if isinstance(self._listeners, set):  # A plain set cannot hold the requests that the base puts there.
-            self._listeners = cast(Any, IdentitySet())
         self.model = find_model(model)
         self._device = Device(self.model, self.switches)
         self._api = Dispatcher(self._device)
