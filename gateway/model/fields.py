@@ -111,4 +111,6 @@ def _message(detail: ErrorDetails, model: type[BaseModel]) -> str:
 @cache
 def _field_names(model: type[BaseModel]) -> frozenset[str]:
     schema = model.model_json_schema()
-    return frozenset(name for part in (schema, *schema.get("$defs", {}).values()) for name in part.get("properties", ()))
+    return frozenset(
+        name for part in (schema, *schema.get("$defs", {}).values()) for name in part.get("properties", ())
+    )

@@ -17,7 +17,7 @@ MASK = "***"
 _COLLECTION = {"id", "field", "values"}
 # What each op needs, and what else it may take.
 _SHAPES: dict[Op, tuple[set[str], set[str]]] = {
-    "get": ({"id"}, {"fields"}),
+    "get": (set(), {"id", "fields"}),
     "exists": ({"id"}, set()),
     "list": (set(), {"where", "fields", "limit", "cursor"}),
     "create": (set(), {"values", "id", "overwrite"}),

@@ -89,22 +89,23 @@ class Person(Input):
         old = vars(before) if before else _BLANK
         return [name for name, value in vars(self).items() if value != old[name]]
 
-    def patched(self, patch: dict[str, Any]) -> "Person":
-        """Apply a JSON merge patch. Raises `Rejection`."""
-        merged = self.model_dump(exclude_none=True) | {"pin": self.pin}
-        for name, value in patch.items():
-            if name == "attributes" and isinstance(value, dict):
-                merged[name] = {key: text for key, text in (self.attributes | value).items() if text is not None}
-            elif value is None and name in Person.model_fields and name != "active":
-                # A null `active` is left to fail validation: falling back to the default would grant access.
-                merged.pop(name, None)
-            else:
-                merged[name] = value
-        return validated(Person, merged)
-
 
 _SHOWN = [name for name in Person.model_fields if name != "pin"]
 _BLANK = vars(Person.model_construct())
+
+
+def patched(person: Person | None, patch: dict[str, Any]) -> Person:
+    """Apply a JSON merge patch. Raises `Rejection`."""
+    merged: dict[str, Any] = person.model_dump(exclude_none=True) | {"pin": person.pin} if person else {}
+    for name, value in patch.items():
+        if name == "attributes" and isinstance(value, dict):
+            merged[name] = {key: text for key, text in (merged.get(name, {}) | value).items() if text is not None}
+        elif value is None and name in Person.model_fields and name != "active":
+            # A null `active` is left to fail validation: falling back to the default would grant access.
+            merged.pop(name, None)
+        else:
+            merged[name] = value
+    return validated(Person, merged)
 
 
 def writable(body: object) -> dict[str, Any]:

@@ -3,8 +3,10 @@
 from gateway.port.adapter import Adapter, Capabilities, Doors, Events, Finding, Heard, Operations, People
 from gateway.port.batching import concurrently, cut, in_halves
 from gateway.port.config import Secret, Section, TargetConfig
+from gateway.port.jobs import attempt, check_options, invalid, neighbours, unsupported
 from gateway.port.link import Channel, Link, Rehearsed, Reply, Request, unreadable
 from gateway.port.records import Assignment, Change, Page, Plan, Profile, Record, Written
+from gateway.port.remote_groups import RemoteGroups, pick_group
 
 __all__ = [
     "Adapter",
@@ -24,14 +26,21 @@ __all__ = [
     "Profile",
     "Record",
     "Rehearsed",
+    "RemoteGroups",
     "Reply",
     "Request",
     "Secret",
     "Section",
     "TargetConfig",
     "Written",
+    "attempt",
+    "check_options",
     "concurrently",
     "cut",
     "in_halves",
+    "invalid",
+    "neighbours",
+    "pick_group",
     "unreadable",
+    "unsupported",
 ]

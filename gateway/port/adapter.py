@@ -39,7 +39,7 @@ class People(Protocol):
         """Each person's record, by `remote_id`, or by `tag` when that record is gone or the assignment is in doubt."""
 
     def plan(self, assignment: Assignment, person: Person, record: Record | None) -> Plan:
-        """What the record should hold, including what others put there. Called after `read` for that assignment."""
+        """What the record should hold, including what others put there. No I/O."""
 
     async def write(self, changes: Sequence[Change]) -> list[Written]:
         """Make the changes. At no moment may a record allow more than it did before or does after."""
@@ -51,6 +51,9 @@ class People(Protocol):
 
     async def find_groups(self, names: Sequence[str]) -> dict[str, str | Failure]:
         """For each name or id of a remote group, its id or why there is none."""
+
+    async def name_groups(self, ids: Sequence[str]) -> dict[str, str]:
+        """The names of remote groups."""
 
 
 class Operations(Protocol):

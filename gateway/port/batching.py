@@ -10,9 +10,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 
-def cut(
-    items: Iterable[T], most: int, room: int = 0, size: Callable[[T], int] = lambda _: 0
-) -> Iterator[Sequence[T]]:
+def cut(items: Iterable[T], most: int, room: int = 0, size: Callable[[T], int] = lambda _: 0) -> Iterator[Sequence[T]]:
     """Runs of at most `most` items whose sizes add up to at most `room`. An item larger than that stands alone."""
     run: list[T] = []
     used = 0

@@ -110,27 +110,27 @@ class Channel:
     # In a dry run: the requests so far.
     rehearsal: list[Request] | None = None
 
-    async def send(self, request: Request | Callable[[], Request]) -> Reply:
-        """Raises `TargetError`. Pass a function if the request must be signed at the moment it leaves."""
+    async def send(self, request: Request) -> Reply:
+        """Raises `TargetError`."""
+        if request.write and self.rehearsal is not None:
+            raise Rehearsed
         async with self.own_slots, self.slots:
             self.login.check()
-            ready = request() if callable(request) else request
-            if ready.write:
-                if self.rehearsal is not None:
-                    raise Rehearsed
+            if request.write:
                 self.before_write()
             try:
-                return await self.link.exchange(self.pool, ready)
+                return await self.link.exchange(self.pool, request)
             except _Dropped:
-                # Most often a kept-alive connection that the target had closed meanwhile.
-                if ready.write or self.pool == "listen":
+                # Most often a kept-alive connection that the target had closed meanwhile. A poll for events
+                # uses them up, so it is no more repeatable than a write.
+                if request.write or self.pool == "listen":
                     raise
-                return await self.link.exchange(self.pool, request() if callable(request) else request)
+                return await self.link.exchange(self.pool, request)
 
-    def note(self, request: Request) -> None:
+    def note(self, masked: Callable[[], Request]) -> None:
         """Tell a dry run of a request, with its secrets masked. Logins and repeats are not noted."""
         if self.rehearsal is not None:
-            self.rehearsal.append(request)
+            self.rehearsal.append(masked())
 
     @asynccontextmanager
     async def stream(self, url: URL, headers: Mapping[str, str], idle: float) -> AsyncIterator[aiohttp.ClientResponse]:

@@ -18,7 +18,7 @@ from gateway.model.people import Person
 class Profile:
     """The managed part of a record. What a target cannot hold keeps its default here."""
 
-    # By the person's field names (`first_name`, `attributes.dept`), or the adapter's own; "" is empty.
+    # By the person's field names (`first_name`, `attributes.dept`), or the adapter's own (`marker`); "" is empty.
     text: Mapping[str, str] = field(default_factory=dict)
     active: bool = True
     valid_from: datetime | None = None
@@ -72,6 +72,8 @@ class Record:
     tag: str | None = None
     # Another system that has claimed the record.
     manager: str | None = None
+    # Cards and plates, and "pin", that the record holds but that the target's operators have blocked.
+    suspended: frozenset[str] = frozenset()
     # The value of the vendor field that a scan was asked for.
     key: str | None = None
     # Whatever the adapter needs in order to write to the record.
@@ -92,7 +94,8 @@ class Assignment:
     groups: tuple[str, ...] = ()
     # What the gateway once gave this person here, as `card:<key>`, `plate:<plate>`, `group:<name>` and `pin:<digest>`.
     retired: tuple[str, ...] = ()
-    # The adapter's own notes, kept between deliveries.
+    person_id: str = ""
+    # The adapter's own notes: it may change them in `read` and `write`, and they are kept between deliveries.
     memo: dict[str, str] = field(default_factory=dict)
 
     def retired_values(self, kind: str) -> set[str]:
@@ -113,6 +116,10 @@ class Change(NamedTuple):
     record: Record | None
     # None: remove.
     profile: Profile | None
+
+    @property
+    def remote_id(self) -> str | None:
+        return self.record.remote_id if self.record else None
 
 
 @dataclass(slots=True)

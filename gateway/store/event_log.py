@@ -1,0 +1,105 @@
+"""The event log. Writes are serial, so a reader who has seen an id will never meet a lower one."""
+
+import json
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.ext.asyncio import AsyncConnection
+from typing_extensions import TypedDict
+
+from gateway.model.events import Event, EventType
+from gateway.model.fields import iso
+from gateway.store import facts, sql
+from gateway.store.tables import events
+
+PRUNED = "events_pruned"
+
+
+class LoggedEvent(TypedDict):
+    id: int
+    time: str
+    type: EventType
+    target: str | None
+    door: str | None
+    person: str | None
+    actor: str | None
+    data: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class EventFilter:
+    types: Sequence[str] = ()
+    target: str | None = None
+    door: str | None = None
+    person: str | None = None
+    since: float | None = None
+    until: float | None = None
+    # If set, events of other targets are hidden; those of no target are not.
+    visible_targets: Sequence[str] | None = None
+
+    def conditions(self) -> list[sa.ColumnElement[bool]]:
+        found = [events.c[name] == value for name in ("target", "door", "person") if (value := getattr(self, name))]
+        if self.types:
+            found.append(events.c.type.in_(self.types))
+        if self.since is not None:
+            found.append(events.c.time >= self.since)
+        if self.until is not None:
+            found.append(events.c.time < self.until)
+        if self.visible_targets is not None:
+            found.append(events.c.target.is_(None) | events.c.target.in_(self.visible_targets))
+        return found
+
+
+async def append(connection: AsyncConnection, new: Sequence[Event]) -> None:
+    now = time.time()
+    rows = [(e.time, e.type, e.target, e.door, e.person, e.actor, sql.dumps(e.data), e.key, now) for e in new]
+    await sql.insert(connection, events, rows, on_conflict="DO NOTHING", skip=1)
+
+
+async def read(connection: AsyncConnection, wanted: EventFilter, after: int | None, limit: int) -> list[LoggedEvent]:
+    """Oldest first. A reader whose place has been pruned gets an `events.gap`, whatever the filter."""
+    query = sa.select(events).where(events.c.id > (after or 0), *wanted.conditions()).order_by(events.c.id)
+    found = [_shown(row) for row in await connection.execute(query.limit(limit))]
+    pruned = await facts.get(connection, PRUNED, 0) if after is not None else 0
+    if after is not None and after < pruned:
+        gap = (pruned, time.time(), "events.gap", None, None, None, None, '{"reason": "retention"}')
+        return [_shown(gap), *(event for event in found if event["id"] > pruned)][:limit]
+    return found
+
+
+async def newest(connection: AsyncConnection, wanted: EventFilter, before: int | None, limit: int) -> list[LoggedEvent]:
+    query = sa.select(events).where(*wanted.conditions(), *([events.c.id < before] if before else []))
+    return [_shown(row) for row in await connection.execute(query.order_by(events.c.id.desc()).limit(limit))]
+
+
+def _shown(row: Any) -> LoggedEvent:
+    event_id, happened, kind, target, door, person, actor, data = row[:8]
+    return LoggedEvent(
+        id=event_id, time=iso(happened), type=kind, target=target, door=door, person=person, actor=actor,
+        data=json.loads(data),
+    )  # fmt: skip
+
+
+async def last_id(connection: AsyncConnection) -> int:
+    return int(await connection.scalar(sa.select(sa.func.max(events.c.id))) or await facts.get(connection, PRUNED, 0))
+
+
+async def count_after(connection: AsyncConnection, wanted: EventFilter, after: int, most: int) -> int:
+    rows = sa.select(events.c.id).where(events.c.id > after, *wanted.conditions()).limit(most).subquery()
+    return await connection.scalar(sa.select(sa.func.count()).select_from(rows)) or 0
+
+
+async def prune(connection: AsyncConnection, before: float, most: int = 2000) -> bool:
+    """Drop up to `most` of the oldest events. Returns whether more may be due.
+
+    Age counts from when an event was logged: a device with a wrong clock must not shorten its own history.
+    """
+    oldest = await connection.execute(sa.select(events.c.id, events.c.logged_at).order_by(events.c.id).limit(most))
+    expired = [row.id for row in oldest if row.logged_at < before]
+    if expired:
+        await connection.execute(events.delete().where(events.c.id <= expired[-1]))
+        await facts.put(connection, PRUNED, expired[-1])
+    return len(expired) == most

@@ -1,0 +1,129 @@
+"""Reading and saving deliveries, with the tallies kept in step."""
+
+from collections import Counter
+from collections.abc import AsyncIterator, Collection, Iterable
+from typing import Any, Literal
+
+import sqlalchemy as sa
+from pydantic_core import from_json
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from gateway.model.deliveries import Delivery
+from gateway.model.errors import Failure
+from gateway.store import sql
+from gateway.store.database import Database, Transaction
+from gateway.store.notices import Topic
+from gateway.store.tables import deliveries, tallies
+
+_PAGE = 200
+ON_TARGET = deliveries.c.target == sa.bindparam("on")
+# Spelled out, since SQLite uses a partial index only for a literal.
+FAILED = deliveries.c.status == sa.literal_column("'failed'")
+_OF_PEOPLE = sa.select(deliveries).where(deliveries.c.person_id.in_(sql.KEYS))
+_OF_PEOPLE_ON_TARGET = _OF_PEOPLE.where(ON_TARGET)
+_OF_RECORDS = sa.select(deliveries).where(ON_TARGET, deliveries.c.remote_id.in_(sql.KEYS))
+
+
+def from_row(row: Any) -> Delivery:
+    details = from_json(row[11])
+    error = details.get("error")
+    return Delivery(
+        *row[:11],
+        groups=tuple(details.get("groups", ())),
+        retired=tuple(details.get("retired", ())),
+        error=error and Failure.from_json(error),
+        warnings=tuple(details.get("warnings", ())),
+        memo=details.get("memo") or {},
+    )  # type: ignore[misc]
+
+
+def _to_row(d: Delivery) -> tuple[Any, ...]:
+    error = d.error and d.error.to_json()
+    details = {"groups": d.groups, "retired": d.retired, "error": error, "warnings": d.warnings, "memo": d.memo}
+    packed = sql.dumps({name: value for name, value in details.items() if value})
+    queue = (d.status, d.revision, d.wanted, d.due_at, d.revoked_at)
+    return (d.person_id, d.target, *queue, d.remote_id, d.in_doubt, d.attempts, d.request_id, packed)
+
+
+async def of_people(connection: AsyncConnection, ids: Collection[str], target: str | None = None) -> list[Delivery]:
+    query = _OF_PEOPLE_ON_TARGET if target else _OF_PEOPLE
+    return [from_row(row) for row in await sql.among(connection, query, ids, on=target)]
+
+
+async def of_records(connection: AsyncConnection, target: str, remote_ids: Collection[str]) -> list[Delivery]:
+    return [from_row(row) for row in await sql.among(connection, _OF_RECORDS, remote_ids, on=target)]
+
+
+async def walk(
+    database: Database, target: str, which: Literal["pending", "failed", "linked"]
+) -> AsyncIterator[list[Delivery]]:
+    """A target's deliveries of one kind, a page at a time along the index that holds them."""
+    d = deliveries.c
+    condition, order = {
+        "pending": (d.due_at.is_not(None), (d.due_at, d.person_id)),
+        "failed": (FAILED, (d.person_id,)),
+        "linked": (d.remote_id.is_not(None), (d.remote_id, d.person_id)),
+    }[which]
+    first = sa.select(deliveries).where(d.target == target, condition).order_by(*order).limit(_PAGE)
+    query = first
+    while True:
+        async with database.reading() as connection:
+            rows = (await connection.execute(query)).all()
+        yield [from_row(row) for row in rows]
+        if len(rows) < _PAGE:
+            return
+        last = [sa.literal(getattr(rows[-1], column.name)) for column in order]
+        query = first.where(order[0] >= last[0], sa.tuple_(*order) > sa.tuple_(*last))
+
+
+async def totals(connection: AsyncConnection) -> dict[str, dict[str, int]]:
+    """For each target that has deliveries, their number by status."""
+    found: dict[str, dict[str, int]] = {}
+    for target, status, total in await connection.execute(sa.select(tallies).where(tallies.c.total > 0)):
+        found.setdefault(target, {})[status] = total
+    return found
+
+
+async def oldest_revocations(connection: AsyncConnection) -> dict[str, float]:
+    waiting = deliveries.c.revoked_at
+    oldest = sa.select(sa.func.min(waiting)).where(deliveries.c.target == tallies.c.target, waiting.is_not(None))
+    query = sa.select(tallies.c.target, oldest.scalar_subquery()).where(tallies.c.status == "pending")
+    return {target: since for target, since in await connection.execute(query) if since}
+
+
+class Ledger:
+    """The deliveries that one job changes. Nothing else writes a status."""
+
+    def __init__(self, transaction: Transaction) -> None:
+        self._transaction = transaction
+        self._saved: dict[tuple[str, str], str] = {}
+        self._changes: dict[tuple[str, str], Delivery | None] = {}
+
+    def track(self, loaded: Iterable[Delivery]) -> list[Delivery]:
+        """Note deliveries as they are in the store. One that is put without this counts as new."""
+        listed = list(loaded)
+        self._saved.update(((d.person_id, d.target), d.status) for d in listed)
+        return listed
+
+    def put(self, delivery: Delivery) -> None:
+        self._changes[delivery.person_id, delivery.target] = delivery
+
+    def drop(self, delivery: Delivery) -> None:
+        self._changes[delivery.person_id, delivery.target] = None
+
+    async def save(self) -> None:
+        connection = self._transaction.connection
+        kept = [delivery for delivery in self._changes.values() if delivery]
+        shift = Counter((delivery.target, str(delivery.status)) for delivery in kept)
+        shift.subtract((key[1], self._saved[key]) for key in self._changes if key in self._saved)
+        await sql.upsert(connection, deliveries, [_to_row(delivery) for delivery in kept])
+        await sql.delete(connection, deliveries, [key for key, delivery in self._changes.items() if not delivery])
+        await sql.insert(
+            connection,
+            tallies,
+            [(*key, by) for key, by in shift.items() if by],
+            on_conflict="(target, status) DO UPDATE SET total = tallies.total + excluded.total",
+        )
+        for target in {delivery.target for delivery in kept if delivery.due_at}:
+            self._transaction.notify(Topic.QUEUED, target)
+        self._saved, self._changes = {}, {}

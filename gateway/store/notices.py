@@ -1,0 +1,39 @@
+"""News of what was committed, for whoever waits on it. A notice is a hint; the store holds the truth."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from typing import Any
+
+
+class Topic(StrEnum):
+    QUEUED = "queued"  # a target's name
+    ANSWERED = "answered"  # [target, [[person id, revision], ...]]
+    TARGET = "target"  # the name of a target whose health or pause changed
+    RETRY = "retry"  # a target's name
+    EVENTS = "events"
+    MISSED = "missed"  # Notices may have been lost: look again.
+
+
+Subscriber = Callable[[Any], object]
+
+
+class Notices:
+    def __init__(self) -> None:
+        self._subscribers: defaultdict[Topic, dict[object, Subscriber]] = defaultdict(dict)
+
+    def publish(self, topic: Topic, payload: Any = None) -> None:
+        for subscriber in list(self._subscribers[topic].values()):
+            subscriber(payload)
+
+    @contextmanager
+    def subscribed(self, subscriber: Subscriber, *topics: Topic) -> Iterator[None]:
+        token = object()
+        for topic in topics:
+            self._subscribers[topic][token] = subscriber
+        try:
+            yield
+        finally:
+            for topic in topics:
+                del self._subscribers[topic][token]

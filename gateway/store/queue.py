@@ -1,0 +1,122 @@
+"""The deliveries of one target as a queue: taking what is due, and recording how it went."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import sqlalchemy as sa
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from gateway.model.deliveries import STRAY, Delivery, Outcome
+from gateway.model.events import Event
+from gateway.model.people import Person
+from gateway.store import ledger, people, sql
+from gateway.store.database import Transaction
+from gateway.store.notices import Topic
+from gateway.store.tables import credentials, deliveries
+from gateway.store.vault import Vault
+
+_ANSWERS_PER_NOTICE = 45  # A PostgreSQL notification holds 8,000 bytes.
+_d = deliveries.c
+_DUE = sa.select(deliveries).where(ledger.ON_TARGET).limit(sa.bindparam("most", type_=sa.Integer))
+# Adding zero keeps the planner on the index of revocations.
+_REVOCATIONS = _DUE.where(_d.revoked_at.is_not(None), _d.due_at + 0 <= sa.bindparam("now", type_=sa.Double)).order_by(
+    _d.revoked_at, _d.person_id
+)
+_OTHERS = _DUE.where(_d.due_at <= sa.bindparam("now")).order_by(_d.due_at, _d.person_id)
+_NEXT_DUE = sa.select(sa.func.min(_d.due_at)).where(ledger.ON_TARGET, _d.due_at.is_not(None))
+_DOUBT = deliveries.update().where(ledger.ON_TARGET, _d.person_id.in_(sql.KEYS)).values(in_doubt=True)
+_HEIRS = sa.select(deliveries).where(
+    ledger.ON_TARGET,
+    _d.status == "failed",
+    _d.person_id.in_(sa.select(credentials.c.person_id).where(credentials.c.key.in_(sql.KEYS), credentials.c.held)),
+)
+
+
+@dataclass(slots=True)
+class Claim:
+    """A delivery as it was taken, and the person as they were at that moment (None: remove)."""
+
+    delivery: Delivery
+    person: Person | None
+    outcome: Outcome = field(default_factory=Outcome)
+
+
+async def claim(transaction: Transaction, vault: Vault, target: str, most: int) -> list[Claim]:
+    """What is due; revocations first and by themselves, so that they wait for nothing else in their batch."""
+    connection = transaction.connection
+    bound = {"on": target, "most": most, "now": time.time()}
+    rows = (await connection.execute(_REVOCATIONS, bound)).all() or (await connection.execute(_OTHERS, bound)).all()
+    due = [ledger.from_row(row) for row in rows]
+    if strays := [delivery for delivery in due if delivery.person_id.startswith(STRAY)]:
+        due = await _still_stray(transaction, target, strays)
+    await sql.among(connection, _DOUBT, [delivery.person_id for delivery in due if not delivery.in_doubt], on=target)
+    return await with_people(connection, vault, due)
+
+
+async def with_people(connection: AsyncConnection, vault: Vault, listed: Sequence[Delivery]) -> list[Claim]:
+    stored = await people.load(connection, vault, [delivery.person_id for delivery in listed if delivery.wanted])
+    return [Claim(d, stored[d.person_id].live if d.person_id in stored else None) for d in listed]
+
+
+async def _still_stray(transaction: Transaction, target: str, strays: list[Delivery]) -> list[Delivery]:
+    """Call off the removal of records that have found their person since."""
+    linked = await ledger.of_records(transaction.connection, target, [stray.remote_id or "" for stray in strays])
+    taken = {delivery.remote_id for delivery in linked if not delivery.person_id.startswith(STRAY)}
+    book = ledger.Ledger(transaction)
+    for stray in book.track(stray for stray in strays if stray.remote_id in taken):
+        book.drop(stray)
+    await book.save()
+    return [stray for stray in strays if stray.remote_id not in taken]
+
+
+async def next_due(connection: AsyncConnection, target: str) -> float | None:
+    due_at: float | None = await connection.scalar(_NEXT_DUE, {"on": target})
+    return due_at
+
+
+async def settle(transaction: Transaction, target: str, claims: Sequence[Claim]) -> None:
+    now, book = time.time(), ledger.Ledger(transaction)
+    by_id = {claim.delivery.person_id: claim for claim in claims}
+    answered, ended = [], []
+    freed: set[str] = set()
+    for delivery in book.track(await ledger.of_people(transaction.connection, by_id, target)):
+        taken, outcome = by_id[delivery.person_id].delivery, by_id[delivery.person_id].outcome
+        delivery.settle(taken.revision, outcome, now)
+        book.put(delivery)
+        if taken.revoked_at and (outcome.confirmed or outcome.revocation_confirmed):
+            freed.update(taken.retired)
+        if outcome.confirmed and not taken.wanted:
+            delivery.remote_id = None
+        if delivery.status == "applied" and not delivery.wanted:
+            book.drop(delivery)
+            ended.append(delivery.person_id)
+        if delivery.status == "failed" and taken.status != "failed" and delivery.error:
+            data = {"error": delivery.error.to_json(), "request_id": delivery.request_id}
+            transaction.events.append(Event("sync.failed", target, person=delivery.person_id, data=data))
+        if delivery.answered:
+            answered.append((delivery.person_id, delivery.revision))
+    await book.save()
+    await people.purge(transaction.connection, ended)
+    # A target may have refused a card for its new holder only because the old one still had it.
+    heirs = await sql.among(transaction.connection, _HEIRS, freed, on=target)
+    await requeue(transaction, [ledger.from_row(row) for row in heirs])
+    for start in range(0, len(answered), _ANSWERS_PER_NOTICE):
+        transaction.notify(Topic.ANSWERED, (target, answered[start : start + _ANSWERS_PER_NOTICE]))
+
+
+async def requeue(transaction: Transaction, loaded: Sequence[Delivery], request_id: str | None = None) -> None:
+    book, now = ledger.Ledger(transaction), time.time()
+    for delivery in book.track(loaded):
+        delivery.queue(now, request_id=request_id)
+        book.put(delivery)
+    await book.save()
+
+
+async def hurry(transaction: Transaction, target: str) -> None:
+    """End the backoff of every delivery that is waiting one out."""
+    now = time.time()
+    await transaction.connection.execute(
+        deliveries.update().where(_d.target == target, _d.due_at > now).values(due_at=now)
+    )
+    transaction.notify(Topic.QUEUED, target)

@@ -1,0 +1,99 @@
+"""Pages of people. Each kind of listing walks the index that holds its answer, so a page costs the same at any size."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from gateway.model.deliveries import SyncStatus
+from gateway.store import ledger, sql
+from gateway.store.people import Stored, from_row, words
+from gateway.store.tables import deliveries, memberships, people, terms
+from gateway.store.vault import Vault
+
+# Beyond this many matches an index is no longer "small": walking people in order finds a page sooner.
+_FEW = 2000
+_LAST_CHARACTER = "\U0010ffff"
+
+
+@dataclass(frozen=True)
+class Search:
+    q: str | None = None
+    group: str | None = None
+    target: str | None = None
+    # With `target`, the status there; without, the person's overall status.
+    sync_status: SyncStatus | None = None
+
+
+async def page(
+    connection: AsyncConnection, vault: Vault, search: Search, after: str, limit: int
+) -> tuple[list[Stored], str | None]:
+    """People after the position `after`, and the position of the next page. Without `q` they come in order of id."""
+    query = sa.select(people).where(*_sync_conditions(search), *await _shortlist(connection, search))
+    in_group = (memberships.c.person_id == people.c.id) & (memberships.c.group_id == search.group)
+    order: list[sa.ColumnElement[Any]] = [people.c.id]
+    if wanted := words(search.q or ""):
+        rarest = wanted[0] if len(wanted) == 1 else await _rarest(connection, wanted)
+        query = query.join(terms, terms.c.person_id == people.c.id).where(
+            terms.c.term >= max(rarest, after.partition(" ")[0]),
+            terms.c.term < rarest + _LAST_CHARACTER,
+            terms.c.previous < rarest,
+            *(people.c.terms.contains(f" {word}", autoescape=True) for word in wanted if word != rarest),
+            *([sa.exists().where(in_group)] if search.group else []),
+        )
+        order = [terms.c.term, terms.c.person_id]
+    elif search.group:
+        query, order = query.join(memberships, in_group), [memberships.c.person_id]
+    position = [*after.split(" "), ""][: len(order)]
+    query = query.where(sa.tuple_(*order) > sa.tuple_(*map(sa.literal, position))).order_by(*order)
+    rows = (await connection.execute(query.add_columns(*order).limit(limit + 1))).all()
+    width = len(people.columns)
+    following = " ".join(rows[limit - 1][width:]) if len(rows) > limit else None
+    return [from_row(row[:width], vault) for row in rows[:limit]], following
+
+
+async def with_term(connection: AsyncConnection, wanted: Collection[str]) -> set[str]:
+    """The ids of the people who have one of these texts as a whole term."""
+    query = sa.select(terms.c.person_id).where(terms.c.term.in_(sql.KEYS))
+    return {row[0] for row in await sql.among(connection, query, {word for text in wanted for word in words(text)})}
+
+
+async def _rarest(connection: AsyncConnection, wanted: list[str]) -> str:
+    """The word to walk. It is the same for each page unless the counts change meanwhile."""
+    counts = {}
+    for word in wanted[:5]:
+        matches = sa.select(terms.c.term).where(terms.c.term >= word, terms.c.term < word + _LAST_CHARACTER)
+        counts[word] = await connection.scalar(sa.select(sa.func.count()).select_from(matches.limit(_FEW).subquery()))
+    return min(counts, key=lambda word: counts[word] or 0)
+
+
+def _sync_conditions(search: Search) -> list[sa.ColumnElement[bool]]:
+    def has(*conditions: sa.ColumnElement[bool]) -> sa.Exists:
+        return sa.exists().where(deliveries.c.person_id == people.c.id, *conditions)
+
+    status = deliveries.c.status
+    if search.target:
+        there = deliveries.c.target == search.target
+        return [has(there, status == search.sync_status) if search.sync_status else has(there)]
+    conditions: dict[SyncStatus | None, list[sa.ColumnElement[bool]]] = {
+        None: [],
+        "applied": [~has(status != "applied")],
+        "pending": [has(status == "pending"), ~has(status == "failed")],
+        "partial": [has(status == "failed"), has(status != "failed")],
+        "failed": [has(status == "failed"), ~has(status != "failed")],
+    }
+    return conditions[search.sync_status]
+
+
+async def _shortlist(connection: AsyncConnection, search: Search) -> list[sa.ColumnElement[bool]]:
+    """When few deliveries are pending or failed, name their people, so that nobody else is looked at."""
+    if search.sync_status in (None, "applied"):
+        return []
+    unsettled = deliveries.c.due_at.is_not(None) if search.sync_status == "pending" else ledger.FAILED
+    query = sa.select(deliveries.c.person_id).where(unsettled).limit(_FEW)
+    if search.target:
+        query = query.where(deliveries.c.target == search.target)
+    ids = list(await connection.scalars(query))
+    return [people.c.id.in_(ids)] if len(ids) < _FEW else []

@@ -1,0 +1,75 @@
+"""Opening a store: locking it, migrating it, and checking that it belongs with this config."""
+
+import os
+import secrets
+from collections.abc import AsyncIterator
+from contextlib import ExitStack, asynccontextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import filelock
+import sqlalchemy as sa
+
+from gateway.model.errors import CannotStart, StoreUnavailable
+from gateway.store import facts, migrations, vault
+from gateway.store.database import Database, Transaction
+from gateway.store.vault import Vault
+
+
+@dataclass(frozen=True)
+class Store:
+    database: Database
+    vault: Vault
+
+
+@asynccontextmanager
+async def open_database(url: sa.URL) -> AsyncIterator[Database]:
+    """Migrated, and if it is a SQLite file, ours alone. Raises `CannotStart`."""
+
+    async def migrate(transaction: Transaction) -> None:
+        await transaction.connection.run_sync(migrations.upgrade)
+
+    database = Database(url, node=secrets.token_hex(4))
+    with ExitStack() as held:
+        if database.is_sqlite:
+            _lock(Path(url.database or ""), held)
+        try:
+            try:
+                await database.write(migrate)
+            except StoreUnavailable as error:
+                raise CannotStart(
+                    f"cannot open the store {url.render_as_string().partition('?')[0]}: {error}"
+                ) from None
+            yield database
+        finally:
+            await database.close()
+
+
+@asynccontextmanager
+async def open_store(url: sa.URL, site: str, secret_key: str, previous_key: str | None = None) -> AsyncIterator[Store]:
+    async def admit(transaction: Transaction) -> Vault:
+        opened = await vault.unlock(transaction.connection, secret_key, previous_key)
+        stamped = await facts.get(transaction.connection, "site", site)
+        if stamped != site:
+            raise CannotStart(
+                f"this store belongs to the site {stamped!r}, not {site!r}; the name marks its records on the "
+                "targets, so it cannot change"
+            )
+        await facts.put(transaction.connection, "site", site)
+        return opened
+
+    async with open_database(url) as database:
+        yield Store(database, await database.write(admit))
+
+
+def _lock(path: Path, held: ExitStack) -> None:
+    try:
+        if not path.exists():
+            os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
+        held.enter_context(filelock.FileLock(f"{path.resolve()}.lock", timeout=0))
+    except filelock.Timeout:
+        raise CannotStart(
+            f"another gateway is already using {path}; stop it, or use PostgreSQL to run several"
+        ) from None
+    except OSError as error:
+        raise CannotStart(f"cannot open the store {path}: {error.strerror}") from None
