@@ -1,0 +1,50 @@
+"""Genetec Security Center, through its Web SDK."""
+
+from adapters.genetec import checks
+from adapters.genetec.client import Client
+from adapters.genetec.config import GenetecConfig
+from adapters.genetec.doors import GenetecDoors
+from adapters.genetec.events import GenetecEvents
+from adapters.genetec.operations import GenetecOperations
+from adapters.genetec.people import GenetecPeople
+from gateway.model.cards import FORMAT_BITS
+from gateway.model.errors import Failure
+from gateway.model.operations import OPS
+from gateway.port import Adapter, Capabilities, Finding, Link, Record
+
+
+class GenetecAdapter(Adapter):
+    Config = GenetecConfig
+
+    def __init__(self, config: GenetecConfig, link: Link, site: str) -> None:
+        self._client = Client(config, link.bulk)
+        self.people = GenetecPeople(self._client, site)
+        self.operations = GenetecOperations(config, link.direct)
+        self.doors = GenetecDoors(Client(config, link.door), Client(config, link.direct))
+        self.events = GenetecEvents(Client(config, link.listen)) if config.events else None
+        self._capabilities = Capabilities(
+            people=True,
+            remote_groups=True,
+            card_formats=("uid", *FORMAT_BITS),
+            pin=True,
+            plates=True,
+            operations=OPS,
+            doors=True,
+            events=config.events,
+        )
+
+    @property
+    def capabilities(self) -> Capabilities:
+        return self._capabilities
+
+    async def probe(self) -> None:
+        await self._client.call("GET", "")
+
+    def advise(self, failure: Failure) -> str | None:
+        return checks.advise(failure)
+
+    async def inspect(self) -> list[Finding]:
+        return await checks.inspect(self._client)
+
+    async def experiment(self, record: Record) -> list[Finding]:
+        return await checks.experiment(self._client, record.remote_id)

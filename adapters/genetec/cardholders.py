@@ -1,0 +1,130 @@
+"""Between a cardholder with its credentials, and a person."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+from adapters.genetec import status, syntax
+from adapters.genetec.credentials import LONGEST_PIN, Credential, Kind
+from adapters.genetec.markers import Markers
+from adapters.genetec.status import Validity
+from gateway.model.people import Person
+from gateway.port import Assignment, Profile, Record
+
+# Notes in an assignment's memo.
+SWITCHED_OFF, NO_PAST_DATES = "switched_off", "no_past_dates"
+_TEXT = {
+    "name": "Name",
+    "first_name": "FirstName",
+    "last_name": "LastName",
+    "email": "EmailAddress",
+    "phone": "MobilePhoneNumber",
+}
+
+
+@dataclass(slots=True)
+class Cardholder:
+    description: str = ""
+    credentials: list[Credential] = field(default_factory=list)
+    # Marked for this person and assigned to nobody: left by a delivery that was cut off.
+    orphans: list[Credential] = field(default_factory=list)
+
+
+def validity(profile: Profile) -> Validity:
+    return Validity(profile.active, profile.valid_from, profile.valid_until)
+
+
+def is_managed(credential: Credential, assignment: Assignment) -> bool:
+    """Ours by its mark or, on an adopted cardholder, by having been this person's in the gateway."""
+    if credential.kind == "pin":  # Controllers allow a person one PIN.
+        return credential.mark.ours or bool(
+            (assignment.person and assignment.person.pin) or assignment.retired_values("pin")
+        )
+    return credential.mark.ours or bool(
+        {credential.value, *credential.keys} & assignment.retired_values(credential.kind)
+    )
+
+
+def values_of(profile: Profile) -> list[tuple[Kind, str]]:
+    found: list[tuple[Kind, str]] = [("card", card) for card in sorted(profile.cards)]
+    found += [("plate", plate) for plate in sorted(profile.plates)]
+    return [*found, ("pin", profile.pin)] if profile.pin else found
+
+
+class Cardholders:
+    def __init__(self, markers: Markers, attributes: Mapping[str, str]) -> None:
+        self._markers = markers
+        self.custom_fields = {f"attributes.{name}": custom for name, custom in attributes.items()}
+        self.text_fields = _TEXT | self.custom_fields
+        self.fields = ("EntityType", "Description", "Status", "Groups", "Credentials", *self.text_fields.values())
+
+    def record(self, row: dict[str, Any], held: Sequence[Credential], assignment: Assignment | None) -> Record:
+        row = {key.lower(): value for key, value in row.items()}
+        description = str(row.get("description") or "")
+        mark = self._markers.read(description)
+        text = {name: _as_text(row.get(vendor.lower())) for name, vendor in self.text_fields.items()}
+        pins = {credential.value or "" for credential in held if credential.kind == "pin"}
+        profile = Profile(
+            text | {"marker": self._markers.marker(mark.tag)},
+            *status.read(row["status"], datetime.now(UTC), before_start=_enabled_before_start(assignment)),
+            cards=frozenset(credential.label for credential in held if credential.kind == "card"),
+            pin=pins.pop() if len(pins) == 1 else "" if pins else None,
+            plates=frozenset(credential.label for credential in held if credential.kind == "plate"),
+            groups=frozenset(syntax.guids(row["groups"])),
+        )
+        return Record(
+            str(syntax.guid(row["guid"])),
+            profile,
+            mark.ours,
+            mark.tag,
+            manager="another site's gateway" if mark.of_another_site else None,
+            suspended=frozenset("pin" if c.kind == "pin" else c.label for c in held if c.state != "Active"),
+            native=Cardholder(description, list(held)),
+        )
+
+    def plan(
+        self, assignment: Assignment, person: Person, record: Record | None, groups: frozenset[str]
+    ) -> tuple[Profile, list[str]]:
+        held: list[Credential] = record.native.credentials if record else []
+        warnings = [
+            f"{'pin: the PIN' if value == 'pin' else f'cards: {value}'} is blocked in Security Center, and stays so"
+            for value in sorted(record.suspended if record else ())
+        ]
+        pin = person.pin
+        if pin and len(pin) > LONGEST_PIN:
+            pin = None
+            warnings.append(f"pin: Security Center takes at most {LONGEST_PIN} digits")
+        others = [credential for credential in held if not is_managed(credential, assignment)]
+        if record and any(credential.kind == "pin" for credential in others):
+            pin = record.profile.pin
+        cards = {next((c.label for c in held if card.key in c.keys), card.text) for card in person.cards}
+        text = {name: getattr(person, name) or "" for name in _TEXT}
+        text |= {name: person.attributes.get(name.partition(".")[2], "") for name in self.custom_fields}
+        profile = Profile(
+            text | {"marker": self._markers.marker(assignment.tag)},
+            *status.plan(
+                Validity(person.active, person.valid_from, person.valid_until),
+                validity(record.profile) if record else None,
+                datetime.now(UTC),
+                past_dates=NO_PAST_DATES not in assignment.memo,
+            ),
+            cards=frozenset(cards | {credential.label for credential in others if credential.kind == "card"}),
+            pin=pin,
+            plates=frozenset(
+                {*person.plates, *(credential.label for credential in others if credential.kind == "plate")}
+            ),
+            groups=groups,
+        )
+        return profile, warnings
+
+
+def _enabled_before_start(assignment: Assignment | None) -> bool:
+    if assignment is None or assignment.person is None:
+        return assignment is not None
+    # In doubt, the memo may be behind, so assume whichever makes us write the status again.
+    return not assignment.person.active if assignment.in_doubt else SWITCHED_OFF not in assignment.memo
+
+
+def _as_text(value: object) -> str:
+    return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)

@@ -1,0 +1,216 @@
+"""Running operations on Genetec.
+
+A request that fails names no segment and may have kept those before the bad one. So a shared request holds only
+what can be sorted out afterwards: operations that are safe to repeat, on distinct entities; creates that carry a
+passing mark to search for; and at most one other, at the very end, where a failure means that it did not happen.
+"""
+
+import asyncio
+import re
+import secrets
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from adapters.genetec import syntax, values
+from adapters.genetec.client import Client, Row, is_refusal
+from adapters.genetec.config import GenetecConfig
+from adapters.genetec.translation import Step, report_for, translate
+from gateway.model.errors import Code, TargetError, TooLarge, Unanswered
+from gateway.model.operations import Job, LogicalId
+from gateway.port import Channel, Rehearsed, attempt, invalid
+
+_MARKER = re.compile(r"gwop[0-9a-f]{16}")
+
+
+class GenetecOperations:
+    def __init__(self, config: GenetecConfig, direct: Channel) -> None:
+        self._direct = Client(config, direct)
+
+    async def run(self, jobs: Sequence[Job], channel: Channel) -> None:
+        client = self._direct if channel is self._direct.channel else Client(self._direct.config, channel)
+        stage: list[Step] = []
+        for job in jobs:
+            with attempt(job):
+                stage.append(translate(job, client.config.escape_dashes))
+            if _moves_a_logical_id(job):  # What follows must be looked up after this has happened.
+                await _Stage(client).run(stage)
+                stage = []
+        await _Stage(client).run(stage)
+
+
+def _moves_a_logical_id(job: Job) -> bool:
+    operation = job.operation
+    given = operation.op == "create" and isinstance(operation.id, LogicalId)
+    return given or any(name.lower() == "logicalid" for name in operation.assignments)
+
+
+class _Stage:
+    def __init__(self, client: Client) -> None:
+        self._client = client
+
+    async def run(self, steps: Sequence[Step]) -> None:
+        await self._check_types(steps)
+        for run in self._requests([step for step in steps if step.job.result is None]):
+            await self._send(run)
+
+    async def _check_types(self, steps: Sequence[Step]) -> None:
+        """The server takes any GUID for any type, so "delete this cardholder" could remove a door."""
+        addressed = [step for step in steps if step.op not in ("create", "list", "exists")]
+        if all(step.op == "get" for step in addressed):
+            return
+        # Reads by logical id are resolved too, to tell when they concern an entity that is being written.
+        checked = [step for step in addressed if step.op != "get" or not syntax.guid(step.subject)]
+        rows = await self._client.read([step.subject for step in checked], ["EntityType"])
+        for step in checked:
+            with attempt(step.job):
+                row, stated = rows.get(step.subject), step.job.operation.type
+                if row is None:
+                    raise TargetError(Code.NOT_FOUND, f"there is no such {stated}", "id", "UnableToRetrieveEntity")
+                if str(row["EntityType"]).lower() != stated.lower():
+                    raise invalid("type", f"this entity is a {row['EntityType']}, not a {stated}")
+                step.subject = str(syntax.guid(row))
+
+    def _requests(self, steps: Sequence[Step]) -> Iterator[list[Step]]:
+        run: list[Step] = []
+        for step in steps:
+            if run and not (step.shares and _may_join(run, step)):
+                yield from self._fitted(run)
+                run = []
+            run.append(step)
+        yield from self._fitted(run)
+
+    def _fitted(self, run: list[Step]) -> Iterator[list[Step]]:
+        creates = [step for step in run if step.op == "create"]
+        if len(creates) == 1 and all(step.repeatable for step in run if step is not creates[0]):
+            run = [*(step for step in run if step is not creates[0]), creates[0]]
+        elif len(run) > 1:
+            batch = secrets.token_hex(6)
+            for number, step in enumerate(creates):
+                step.marker = f"gwop{batch}{number:04x}"
+        yield from map(list, self._client.fitting(run, lambda step: step.segment))
+
+    async def _send(self, run: list[Step]) -> None:
+        marked = [step for step in run if step.marker]
+        try:
+            with attempt(*(step.job for step in run)):
+                await (self._send_shared(run) if run[0].shares or run[0].parts else self._send_alone(run[0]))
+        finally:
+            if marked and self._client.channel.rehearsal is None:
+                await self._unmark(marked)
+
+    async def _send_shared(self, run: list[Step]) -> None:
+        method = "GET" if all(step.op == "get" for step in run) else "POST"
+        try:
+            rows = await self._client.entities(method, [step.segment for step in run], run[0].parts)
+        except TargetError as error:
+            if len(run) == 1 or not is_refusal(error):
+                raise await self._explained(run[0], error) from None
+            await self._sort_out(run, error)
+            return
+        for step, row in zip(run, rows, strict=True):
+            with attempt(step.job):
+                _finish(step, row)
+
+    async def _sort_out(self, run: list[Step], error: TargetError) -> None:
+        marked = [step for step in run if step.marker]
+        if marked and not isinstance(error, TooLarge):
+            try:
+                for step, guid in (await self._find_marked(marked)).items():
+                    step.job.result = {"status": "ok", "id": guid}
+            except TargetError as lost:
+                raise Unanswered(
+                    lost.failure.code, "a shared request failed, and what it left could not be read"
+                ) from None
+        rest = [step for step in run if step.job.result is None]
+        for half in filter(None, (rest[: len(rest) // 2], rest[len(rest) // 2 :])):
+            with attempt(*(step.job for step in half)):
+                await self._send_shared(half)
+
+    async def _explained(self, step: Step, error: TargetError) -> TargetError:
+        if step.op == "get" and is_refusal(error) and await self._client.means_missing(step.subject, error):
+            return TargetError(Code.NOT_FOUND, error.failure.message, "id", error.failure.vendor_code)
+        return error
+
+    async def _find_marked(self, marked: Sequence[Step]) -> dict[Step, str]:
+        await asyncio.sleep(self._client.config.search_delay)
+        types = "@".join(sorted({step.job.operation.type for step in marked}))
+        filters = (f"EntityTypes@{types}", f"Description={marked[0].marker[:-4]}", "DescriptionSearchMode=Contains")
+        rows = await self._client.read(await self._client.search("EntityConfiguration", *filters), ["Description"])
+        guids = {marker: guid for guid, row in rows.items() for marker in _MARKER.findall(str(row["Description"]))}
+        return {step: guids[step.marker] for step in marked if step.marker in guids}
+
+    async def _unmark(self, marked: Sequence[Step]) -> None:
+        results = {step: step.job.result for step in marked if step.job.result}
+        guids = {step: result["id"] for step, result in results.items() if "id" in result}
+        unmarked: set[Step] = set()
+        with suppress(TargetError, Rehearsed):
+            if unknown := [step for step, result in results.items() if result["status"] == "unknown"]:
+                guids |= await self._find_marked(unknown)
+            segments = [
+                syntax.segment(guid, [f"Description={s.description}", "Description"]) for s, guid in guids.items()
+            ]
+            rows = await self._client.entities("POST", segments) if segments else []
+            unmarked = {
+                step for step, row in zip(guids, rows, strict=True) if step.marker not in str(row["Description"])
+            }
+        for step, result in results.items():
+            if result["status"] != "failed" and step not in unmarked:
+                result["warnings"] = [f"Description: may still end in the passing mark {step.marker}"]
+
+    async def _send_alone(self, step: Step) -> None:
+        job, operation, client = step.job, step.job.operation, self._client
+        if step.op == "list":
+            await self._list(step)
+        elif step.op == "exists":
+            row = (await client.read([step.subject], ["EntityType"])).get(step.subject, {})
+            job.result = {"status": "ok", "value": str(row.get("EntityType")).lower() == operation.type.lower()}
+        elif step.op == "delete":
+            await client.call("DELETE", f"entity/{step.subject}")
+            job.result = {"status": "ok"}
+        elif step.op == "call":
+            (row,) = await client.entities("POST", [step.segment])
+            returned = [value for key, value in values.masked(row).items() if key.lower() != "guid"]
+            job.result = {"status": "ok", "value": returned[0] if returned else None}
+        else:
+            basic = operation.options.get("basic")
+            rows = (await client.call("GET", f"entity/{'basic/' if basic else ''}{syntax.encode(step.subject)}")).rows
+            row = rows[0].get("Entity", rows[0]) if basic else rows[0]
+            job.result = {"status": "ok", "id": str(syntax.guid(row) or step.subject), "value": values.masked(row)}
+
+    async def _list(self, step: Step) -> None:
+        operation = step.job.operation
+        # The server counts in pages, so a cursor fixes their size.
+        place = re.fullmatch(
+            r"([1-9][0-9]{0,6})x([1-9][0-9]{0,2}|1000)", operation.cursor or f"1x{operation.page_size}"
+        )
+        if place is None:
+            raise invalid("cursor", "is not a next_cursor of this target")
+        number, size, fields = int(place[1]), int(place[2]), operation.fields or ["Name"]
+        guids, more = await self._client.page(report_for(operation), step.terms, number, size)
+        rows = await self._client.read(guids, values.roots(fields))
+        found = [{"Guid": guid} | values.picked(values.masked(rows[guid]), fields) for guid in guids if guid in rows]
+        step.job.result = {"status": "ok", "value": found, "next_cursor": f"{number + 1}x{size}" if more else None}
+
+
+def _may_join(run: Sequence[Step], step: Step) -> bool:
+    if not run[0].shares or not (run[-1].repeatable or run[-1].op == "create"):
+        return False
+    if step.op == "create":
+        return True
+    return not any(other.subject == step.subject and (other.op, step.op) != ("get", "get") for other in run)
+
+
+def _finish(step: Step, row: Row) -> None:
+    operation, guid = step.job.operation, str(syntax.guid(row))
+    if step.op == "get":
+        step.job.result = {
+            "status": "ok",
+            "id": guid,
+            "value": values.picked(values.masked(row), operation.fields or []),
+        }
+        return
+    cleared = [name for name, value in operation.assignments.items() if value in (None, "") and step.op == "update"]
+    for name, value in values.picked(row, cleared).items():
+        if value and value != syntax.NO_GUID:
+            raise invalid(name, f"Security Center did not clear {name}; any other values were set")
+    step.job.result = {"status": "ok", "id": guid} if step.op == "create" else {"status": "ok"}

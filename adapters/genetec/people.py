@@ -1,0 +1,155 @@
+"""People on Genetec: finding and reading them. `writer` changes them."""
+
+import asyncio
+import time
+from collections.abc import AsyncGenerator, Iterable, Sequence
+
+from adapters.genetec import credentials, syntax
+from adapters.genetec.cardholders import NO_PAST_DATES, Cardholders
+from adapters.genetec.client import Client, Row
+from adapters.genetec.credentials import Credential, Kind
+from adapters.genetec.lookup import locate
+from adapters.genetec.markers import Markers
+from adapters.genetec.writer import Experience, Writer
+from gateway.model.errors import Code, Failure, TargetError
+from gateway.model.people import Person
+from gateway.port import Assignment, Change, Page, Plan, Record, RemoteGroups, Written, concurrently, cut, pick_group
+
+_SCANNED_AT_ONCE = 200
+
+
+class GenetecPeople:
+    def __init__(self, client: Client, site: str) -> None:
+        self._client = client
+        self._markers = Markers(site)
+        self._cardholders = Cardholders(self._markers, client.config.attributes)
+        self._groups = RemoteGroups(self.find_groups)
+        # An earlier process may have died in the middle of a create.
+        self._experience = Experience(searchable_at=time.monotonic() + client.config.search_delay)
+
+    async def read(self, assignments: Sequence[Assignment]) -> list[Record | None]:
+        await self._groups.resolve(assignments)
+        if self._experience.refuses_past_dates:
+            for assignment in assignments:
+                assignment.memo[NO_PAST_DATES] = "yes"
+        rows = await self._holder_rows(assignment.remote_id for assignment in assignments)
+        marked = await self._marked(
+            [a for a in assignments if a.in_doubt or (a.remote_id and a.remote_id not in rows)], rows
+        )
+        kinds = await self._client.read(
+            {guid for found in marked.values() for guid in found} - rows.keys(), ["EntityType"]
+        )
+        rows |= await self._holder_rows(guid for guid, row in kinds.items() if row["EntityType"] == "Cardholder")
+        loose = [guid for guid, row in kinds.items() if row["EntityType"] == "Credential"]
+        held = await self._credentials(rows.values(), loose)
+        await self._identify([c for c in held.values() if c.value is None and c.kind != "card"], assignments)
+        records: list[Record | None] = []
+        for assignment in assignments:
+            own = marked.get(assignment.tag or "", [])
+            row = next((rows[guid] for guid in (assignment.remote_id, *sorted(own)) if guid and guid in rows), None)
+            records.append(record := self._record(row, held, assignment) if row else None)
+            if record:
+                record.native.orphans = [held[guid] for guid in own if guid in held and not held[guid].holder]
+        return records
+
+    def plan(self, assignment: Assignment, person: Person, record: Record | None) -> Plan:
+        groups, shortfall = self._groups.plan(assignment, record.profile.groups if record else frozenset())
+        profile, warnings = self._cardholders.plan(assignment, person, record, groups)
+        return Plan(profile, tuple(warnings), shortfall)
+
+    async def write(self, changes: Sequence[Change]) -> list[Written]:
+        results = await Writer(self._client, self._cardholders, self._markers, self._experience).write(changes)
+        if any(written.unsure for written in results):
+            self._groups.refresh()
+        return results
+
+    async def scan(
+        self, *, cursor: str | None = None, key_field: str | None = None, ours_only: bool = False
+    ) -> AsyncGenerator[Page]:
+        if key_field and not syntax.is_member(key_field):
+            raise TargetError(Code.INVALID_VALUE, "that is no name of a field", "field")
+        self._groups.refresh()
+        filters = ["EntityTypes@Cardholder", *([f"Description={self._markers.prefix}"] if ours_only else [])]
+        async for page in self._client.pages("EntityConfiguration", *filters):
+            for guids in cut(page, _SCANNED_AT_ONCE):
+                rows = await self._holder_rows(guids, *filter(None, [key_field]))
+                held = await self._credentials(rows.values())
+                records = [self._record(row, held, None) for row in rows.values()]
+                for record, row in zip(records, rows.values(), strict=True):
+                    key = next(
+                        (value for name, value in row.items() if name.lower() == (key_field or "").lower()), None
+                    )
+                    record.key = None if key is None else str(key)
+                yield Page(records)
+
+    async def find_groups(self, names: Sequence[str]) -> dict[str, str | Failure]:
+        found: dict[str, str | Failure] = {}
+        for name in names:
+            by_name = f"Name={syntax.escape(name, self._client.config.escape_dashes)}"
+            # The search is by prefix, since older servers have no exact mode.
+            guids = (
+                [guid]
+                if (guid := syntax.guid(name))
+                else await self._client.search("EntityConfiguration", "EntityTypes@CardholderGroup", by_name)
+            )
+            named = await self.name_groups(guids)
+            found[name] = guid if guid and guid in named else pick_group(name, named)
+        return found
+
+    async def name_groups(self, ids: Sequence[str]) -> dict[str, str]:
+        rows = await self._client.read(ids, ["EntityType", "Name"])
+        return {guid: str(row["Name"]) for guid, row in rows.items() if row["EntityType"] == "CardholderGroup"}
+
+    def _record(self, row: Row, held: dict[str, Credential], assignment: Assignment | None) -> Record:
+        return self._cardholders.record(
+            row, [held[g] for g in syntax.guids(row["Credentials"]) if g in held], assignment
+        )
+
+    async def _holder_rows(self, guids: Iterable[str | None], *more_fields: str) -> dict[str, Row]:
+        rows = await self._client.read(filter(None, guids), [*dict.fromkeys((*self._cardholders.fields, *more_fields))])
+        return {guid: row for guid, row in rows.items() if row["EntityType"] == "Cardholder"}
+
+    async def _credentials(self, holders: Iterable[Row], loose: Iterable[str] = ()) -> dict[str, Credential]:
+        assigned = [guid for row in holders for guid in syntax.guids(row["Credentials"])]
+        fresh = self._experience.created
+        known = {guid: fresh.pop(guid) for guid in assigned if guid in fresh}
+        rows = await self._client.read({*assigned, *loose} - known.keys(), credentials.FIELDS)
+        return known | {guid: credentials.parse(row, self._markers) for guid, row in rows.items()}
+
+    async def _marked(self, assignments: Sequence[Assignment], found: dict[str, Row]) -> dict[str, list[str]]:
+        """The cardholders and credentials that bear each assignment's tag."""
+
+        async def search(tags: Sequence[str]) -> dict[str, list[str]]:
+            filters = [
+                ("EntityTypes@Cardholder@Credential", f"Description={self._markers.marker(tag)}") for tag in tags
+            ]
+            at_once = self._client.config.max_connections
+            results = await concurrently(
+                lambda each: self._client.search("EntityConfiguration", *each), filters, at_once
+            )
+            return dict(zip(tags, results, strict=True))
+
+        too_soon = self._experience.searchable_at - time.monotonic()
+        marked = await search([assignment.tag for assignment in assignments if assignment.tag])
+        absent = [a.tag for a in assignments if a.tag and not marked[a.tag] and a.remote_id not in found]
+        if absent and too_soon > 0:
+            await asyncio.sleep(self._experience.searchable_at - time.monotonic())
+            marked |= await search(absent)
+        return marked
+
+    async def _identify(self, unreadable: Sequence[Credential], assignments: Sequence[Assignment]) -> None:
+        """Where the server hides PINs or plates, learn by searching whether they are the ones we expect."""
+        expected: list[tuple[Kind, str]] = []
+        for assignment in assignments if unreadable else ():
+            person = assignment.person
+            expected += [
+                ("plate", plate) for plate in (*(person.plates if person else ()), *assignment.retired_values("plate"))
+            ]
+            expected += (
+                [("pin", person.pin)] if person and person.pin and len(person.pin) <= credentials.LONGEST_PIN else []
+            )
+        kinds = {credential.kind for credential in unreadable}
+        values = {credentials.constructor(kind, value): value for kind, value in expected if kind in kinds}
+        located = await locate(self._client, values)
+        for credential in unreadable:
+            credential.value = values.get(located.get(credential.guid, ""))

@@ -1,0 +1,290 @@
+"""Changing cardholders, many at a time.
+
+A request may or may not be atomic, and cannot refer to an entity that it creates, so a write goes in steps:
+
+1. Take away: credentials, groups and time. From here on each record allows no more than it will at the end.
+2. Delete what was taken away, which frees its values for others.
+3. Create cardholders, then credentials. Unassigned, they open nothing.
+4. Give: text, validity, then credentials, and groups.
+
+Whoever had a part in a request that failed drops out, and is read again before the next try.
+"""
+
+import time
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from adapters.genetec import credentials, status, syntax
+from adapters.genetec.cardholders import (
+    NO_PAST_DATES,
+    SWITCHED_OFF,
+    Cardholder,
+    Cardholders,
+    is_managed,
+    validity,
+    values_of,
+)
+from adapters.genetec.client import Client, Row, is_refusal
+from adapters.genetec.credentials import Credential, Kind
+from adapters.genetec.lookup import locate
+from adapters.genetec.markers import Markers, stamped
+from adapters.genetec.status import Validity
+from gateway.model.errors import Code, Failure, TargetError
+from gateway.port import Assignment, Change, Profile, Written, concurrently, in_halves
+
+_FIELD_OF = {"card": "cards", "plate": "plates", "pin": "pin"}
+
+
+@dataclass
+class Experience:
+    """What one write learns that later reads and writes need."""
+
+    # When a search can be trusted to find a cardholder whose creation we did not hear the end of.
+    searchable_at: float = 0.0
+    refuses_past_dates: bool = False
+    # The last write's credentials as the server reported them, which spares reading them back.
+    created: dict[str, Credential] = field(default_factory=dict)
+
+
+@dataclass(slots=True, eq=False)
+class _Job:
+    assignment: Assignment
+    held: Profile
+    wanted: Profile
+    holder: Cardholder
+    removes: bool
+    written: Written
+    stopped: bool = False
+    sent_past_date: bool = False
+    doomed: list[Credential] = field(default_factory=list)
+    lacking: list[tuple[Kind, str]] = field(default_factory=list)
+    to_assign: list[str] = field(default_factory=list)
+
+    @property
+    def guid(self) -> str:
+        return self.written.remote_id or ""
+
+    def stop(self, failure: Failure, *, unsure: bool = True) -> None:
+        self.stopped, self.written.failure, self.written.unsure = True, failure, unsure
+
+
+class _Part(NamedTuple):
+    job: _Job
+    segment: str
+    on_row: Callable[[Row], None] = lambda _: None
+
+
+def _job_for(change: Change) -> _Job:
+    record = change.record
+    held = record.profile if record else Profile()
+    # A cardholder that is to go is first switched off and stripped; deleting it ends its memberships.
+    wanted = change.profile or Profile(held.text, False, held.valid_from, held.valid_until, groups=held.groups)
+    holder = record.native if record else Cardholder()
+    job = _Job(change.assignment, held, wanted, holder, change.profile is None, Written(change.remote_id))
+    if record and record.manager:
+        job.stop(Failure(Code.FORBIDDEN, f"the cardholder belongs to {record.manager}"), unsure=False)
+    return job
+
+
+class Writer:
+    def __init__(self, client: Client, cardholders: Cardholders, markers: Markers, experience: Experience) -> None:
+        self._client, self._cardholders, self._markers, self._experience = client, cardholders, markers, experience
+        self._now = datetime.now(UTC)
+        self._jobs: list[_Job] = []
+
+    async def write(self, changes: Sequence[Change]) -> list[Written]:
+        self._jobs = [_job_for(change) for change in changes]
+        self._experience.created.clear()
+        await self._post([part for job in self._going() if job.guid for part in self._taking_away(job)])
+        await self._each(self._delete, [job for job in self._going() if job.doomed or job.removes])
+        await self._claim_existing_credentials()
+        await self._create_cardholders()
+        await self._post([self._new_credential(job, *value) for job in self._staying() for value in job.lacking])
+        await self._post([part for job in self._staying() for part in self._giving(job)])
+        await self._each(
+            self._put_custom_fields, [job for job in self._staying() if self._changed_text(job, inline=False)]
+        )
+        return [job.written for job in self._jobs]
+
+    def _going(self) -> list[_Job]:
+        return [job for job in self._jobs if not job.stopped]
+
+    def _staying(self) -> list[_Job]:
+        return [job for job in self._going() if not job.removes]
+
+    def _taking_away(self, job: _Job) -> list[_Part]:
+        wanted = job.wanted
+        dropped = [
+            c
+            for c in job.holder.credentials
+            if not (
+                wanted.pin in (c.value or "", job.held.pin)
+                if c.kind == "pin"
+                else c.label in wanted.cards | wanted.plates
+            )
+        ]
+        managed = [credential for credential in dropped if is_managed(credential, job.assignment)]
+        job.doomed = managed + job.holder.orphans
+        # Marked before it is unassigned, so that it can still be found if its deletion is cut off.
+        parts = [self._stamp(job, credential) for credential in managed if not credential.mark.ours]
+        terms = [f"Credentials-{credential.guid}" for credential in dropped]
+        parts += self._holder_part(job, terms, validity(job.held.narrowed(wanted)), [])
+        left = sorted(job.held.groups - wanted.groups)
+        return parts + [_Part(job, syntax.segment(group, [f"RemoveCardholderFromGroup({job.guid})"])) for group in left]
+
+    async def _delete(self, job: _Job) -> None:
+        # What deleting a cardholder does to its credentials is unknown, so they go first.
+        for guid in [*(credential.guid for credential in job.doomed), *([job.guid] if job.removes else [])]:
+            try:
+                await self._client.call("DELETE", f"entity/{guid}")
+            except TargetError as error:
+                if not await self._client.means_missing(guid, error):
+                    raise
+
+    async def _claim_existing_credentials(self) -> None:
+        """Search before creating: a value that is there is a conflict, unless it is a leftover of ours."""
+        wanted = {
+            credentials.constructor(kind, value): (job, kind, value)
+            for job in self._staying()
+            for kind, value in values_of(job.wanted)
+            if not any(c.kind == kind and value in (c.label, c.value) for c in job.holder.credentials)
+        }
+        located = await locate(self._client, wanted)
+        rows = await self._client.read(located, credentials.FIELDS)
+        existing = {located[guid]: credentials.parse(row, self._markers) for guid, row in rows.items()}
+        stamps = []
+        for constructor, (job, kind, value) in wanted.items():
+            found = existing.get(constructor)
+            if found is None:
+                job.lacking.append((kind, value))
+            elif found.mark.ours and not found.holder:
+                job.to_assign.append(found.guid)
+                stamps.append(self._stamp(job, found))
+            elif found.mark.tag == job.assignment.tag and not job.guid and not job.assignment.in_doubt:
+                job.stop(Failure(Code.CONFLICT, "the person already has a cardholder"))
+            elif not job.stopped:
+                what = "the PIN" if kind == "pin" else f"the {kind} {value}"
+                whose = "" if kind == "pin" or not found.holder else f", held by the cardholder {found.holder}"
+                message = f"Security Center already has {what} in another credential{whose}"
+                job.written.failure = Failure(Code.CONFLICT, message, _FIELD_OF[kind])
+        await self._post([part for part in stamps if not part.job.stopped])
+
+    async def _create_cardholders(self) -> None:
+        def part(job: _Job) -> _Part:
+            def created(row: Row) -> None:
+                job.written.remote_id = syntax.guid(row)
+                job.held = replace(job.held, text=sent)
+
+            sent = self._changed_text(job, inline=True)
+            return _Part(job, syntax.segment("NewEntity(Cardholder)", self._assignments(job, sent)), created)
+
+        new = [job for job in self._staying() if not job.guid]
+        try:
+            await self._post([part(job) for job in new])
+        finally:
+            if not all(job.guid for job in new):
+                self._experience.searchable_at = time.monotonic() + self._client.config.search_delay
+
+    def _new_credential(self, job: _Job, kind: Kind, value: str) -> _Part:
+        marker = self._markers.marker(job.assignment.tag)
+
+        def created(row: Row) -> None:
+            credential = credentials.parse(row | {"Description": marker}, self._markers)
+            if credential.value is None and kind != "card":
+                credential.value = value
+            if credential.is_(kind, value):
+                self._experience.created[credential.guid] = credential
+                job.to_assign.append(credential.guid)
+            else:  # Such as a PIN that lost its leading zero: assigned, it would let in the wrong code.
+                message = f"Security Center stores this {kind} as another value"
+                job.written.failure = Failure(Code.INVALID_VALUE, message, _FIELD_OF[kind])
+
+        name = syntax.escape(credentials.entity_name(kind, value))
+        terms = [f"Name={name}", f"Description={marker}", f"Format={credentials.constructor(kind, value)}", "Format"]
+        return _Part(job, syntax.segment("NewEntity(Credential)", terms), created)
+
+    def _giving(self, job: _Job) -> list[_Part]:
+        text = self._assignments(job, self._changed_text(job, inline=True))
+        assign = ["Credentials@" + "@".join(job.to_assign)] if job.to_assign else []
+        joined = sorted(job.wanted.groups - job.held.groups)
+        joins = [_Part(job, syntax.segment(group, [f"AddCardholderIntoGroup({job.guid})"])) for group in joined]
+        return self._holder_part(job, text, validity(job.wanted), assign) + joins
+
+    def _holder_part(self, job: _Job, before: list[str], wanted: Validity, after: list[str]) -> list[_Part]:
+        memo = job.assignment.memo
+        calls = status.calls(validity(job.held), wanted, self._now, past_dates=NO_PAST_DATES not in memo)
+        job.sent_past_date = bool(calls) and wanted.has_past_date(self._now) and NO_PAST_DATES not in memo
+
+        def done(_: Row) -> None:
+            job.held = replace(job.held, active=wanted.active, valid_from=wanted.start, valid_until=wanted.end)
+            if calls and wanted.active:
+                memo.pop(SWITCHED_OFF, None)
+            elif calls:
+                memo[SWITCHED_OFF] = "yes"
+
+        terms = [*before, *calls, *after]
+        return [_Part(job, syntax.segment(job.guid, terms), done)] if terms else []
+
+    def _changed_text(self, job: _Job, *, inline: bool) -> dict[str, str]:
+        """Custom fields have a call of their own, but it takes the value in its path, where a slash would be syntax."""
+
+        def is_inline(name: str, text: str) -> bool:
+            own_call = name in self._cardholders.custom_fields and not self._client.config.inline_custom_fields
+            return not own_call or "/" in text or "\\" in text or text in (".", "..")
+
+        changed = {name: text for name, text in job.wanted.text.items() if text != job.held.text.get(name, "")}
+        return {name: text for name, text in changed.items() if is_inline(name, text) == inline}
+
+    def _assignments(self, job: _Job, changed: dict[str, str]) -> list[str]:
+        values = {self._cardholders.text_fields[name]: text for name, text in changed.items() if name != "marker"}
+        if "marker" in changed:
+            values["Description"] = stamped(job.holder.description, changed["marker"])
+        return [f"{name}={syntax.escape(text, self._client.config.escape_dashes)}" for name, text in values.items()]
+
+    async def _put_custom_fields(self, job: _Job) -> None:
+        for name, text in self._changed_text(job, inline=False).items():
+            await self._client.call(
+                "PUT", f"customField/{job.guid}/{self._cardholders.text_fields[name]}/{syntax.encode(text)}"
+            )
+
+    def _stamp(self, job: _Job, credential: Credential) -> _Part:
+        description = stamped(credential.description, self._markers.marker(job.assignment.tag))
+        escaped = syntax.escape(description, self._client.config.escape_dashes)
+        return _Part(job, syntax.segment(credential.guid, [f"Description={escaped}"]))
+
+    async def _post(self, parts: Sequence[_Part]) -> None:
+        async def send(some: Sequence[_Part]) -> None:
+            for part, row in zip(some, await self._client.entities("POST", [p.segment for p in some]), strict=True):
+                part.on_row(row)
+
+        async def send_or_stop(some: Sequence[_Part]) -> None:
+            try:
+                await in_halves(some, send, lambda part, error: part.job.stop(error.failure))
+            except TargetError as error:
+                if not is_refusal(error):
+                    raise
+                self._refused([part.job for part in some], error.failure)
+
+        runs = self._client.fitting(parts, lambda part: part.segment)
+        await concurrently(send_or_stop, runs, self._client.config.max_connections)
+
+    def _refused(self, jobs: Sequence[_Job], failure: Failure) -> None:
+        if failure.code is Code.INVALID_VALUE and any(job.sent_past_date for job in jobs):
+            # The dates may be the cause, and can be done without.
+            self._experience.refuses_past_dates = True
+            failure = replace(failure, code=Code.UPSTREAM_ERROR)
+        for job in jobs:
+            job.stop(failure)
+
+    async def _each(self, step: Callable[[_Job], Awaitable[None]], jobs: Sequence[_Job]) -> None:
+        async def run(job: _Job) -> None:
+            try:
+                await step(job)
+            except TargetError as error:
+                if not is_refusal(error):
+                    raise
+                job.stop(error.failure, unsure=False)
+
+        await concurrently(run, jobs, self._client.config.max_connections)

@@ -1,0 +1,46 @@
+"""tribefire (Hiconic), through REST v2."""
+
+from adapters.tribefire import checks
+from adapters.tribefire.client import Client, Session
+from adapters.tribefire.config import Fields, TribefireConfig
+from adapters.tribefire.operations import SUPPORTED, TribefireOperations
+from adapters.tribefire.people import TribefirePeople
+from gateway.model.cards import FORMAT_BITS
+from gateway.model.errors import Failure
+from gateway.port import Adapter, Capabilities, Finding, Link, Record
+
+
+class TribefireAdapter(Adapter):
+    Config = TribefireConfig
+
+    def __init__(self, config: TribefireConfig, link: Link, site: str) -> None:
+        session = Session(config)
+        self._client = Client(config, session, link.bulk)
+        self.people = TribefirePeople(self._client, config.people, site) if config.people else None
+        self.operations = TribefireOperations(Client(config, session, link.direct))
+        fields = config.people.fields if config.people else Fields()
+        self._capabilities = Capabilities(
+            people=config.people is not None,
+            remote_groups=bool(fields.groups),
+            card_formats=("uid", *FORMAT_BITS) if fields.cards else (),
+            plates=bool(fields.plates),
+            operations=SUPPORTED,
+            create_with_id=True,
+            positions=True,
+        )
+
+    @property
+    def capabilities(self) -> Capabilities:
+        return self._capabilities
+
+    async def probe(self) -> None:
+        await checks.probe(self._client)
+
+    def advise(self, failure: Failure) -> str | None:
+        return checks.advise(failure)
+
+    async def inspect(self) -> list[Finding]:
+        return await checks.inspect(self._client)
+
+    async def experiment(self, record: Record) -> list[Finding]:
+        return await checks.experiment(self._client, record.remote_id)

@@ -1,0 +1,134 @@
+"""Plain JSON as the GM JSON of a request."""
+
+import re
+from datetime import UTC, datetime
+from decimal import Decimal
+from typing import Any
+
+from adapters.tribefire import gm
+from gateway.port import invalid
+
+_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d)", re.A)
+_INTEGER = re.compile(r"-?(0|[1-9][0-9]{0,18})")
+
+
+def date(moment: datetime) -> str:
+    """The server takes a fraction only with exactly three digits."""
+    return moment.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "+0000")
+
+
+def parse_date(text: object) -> datetime | None:
+    try:
+        return datetime.fromisoformat(text).astimezone(UTC) if isinstance(text, str) and _TIME.fullmatch(text) else None
+    except (ValueError, OverflowError):
+        return None
+
+
+def is_integer(text: str) -> bool:
+    return _INTEGER.fullmatch(text) is not None
+
+
+def id_literal(entity_id: int | str) -> Any:
+    return {"_type": "long", "value": str(entity_id)} if isinstance(entity_id, int) else entity_id
+
+
+def flatmap(pairs: list[tuple[Any, Any]]) -> dict[str, Any]:
+    """The one form of a map that keeps nulls, and keys that are not strings."""
+    return {"_type": "flatmap", "value": [part for pair in pairs for part in pair]}
+
+
+def is_entity(value: Any) -> bool:
+    return isinstance(value, dict) and (
+        value.keys() == {"_ref"} or ("_type" in value and value.keys() != {"_type", "value"})
+    )
+
+
+def entities_in(value: Any) -> list[dict[str, Any]]:
+    """The entities within a value, at any depth."""
+    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return [value] * is_entity(value) + [entity for item in inner for entity in entities_in(item)]
+
+
+class Body:
+    """One request's body. It names each entity once: a second stub would make the server create a blank twin."""
+
+    def __init__(self, *, lenient: bool = False) -> None:
+        """`lenient` is for a second try after a 400: it takes keys for numbers, and times for dates."""
+        self._lenient = lenient
+        self._labels: dict[object, str] = {}
+        # How many entities the body has named; a bulk reply has an id for each.
+        self.count = 0
+
+    def entity(self, kind: str, entity_id: int | str | None, properties: dict[str, Any]) -> dict[str, Any]:
+        """`properties` are plain JSON. `_type` comes first, or the server creates nested entities out of order."""
+        label = str(self.count)
+        self.count += 1
+        head: dict[str, Any] = {"_type": kind, "_id": label}
+        if entity_id is not None:
+            self._labels[kind, entity_id], head["id"] = label, id_literal(entity_id)
+        if "_id" in properties:
+            self._labels[str(properties["_id"])] = label
+        return head | {
+            name: self.value(value) for name, value in properties.items() if name not in ("_type", "_id", "id")
+        }
+
+    def value(self, value: Any) -> Any:
+        match value:
+            case Decimal():
+                # A bare number passes through a double.
+                exact = Decimal(repr(float(value))) == value
+                return float(value) if exact else {"_type": "decimal", "value": f"{value:f}"}
+            case str() if self._lenient and (moment := parse_date(value)):
+                return date(moment)
+            case list():
+                return [self.value(item) for item in value]
+            case dict() if is_entity(value):
+                return self._reference(value)
+            case dict() if self._lenient or not value or None in value.values():
+                return flatmap(
+                    [(int(k) if self._lenient and is_integer(k) else k, self.value(v)) for k, v in value.items()]
+                )
+            case dict():
+                return {key: self.value(item) for key, item in value.items()}
+        return value
+
+    def _reference(self, value: dict[str, Any]) -> dict[str, Any]:
+        if "_ref" in value:
+            if str(value["_ref"]) not in self._labels:  # The server would drop it without a word.
+                raise invalid("values", "a _ref must come after the entity with that _id")
+            return {"_ref": self._labels[str(value["_ref"])]}
+        kind, entity_id = value["_type"], value.get("id")
+        if not isinstance(kind, str) or type(entity_id) not in (int, str, type(None)):
+            raise invalid("values", "an entity has a text as its _type, and a number or a text as its id")
+        if entity_id is None:
+            return self.entity(kind, None, value)
+        if (kind, entity_id) in self._labels:
+            return {"_ref": self._labels[kind, entity_id]}
+        # Anything else on a reference would be written to the entity it refers to.
+        return self.entity(kind, entity_id, {key: value[key] for key in ("_id", "partition") if value.get(key)})
+
+
+def like(example: Any, value: Any) -> Any:
+    """`value` in the type of `example`, a member of the collection. A property POST knows no declared types."""
+    if isinstance(example, gm.Entity) and isinstance(value, dict) and "id" in value:
+        entity_id = value["id"]
+        is_long = isinstance(example.id, int) and is_integer(str(entity_id))
+        return {"_type": value.get("_type", example.type), "id": id_literal(int(entity_id) if is_long else entity_id)}
+    if isinstance(example, gm.Typed) and isinstance(value, str | int | Decimal) and not isinstance(value, bool):
+        if example.type in ("float", "double"):
+            return {"_type": example.type, "value": value if isinstance(value, str) else float(value)}
+        moment = parse_date(value) if example.type == "date" else None
+        return {
+            "_type": example.type,
+            "value": date(moment) if moment else f"{value:f}" if isinstance(value, Decimal) else str(value),
+        }
+    return Body().value(value)
+
+
+def as_held(member: Any) -> Any:
+    """A member as it was read, in the form that names it in a property POST."""
+    if isinstance(member, gm.Entity):
+        return {"_type": member.type, "id": id_literal(member.id)}
+    if isinstance(member, gm.Typed):
+        return like(member, member.value)
+    return Body().value(member)

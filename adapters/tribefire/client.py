@@ -1,0 +1,172 @@
+"""Requests to tribefire's REST API, within a session."""
+
+import asyncio
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any
+from urllib.parse import quote, urlencode
+
+from pydantic_core import to_json
+
+from adapters.tribefire import gm
+from adapters.tribefire.bodies import is_integer
+from adapters.tribefire.config import TribefireConfig
+from gateway.model.errors import Code, TargetError, Unanswered
+from gateway.model.operations import MASK
+from gateway.port import Channel, Reply, Request, invalid, unreadable
+
+NO_BODY: Any = object()
+# With these a reply names every type, and a missing key means "not loaded", never "empty".
+EXPLICIT = {"type-explicitness": "always", "write-empty-properties": "true", "prettiness": "none"}
+_HEADERS = {"Accept": "application/json", "Content-Type": "application/json"}
+_CODES = {
+    400: Code.INVALID_VALUE,
+    401: Code.FORBIDDEN,
+    403: Code.FORBIDDEN,
+    404: Code.NOT_FOUND,
+    412: Code.INVALID_VALUE,
+}
+
+
+class Session:
+    """One login, shared by all channels."""
+
+    def __init__(self, config: TribefireConfig) -> None:
+        self._config = config
+        self._id: str | None = None
+        self._logging_in = asyncio.Lock()
+        # For each type seen: whether its ids are longs.
+        self.long_ids: dict[str, bool] = {}
+
+    async def id(self, channel: Channel, refused: str | None = None) -> str:
+        if self._id in (None, refused):
+            async with self._logging_in:
+                if self._id in (None, refused):
+                    self._id = None
+                    self._id = await self._log_in(channel)
+        return self._id or ""
+
+    async def _log_in(self, channel: Channel) -> str:
+        body = to_json({"user": self._config.username, "password": self._config.password.get_secret_value()})
+        reply = await channel.send(Request("POST", "/api/v1/authenticate", body, _HEADERS))
+        if reply.status in (401, 403):
+            raise channel.login.refused("tribefire refused the user or password", str(reply.status))
+        try:
+            session_id = reply.json() if reply.status == 200 else None
+        except Unanswered:
+            session_id = None
+        if not (isinstance(session_id, str) and session_id.isascii() and session_id.isprintable()):
+            raise TargetError(
+                Code.UPSTREAM_ERROR,
+                f"tribefire answered the login with HTTP {reply.status} and no session",
+                None,
+                "login",
+            )
+        return session_id
+
+
+class Client:
+    def __init__(self, config: TribefireConfig, session: Session, channel: Channel) -> None:
+        self.config, self.session, self.channel = config, session, channel
+
+    def entities(self, kind: str, entity_id: object = None, partition: str | None = None) -> str:
+        """The path of a type, or of one entity."""
+        place = () if entity_id is None else (entity_id, *filter(None, [partition or self.config.partition]))
+        return "/rest/v2/entities/" + "/".join(map(_segment, (self.config.access, kind, *place)))
+
+    def property(self, kind: str, entity_id: object, name: str, partition: str | None = None) -> str:
+        return f"{self.entities(kind, entity_id, partition).replace('entities', 'properties', 1)}/{_segment(name)}"
+
+    async def call(self, method: str, path: str, options: Mapping[str, Any] | None = None, body: Any = NO_BODY) -> Any:
+        """The decoded reply. Raises `TargetError`."""
+        query = "?" + urlencode(options, doseq=True, quote_via=quote) if options else ""
+        request = Request(method, path + query, None if body is NO_BODY else to_json(body), write=method != "GET")
+        self.channel.note(
+            lambda: replace(request, body=request.body and to_json(_masked(body, path.rpartition("/")[2])))
+        )
+        session_id = None
+        for _ in range(2):  # A 401 for the session comes before anything is done.
+            try:
+                session_id = await self.session.id(self.channel, refused=session_id)
+            except Unanswered as error:  # The request itself never left.
+                raise TargetError(error.failure.code, error.failure.message) from None
+            reply = await self.channel.send(replace(request, headers=_HEADERS | {"gm-session-id": session_id}))
+            if reply.status != 401:
+                break
+        if reply.status != 200:
+            raise self._error(reply, session_id or "", *_passwords(body, path.rpartition("/")[2]))
+        return gm.decode(reply.json(parse_float=Decimal))
+
+    async def get(
+        self, kind: str, entity_id: object, options: Mapping[str, Any], partition: str | None = None
+    ) -> gm.Entity | None:
+        try:
+            found = await self.call("GET", self.entities(kind, entity_id, partition), options)
+        except TargetError as error:
+            if error.failure.code is not Code.NOT_FOUND:
+                raise
+            await self.find(kind, {"max-results": 1, "depth": 0})  # An unknown type or access is a 404 too.
+            return None
+        if not isinstance(found, gm.Entity):
+            raise unreadable("it is no entity")
+        return found
+
+    async def find(self, kind: str, options: Mapping[str, Any]) -> list[gm.Entity]:
+        partition = {"where.partition": self.config.partition} if self.config.partition else {}
+        found = await self.call("GET", self.entities(kind), {**EXPLICIT, **partition, **options})
+        if not (isinstance(found, list) and all(isinstance(entity, gm.Entity) for entity in found)):
+            raise unreadable("it is no list of entities")
+        if found:
+            self.session.long_ids[kind] = isinstance(found[0].id, int)
+        return found
+
+    async def typed_id(self, kind: str, entity_id: int | str) -> int | str:
+        """In a body, "7" does not stand for the long 7, nor the other way round."""
+        if not is_integer(str(entity_id)):
+            return str(entity_id)
+        if kind not in self.session.long_ids:
+            await self.find(kind, {"max-results": 1, "depth": 0})
+        return int(entity_id) if self.session.long_ids.get(kind, True) else str(entity_id)
+
+    def _error(self, reply: Reply, *secrets: str) -> TargetError:
+        try:
+            body = json.loads(reply.body)
+        except (ValueError, RecursionError):
+            body = None
+        details = body if isinstance(body, dict) else {}
+        why = details["why"] if isinstance(details.get("why"), dict) else {}
+        # `details` holds a stack trace, and is never passed on.
+        text = details.get("message") or why.get("text") or f"tribefire answered HTTP {reply.status}"
+        message = self.channel.link.scrub(text, *secrets)
+        if reply.status == 401 and why:
+            return self.channel.login.refused(message, "401")
+        # The server's own failure report is an answer; a bare 5xx may come from anything on the way.
+        kind = Unanswered if reply.status >= 500 and not details.keys() & {"tracebackId", "_type"} else TargetError
+        return kind(_CODES.get(reply.status, Code.UPSTREAM_ERROR), message, None, str(reply.status))
+
+
+def _segment(value: object) -> str:
+    """An empty id would address the whole type, and the server splits a path after decoding it."""
+    text = str(value)
+    if text.strip() in ("", ".", "..") or "/" in text or "\\" in text or not text.isprintable():
+        raise invalid("id", "must not be empty, . or .., nor hold a slash or a control character")
+    return quote(text, safe="")
+
+
+def _masked(value: Any, name: str = "") -> Any:
+    if name == "password" and value:
+        return MASK
+    if isinstance(value, dict):
+        return {key: _masked(item, key) for key, item in value.items()}
+    return [_masked(item) for item in value] if isinstance(value, list) else value
+
+
+def _passwords(value: Any, name: str = "") -> list[str]:
+    if name == "password":
+        return [str(value)]
+    inner = (
+        value.items() if isinstance(value, dict) else (("", item) for item in value) if isinstance(value, list) else ()
+    )
+    return [password for key, item in inner for password in _passwords(item, key)]

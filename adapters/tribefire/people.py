@@ -1,0 +1,226 @@
+"""People on tribefire.
+
+An entity's new values go in one step. Only clearing a property takes a call of its own, and that comes last, since
+a cleared date widens access.
+"""
+
+from collections.abc import AsyncGenerator, Collection, Sequence
+from typing import Any
+
+from adapters.tribefire import gm
+from adapters.tribefire.bodies import Body, is_integer
+from adapters.tribefire.client import EXPLICIT, Client
+from adapters.tribefire.config import PeopleConfig
+from adapters.tribefire.profiles import Profiles
+from gateway.model.errors import Code, Failure, TargetError, Unanswered
+from gateway.model.people import Person
+from gateway.port import (
+    Assignment,
+    Change,
+    Page,
+    Plan,
+    Record,
+    RemoteGroups,
+    Written,
+    concurrently,
+    pick_group,
+    unreadable,
+)
+
+_PAGE = 500
+# Below this many, entities are fetched one by one.
+_WORTH_A_PAGE = 4
+# In an assignment's memo: the entity's globalId. After a restore, its id may be someone else's.
+_IDENTITY = "globalId"
+
+
+class TribefirePeople:
+    def __init__(self, client: Client, config: PeopleConfig, site: str) -> None:
+        self._client, self._config, self._type = client, config, config.type
+        self._profiles = Profiles(config, site)
+        self._groups = RemoteGroups(self.find_groups)
+        # An id, and where it last stood in the order of ids.
+        self._landmark = (0, 0)
+
+    async def read(self, assignments: Sequence[Assignment]) -> list[Record | None]:
+        if self._config.group_type:
+            await self._groups.resolve(assignments)
+        by_id = await self._fetch({assignment.remote_id for assignment in assignments if assignment.remote_id})
+
+        async def record_of(assignment: Assignment) -> Record | None:
+            entity = by_id.get(assignment.remote_id or "")
+            if entity and not self._is_theirs(entity, assignment):
+                entity = None
+            if entity is None and assignment.tag and (assignment.in_doubt or assignment.remote_id):
+                global_id = self._profiles.global_id(assignment.tag)
+                found = await self._client.find(self._type, {"where.globalId": global_id, "order-by": "id", "depth": 1})
+                entity = next((each for each in found if each.properties.get("globalId") == global_id), None)
+            self._profiles.note_attributes(assignment)
+            if entity:
+                assignment.memo[_IDENTITY] = str(entity.properties.get("globalId"))
+            return self._profiles.record(entity) if entity else None
+
+        return await concurrently(record_of, assignments, self._client.config.max_connections)
+
+    def plan(self, assignment: Assignment, person: Person, record: Record | None) -> Plan:
+        held = record.profile.groups if record else frozenset()
+        groups, shortfall = self._groups.plan(assignment, held) if self._config.group_type else (held, None)
+        profile, warnings = self._profiles.plan(assignment, person, groups)
+        return Plan(profile, tuple(warnings), shortfall)
+
+    async def write(self, changes: Sequence[Change]) -> list[Written]:
+        results = [Written(change.remote_id) for change in changes]
+        wanted_groups = {group for change in changes if change.profile for group in change.profile.groups}
+        group_ids = {
+            group: await self._client.typed_id(self._config.group_type or "", group) for group in wanted_groups
+        }
+        values = [
+            self._profiles.changes(change.record, change.profile, group_ids) if change.profile else None
+            for change in changes
+        ]
+        items = list(zip(changes, values, results, strict=True))
+        await self._merge([(change, given, written) for change, given, written in items if given is not None])
+        await concurrently(self._finish, items, self._client.config.max_connections)
+        return results
+
+    async def scan(
+        self, *, cursor: str | None = None, key_field: str | None = None, ours_only: bool = False
+    ) -> AsyncGenerator[Page]:
+        self._groups.refresh()
+        start = 0
+        while True:
+            found = await self._page(start, depth=0 if ours_only else 1)
+            loaded = found if ours_only else [await self._loaded(entity) for entity in found]
+            records = [self._profiles.record(entity) for entity in loaded]
+            for record in records if key_field else ():
+                if key_field not in record.native.properties or key_field == "password":
+                    raise TargetError(
+                        Code.INVALID_VALUE, f"{self._type} has no property {key_field} to match by", "field"
+                    )
+                key = gm.plain(record.native.properties[key_field])
+                record.key = None if key is None else str(key)
+            yield Page(records)
+            if len(found) < _PAGE:
+                return
+            start += _PAGE
+
+    async def find_groups(self, names: Sequence[str]) -> dict[str, str | Failure]:
+        kind, name_property = self._config.group_type, self._config.group_name
+        if kind is None:
+            return dict.fromkeys(names, Failure(Code.UNSUPPORTED, "no property is mapped for groups", "groups"))
+        found: dict[str, str | Failure] = {}
+        for name in names:
+            groups = await self._client.find(kind, {f"where.{name_property}": name, "depth": 0})
+            found[name] = pick_group(
+                name, {str(group.id): str(group.properties.get(name_property)) for group in groups}
+            )
+            if not groups and await self.name_groups([name]):
+                found[name] = name
+        return found
+
+    async def name_groups(self, ids: Sequence[str]) -> dict[str, str]:
+        names: dict[str, str] = {}
+        for group_id in ids if self._config.group_type else ():
+            try:
+                group = await self._client.get(self._config.group_type or "", group_id, {"depth": 0})
+            except TargetError as error:
+                if error.failure.vendor_code not in (None, "400", "500") or isinstance(error, Unanswered):
+                    raise
+                continue  # It cannot be an id of this type.
+            names |= (
+                {group_id: str(group.properties.get(self._config.group_name))}
+                if group and str(group.id) == group_id
+                else {}
+            )
+        return names
+
+    def _is_theirs(self, entity: gm.Entity, assignment: Assignment) -> bool:
+        global_id = str(entity.properties.get("globalId"))
+        ours = self._profiles.global_id(assignment.tag or "")
+        return not assignment.tag or global_id in (ours, assignment.memo.get(_IDENTITY, global_id))
+
+    async def _page(self, start: int, depth: int = 1, size: int = _PAGE) -> list[gm.Entity]:
+        return await self._client.find(
+            self._type, {"order-by": "id", "start-index": start, "max-results": size, "depth": depth}
+        )
+
+    async def _loaded(self, entity: gm.Entity) -> gm.Entity:
+        """An entity that a reply first names as another's reference may be cut off there."""
+        if self._profiles.is_loaded(entity):
+            return entity
+        return await self._client.get(self._type, entity.id, EXPLICIT | {"depth": 1}) or entity
+
+    async def _fetch(self, ids: Collection[str]) -> dict[str, gm.Entity]:
+        """There is no read by a list of ids. But ids are counters, so a batch often lies on a few pages."""
+        found: dict[str, gm.Entity] = {}
+        waiting, misses = sorted(int(entity_id) for entity_id in ids if is_integer(entity_id)), 0
+        while (
+            len(close := [number for number in waiting if number < waiting[0] + _PAGE - 20]) >= _WORTH_A_PAGE
+            and misses < 3
+        ):
+            start = max(0, self._landmark[1] + close[0] - self._landmark[0] - 10)
+            page = [e for e in await self._page(start, size=close[-1] - close[0] + 21) if isinstance(e.id, int)]
+            self._landmark = (page[0].id, start) if page else (close[0], start // 2)
+            found |= {str(e.id): e for e in page if str(e.id) in ids and self._profiles.is_loaded(e)}
+            rest = [number for number in waiting if not (page and page[0].id <= number <= page[-1].id)]
+            waiting, misses = rest, misses + (len(rest) == len(waiting))
+
+        async def get(entity_id: str) -> None:
+            if entity := await self._client.get(self._type, entity_id, EXPLICIT | {"depth": 1}):
+                found[entity_id] = entity
+
+        await concurrently(get, [each for each in ids if each not in found], self._client.config.max_connections)
+        return found
+
+    async def _merge(self, items: Sequence[tuple[Change, dict[str, Any], Written]]) -> None:
+        body, entities, positions = Body(), [], []
+        partition = {"partition": self._client.config.partition} if self._client.config.partition else {}
+        for change, values, written in items:
+            given = {name: value for name, value in values.items() if value is not None}  # The server ignores null.
+            if change.record is None:
+                given["globalId"] = change.assignment.memo[_IDENTITY] = self._profiles.global_id(
+                    change.assignment.tag or ""
+                )
+            if given:
+                positions.append((written, body.count))
+                entities.append(
+                    body.entity(self._type, change.record.native.id if change.record else None, given | partition)
+                )
+        if not entities:
+            return
+        try:
+            ids = await self._client.call(
+                "POST", self._client.entities(self._type), {"list-entities-request": "true"}, entities
+            )
+        except TargetError as error:
+            if not _is_refusal(error):
+                raise
+            self._groups.refresh()
+            for written, _ in positions:  # No item is named, and some stores keep those before the bad one.
+                written.failure, written.unsure = error.failure, True
+            return
+        if not isinstance(ids, list) or len(ids) != body.count:
+            raise unreadable("its ids do not match the request")
+        for written, position in positions:
+            written.remote_id = str(gm.plain(ids[position]))
+
+    async def _finish(self, item: tuple[Change, dict[str, Any] | None, Written]) -> None:
+        change, values, written = item
+        if written.failure:
+            return
+        try:
+            if values is None:
+                await self._client.call("DELETE", self._client.entities(self._type, written.remote_id or ""))
+            for name in [name for name, value in (values or {}).items() if value is None and change.record]:
+                await self._client.call("PUT", self._client.property(self._type, written.remote_id, name), body=None)
+            written.acknowledged = True
+        except TargetError as error:
+            if not _is_refusal(error):
+                raise
+            if error.failure.code is not Code.NOT_FOUND:  # Reading back will tell what is gone.
+                written.failure = error.failure
+
+
+def _is_refusal(error: TargetError) -> bool:
+    """The server answers 500 for many mistakes of the caller's."""
+    return not error.failure.passing or (error.failure.vendor_code == "500" and not isinstance(error, Unanswered))

@@ -1,0 +1,110 @@
+"""Between an entity of the configured type and a person."""
+
+from datetime import datetime
+from typing import Any
+
+from adapters.tribefire import bodies, gm
+from adapters.tribefire.config import PeopleConfig
+from gateway.model.people import Person
+from gateway.port import Assignment, Profile, Record
+
+_TEXT = ("id", "name", "first_name", "last_name", "email", "phone")
+_IN_MAP = "attributes."
+# In an assignment's memo: the attributes that we put in the map, so that others' keys there are left alone.
+_OUR_KEY = "attribute:"
+
+
+class Profiles:
+    def __init__(self, config: PeopleConfig, site: str) -> None:
+        self._config, self._fields = config, config.fields
+        self._prefix = f"gw.{site}."
+        self._text = {name: prop for name in _TEXT if (prop := getattr(config.fields, name))}
+        self._text |= {f"attributes.{name}": prop for name, prop in config.attributes.items()}
+
+    def global_id(self, tag: str) -> str:
+        return self._prefix + tag
+
+    def is_loaded(self, entity: gm.Entity) -> bool:
+        return all(name in entity.properties for name in self._config.properties)
+
+    def record(self, entity: gm.Entity) -> Record:
+        def value(prop: str | None) -> Any:
+            return gm.plain(entity.properties.get(prop or ""))
+
+        def moment(prop: str | None) -> datetime | None:
+            found = bodies.parse_date(value(prop))
+            return found and found.replace(microsecond=0)
+
+        fields, global_id = self._fields, str(value("globalId") or "")
+        text = {_IN_MAP + key: _text(item) for key, item in (value(fields.attributes) or {}).items()}
+        profile = Profile(
+            text | {name: _text(value(prop)) for name, prop in self._text.items()},
+            active=value(fields.active) is not False,
+            valid_from=moment(fields.valid_from),
+            valid_until=moment(fields.valid_until),
+            cards=frozenset(map(str, value(fields.cards) or ())),
+            plates=frozenset(map(str, value(fields.plates) or ())),
+            groups=frozenset(str(group.id) for group in gm.members(entity.properties.get(fields.groups or ""))),
+        )
+        tag = global_id.removeprefix(self._prefix) if global_id.startswith(self._prefix) else None
+        manager = "another site's gateway" if global_id.startswith("gw.") and not tag else None
+        return Record(str(entity.id), profile, tag is not None, tag, manager, native=entity)
+
+    def plan(self, assignment: Assignment, person: Person, groups: frozenset[str]) -> tuple[Profile, list[str]]:
+        fields, warnings = self._fields, []
+        text = dict.fromkeys(
+            (_IN_MAP + key.removeprefix(_OUR_KEY) for key in assignment.memo if key.startswith(_OUR_KEY)), ""
+        )
+        text |= {_IN_MAP + key: item for key, item in person.attributes.items()} if fields.attributes else {}
+        own = {"id": assignment.person_id} | {name: getattr(person, name) or "" for name in _TEXT[1:]}
+        text |= {name: own.get(name, person.attributes.get(name.removeprefix(_IN_MAP), "")) for name in self._text}
+        if assignment.groups and not fields.groups:
+            warnings.append("groups: no property is mapped for them, so remote_group means nothing here")
+        # Without a property that can say so, an inactive person must not be left holding what opens doors.
+        withheld = not person.active and not fields.active and bool(fields.cards or fields.plates)
+        if withheld:
+            warnings.append("active: no property is mapped for it, so cards and plates are withheld")
+        profile = Profile(
+            text,
+            active=person.active or not fields.active,
+            valid_from=person.valid_from if fields.valid_from else None,
+            valid_until=person.valid_until if fields.valid_until else None,
+            cards=frozenset(card.text for card in person.cards if fields.cards and not withheld),
+            plates=frozenset(person.plates if fields.plates and not withheld else ()),
+            groups=groups,
+        )
+        return profile, warnings
+
+    def note_attributes(self, assignment: Assignment) -> None:
+        if assignment.person and self._fields.attributes:
+            assignment.memo.update((_OUR_KEY + key, "") for key in assignment.person.attributes)
+
+    def changes(self, record: Record | None, wanted: Profile, group_ids: dict[str, int | str]) -> dict[str, Any]:
+        """The properties to set, as plain JSON; None for one to clear."""
+        fields = self._fields
+        changed = (record.profile if record else Profile()).differences(wanted)
+        found: dict[str | None, Any] = {
+            prop: wanted.text[name] or None for name, prop in self._text.items() if name in changed
+        }
+        if in_map := {name for name in changed if name.startswith(_IN_MAP) and name not in self._text}:
+            held = gm.plain(record.native.properties.get(fields.attributes)) if record else None
+            merged = (held or {}) | {name.removeprefix(_IN_MAP): wanted.text[name] for name in in_map}
+            found[fields.attributes] = bodies.flatmap([pair for pair in merged.items() if pair[1] != ""])
+        values = {
+            "active": wanted.active,
+            "valid_from": wanted.valid_from and bodies.date(wanted.valid_from),
+            "valid_until": wanted.valid_until and bodies.date(wanted.valid_until),
+            "cards": sorted(wanted.cards),
+            "plates": sorted(wanted.plates),
+            "groups": [{"_type": self._config.group_type, "id": group_ids[group]} for group in sorted(wanted.groups)],
+        }
+        found |= {
+            getattr(fields, name): value
+            for name, value in values.items()
+            if name in changed or (name == "active" and not record)
+        }
+        return {prop: value for prop, value in found.items() if prop}
+
+
+def _text(value: Any) -> str:
+    return "" if value is None else str(value)

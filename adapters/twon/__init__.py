@@ -1,0 +1,68 @@
+"""2N intercoms and Access Units, through their HTTP API."""
+
+from adapters.twon import checks
+from adapters.twon.client import Client
+from adapters.twon.config import TwoNConfig
+from adapters.twon.directory import Directory, Unit
+from adapters.twon.doors import TwoNDoors
+from adapters.twon.events import TwoNEvents
+from adapters.twon.operations import SUPPORTED, TwoNOperations
+from adapters.twon.people import TwoNPeople
+from gateway.model.errors import Failure
+from gateway.port import Adapter, Capabilities, Finding, Link, Record
+
+# What to promise until the unit's own template has been read.
+_USUAL_ACCESS = {"card": ["", ""], "pin": "", "licensePlates": ""}
+
+
+class TwoNAdapter(Adapter):
+    Config = TwoNConfig
+
+    def __init__(self, config: TwoNConfig, link: Link, site: str) -> None:
+        self._config, self._unit = config, Unit(most_entries=config.batch_size)
+        self._directory = Directory(Client(config, link.bulk), self._unit)
+        self._switches, self._log = Client(config, link.door), Client(config, link.listen)
+        contacts: dict[int, bool] = {}
+        self.people = TwoNPeople(self._directory, site)
+        self.operations = TwoNOperations(Directory(Client(config, link.direct), self._unit))
+        self.doors = TwoNDoors(self._switches, contacts)
+        self.events = TwoNEvents(self._log, contacts) if config.events else None
+
+    @property
+    def capabilities(self) -> Capabilities:
+        access = self._unit.template.get("access", {}) if self._unit.template else _USUAL_ACCESS
+        slots = len(access.get("card", ()))
+        formats = ("uid", "wiegand26")[: 1 + self._config.wiegand26_as_hex] if slots else ()
+        return Capabilities(
+            people=True,
+            card_formats=formats,
+            cards_matched_by_ending=formats,
+            max_cards=slots,
+            pin="pin" in access,
+            plates="licensePlates" in access,
+            operations=SUPPORTED,
+            create_with_id=True,
+            positions=True,
+            doors=True,
+            events=self._config.events,
+        )
+
+    @property
+    def epoch(self) -> str:
+        return f"{self._unit.series}{self._unit.rewound_at}"
+
+    async def probe(self) -> None:
+        try:
+            await self._directory.look_at_owners()
+        except Exception:
+            self._unit.template = None  # It may come back with other firmware, or as another unit.
+            raise
+
+    def advise(self, failure: Failure) -> str | None:
+        return checks.advise(failure)
+
+    async def inspect(self) -> list[Finding]:
+        return await checks.inspect(self._directory, self._switches, self._log)
+
+    async def experiment(self, record: Record) -> list[Finding]:
+        return await checks.experiment(self._directory, record.remote_id)

@@ -1,0 +1,83 @@
+"""What `access-gateway check` looks at on a 2N unit."""
+
+import time
+
+from adapters.twon import entries
+from adapters.twon.client import BASIC_IN_CLEAR, Client
+from adapters.twon.directory import Directory
+from gateway.model.errors import Failure, TargetError
+from gateway.port import Finding
+
+_WHERE = "under Services > HTTP API"
+_ADVICE = {
+    "4": f"the service is disabled: switch it on {_WHERE}",
+    "7": "the service takes HTTPS only: change url to https:// and pin the certificate",
+    "8": f"set the service's authentication to Digest {_WHERE}",
+    "9": f"check username and password of the API account {_WHERE} (not the web login), and its privileges",
+    "10": f"the account lacks a privilege: give it System, Switch and the monitoring ones {_WHERE}",
+    BASIC_IN_CLEAR: f"change url to https://, or set the service's authentication to Digest {_WHERE}",
+}
+
+
+def advise(failure: Failure) -> str | None:
+    return _ADVICE.get(failure.vendor_code or "")
+
+
+async def inspect(directory: Directory, doors: Client, log: Client) -> list[Finding]:
+    client = directory.client
+    info = await client.get("system/info")
+    findings = [Finding("ok", client.channel.link.scrub(f"{info.get('variant')}, firmware {info.get('swVersion')}"))]
+    if refusal := directory.refusal_to_add():
+        findings.append(Finding("problem", "Access Commander has entries here", refusal.message))
+    for name, key in client.config.attributes.items():
+        if not isinstance(entries.at(await directory.template(), key), str):
+            findings.append(Finding("problem", f"entries have no text key {key}", f"mend attributes.{name}"))
+    for service, function in (
+        (doors, "switch/caps"),
+        (doors, "switch/status"),
+        (log, "log/caps"),
+        (log, "system/status"),
+    ):
+        if service is log and not client.config.events:
+            continue
+        try:
+            result = await service.get(function)
+        except TargetError as error:
+            findings.append(Finding("problem", error.failure.message, advise(error.failure) or ""))
+            continue
+        if abs(skew := result.get("systemTime", time.time()) - time.time()) > 30:
+            findings.append(Finding("warning", f"the unit's clock is off by {skew:+.0f} s", "set an NTP server on it"))
+    return findings
+
+
+async def experiment(directory: Directory, uuid: str) -> list[Finding]:
+    """The entry is disabled throughout, and its cards are made of its own uuid."""
+    access = (await directory.template()).get("access", {})
+
+    async def after(**values: object) -> dict[str, object] | None:
+        try:
+            (result,) = await directory.write("update", [{"uuid": uuid, "access": values}])
+        except TargetError as error:
+            if error.failure.passing:
+                raise
+            return None
+        entry = (await directory.get([uuid], ["access"]))[uuid]
+        return entries.overlaid(access, entry.get("access")) if isinstance(result, str) else None
+
+    facts: dict[str, bool] = {}
+    if len(access.get("card", ())) == 2:
+        first, second = (uuid.replace("-", "")[2:] + end for end in ("01", "02"))
+        facts["a card may have 32 digits"] = await after(card=[first, second]) is not None
+        facts["a short array clears the other slots"] = (await after(card=[first]) or {}).get("card") == [first, ""]
+        if (await after(card=["", ""]) or {}).get("card") != ["", ""]:
+            return [Finding("problem", "empty slots do not clear cards", "revocations will be reported as failed")]
+    if "validTo" in access:
+        facts["dates after 2038 are accepted"] = (await after(validTo="2200000000") or {}).get(
+            "validTo"
+        ) == "2200000000"
+    if "licensePlates" in access:
+        plates = f"T{uuid[-8:]},U{uuid[-8:]}"
+        facts["plates are a comma-separated list"] = (await after(licensePlates=plates) or {}).get(
+            "licensePlates"
+        ) == plates
+    return [Finding("ok", f"{fact}: {'yes' if holds else 'no'}") for fact, holds in facts.items()]

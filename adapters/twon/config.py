@@ -1,0 +1,30 @@
+"""The settings of a 2N unit."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from gateway.port import TargetConfig
+
+_MANAGED = {"uuid", "owner", "name", "email", "photo", "pin", "validFrom", "validTo", "licensePlates", "fpt"}
+
+
+def _free_key(key: str) -> str:
+    if key.removeprefix("access.") in _MANAGED:
+        raise ValueError(f"{key} cannot take an attribute")
+    return key
+
+
+class TwoNConfig(TargetConfig):
+    timeout: float = Field(10, gt=0, le=600)
+    max_connections: int = Field(1, ge=1, le=8)
+    max_body_bytes: int = Field(60_000, ge=1000)
+    wiegand26_as_hex: bool = False
+    silent_alarm: bool = False
+    # A person's attribute, and the text key of the directory entry that takes it.
+    attributes: dict[str, Annotated[str, AfterValidator(_free_key)]] = Field(default_factory=dict)
+    # The unit does not say which switch its readers and door contact belong to, or what a switch is called.
+    door_switch: int = Field(1, ge=1)
+    door_names: dict[int, str] = Field(default_factory=dict)
+    # For each switch, the input that is 1 while its door is open.
+    door_inputs: dict[int, str] = Field(default_factory=dict)

@@ -1,0 +1,58 @@
+"""Directory entries as JSON. A unit leaves out what is at its default, so an entry is read over the template."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from gateway.model.operations import MASK
+
+Entry = dict[str, Any]
+COMMANDER = "ACOM"
+_SECRET = {"pin", "code", "mobkey", "fpt"}
+_UUID = re.compile(r"[0-9A-F]{8}(-[0-9A-F]{4}){3}-[0-9A-F]{12}")
+
+
+def is_uuid(text: str) -> bool:
+    return _UUID.fullmatch(text.upper()) is not None
+
+
+def overlaid(default: Any, given: Any) -> Any:
+    """`given` with each key and slot that it lacks at its default."""
+    if isinstance(default, dict) and isinstance(given, dict):
+        return {**given, **{key: overlaid(value, given.get(key)) for key, value in default.items()}}
+    if isinstance(default, list) and isinstance(given, list):
+        return [overlaid(value, given[i] if i < len(given) else None) for i, value in enumerate(default)] + given[
+            len(default) :
+        ]
+    return default if given is None else given
+
+
+def at(entry: Mapping[str, Any], path: str) -> Any:
+    """The value at a dotted path, or None."""
+    value: Any = entry
+    for key in path.split("."):
+        value = value.get(key) if isinstance(value, dict) else None
+    return value
+
+
+def nested(flat: Mapping[str, Any]) -> Entry:
+    """Dotted keys as objects within objects; what a unit makes of a dotted key is unknown."""
+    entry: Entry = {}
+    for path, value in flat.items():
+        *parents, key = path.split(".")
+        node = entry
+        for parent in parents:
+            if not isinstance(node.get(parent), dict):
+                node[parent] = {}
+            node = node[parent]
+        value = nested(value) if isinstance(value, dict) else value
+        node[key] = node[key] | value if isinstance(value, dict) and isinstance(node.get(key), dict) else value
+    return entry
+
+
+def masked(value: Any, secret: bool = False) -> Any:
+    if isinstance(value, dict):
+        return {key: masked(item, secret or key.lower() in _SECRET) for key, item in value.items()}
+    if isinstance(value, list):
+        return [masked(item, secret) for item in value]
+    return MASK if secret and value != "" else value

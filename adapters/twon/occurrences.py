@@ -1,0 +1,96 @@
+"""A unit's events as canonical ones. One entry makes several events that share a session; they become one."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from gateway.model.events import Event, EventType
+
+# Only the parameters named here are ever copied: `CodeEntered` carries the PIN that was typed.
+_CREDENTIALS = {
+    "CardEntered": ("card", "uid"),
+    "CodeEntered": ("pin", None),
+    "MobKeyEntered": ("mobile_key", None),
+    "FingerEntered": ("fingerprint", None),
+    "LicensePlateRecognized": ("plate", "licensePlate"),
+    "ApiAccessRequested": ("api", None),
+}
+# These may be followed by no `UserAuthenticated`.
+_DECIDE_ALONE = {"LicensePlateRecognized", "ApiAccessRequested"}
+_VERDICTS: dict[str, EventType] = {"UserAuthenticated": "access.granted", "UserRejected": "access.denied"}
+_DOOR_EVENTS: dict[tuple[str, str], EventType] = {
+    ("DoorStateChanged", "opened"): "door.opened",
+    ("DoorStateChanged", "closed"): "door.closed",
+    ("UnauthorizedDoorOpen", "in"): "door.forced",
+    ("DoorOpenTooLong", "in"): "door.held_open",
+}
+NAMES = sorted({*_CREDENTIALS, *_VERDICTS, *(name for name, _ in _DOOR_EVENTS), "SwitchStateChanged", "DeviceState"})
+_SESSIONS_KEPT = 20
+
+
+def identity(raw: dict[str, Any]) -> list[Any]:
+    """Ids start again at each boot, so the times belong to it."""
+    return [raw.get("id"), raw.get("utcTime"), raw.get("upTime")]
+
+
+def _params(raw: dict[str, Any]) -> dict[str, Any]:
+    params = raw.get("params")
+    return params if isinstance(params, dict) else {}
+
+
+def is_startup(raw: dict[str, Any]) -> bool:
+    return raw.get("event") == "DeviceState" and _params(raw).get("state") == "startup"
+
+
+class Occurrences:
+    def __init__(self, door: int, sessions: dict[str, dict[str, Any]]) -> None:
+        """`sessions` is JSON that is changed here and kept in the cursor, as a session can span a restart."""
+        self._door, self._sessions = str(door), sessions
+        self._unlogged: dict[str, Event] = {}
+
+    def convert(self, raws: Iterable[dict[str, Any]]) -> list[Event]:
+        self._unlogged = {}
+        return list(filter(None, map(self._convert, raws)))
+
+    def _convert(self, raw: dict[str, Any]) -> Event | None:
+        name, params = str(raw.get("event")), _params(raw)
+        session = f"{params.get('ap')}/{params['session']}" if "session" in params else f"event {raw.get('id')}"
+        if is_startup(raw):
+            self._sessions.clear()
+            self._unlogged.clear()
+        elif name == "SwitchStateChanged" and session in self._unlogged and "switch" in params:
+            self._unlogged[session].door = str(params["switch"])
+        elif name in _CREDENTIALS or name in _VERDICTS:
+            return self._access(raw, name, params, session)
+        kind = _DOOR_EVENTS.get((name, str(params.get("state"))))
+        return kind and self._event(kind, raw, {"vendor_event": name})
+
+    def _access(self, raw: dict[str, Any], name: str, params: dict[str, Any], session: str) -> Event | None:
+        known = self._sessions.setdefault(session, {"data": {}, "verdict": None})
+        for stale in list(self._sessions)[:-_SESSIONS_KEPT]:
+            del self._sessions[stale]
+        verdict = _VERDICTS.get(name)
+        if name in _CREDENTIALS:
+            kind, value = _CREDENTIALS[name]
+            known["data"] = {"credential": kind} | ({kind: str(params[value])[:64]} if value in params else {})
+            known["verdict"] = None  # Another credential is another try.
+            valid = params.get("valid") in (True, "true")
+            verdict = "access.denied" if not valid else "access.granted" if name in _DECIDE_ALONE else None
+        data = known["data"] | {key: str(params[key])[:64] for key in ("reason", "direction") if key in params}
+        known["data"] = data
+        if verdict is None:
+            return None
+        if known["verdict"] and session in self._unlogged:  # The later word is the fuller one.
+            self._unlogged[session].type = known["verdict"] = verdict
+            self._unlogged[session].data |= data
+        if known["verdict"] == verdict:
+            return None
+        known["verdict"] = verdict
+        event = self._unlogged[session] = self._event(verdict, raw, data | {"vendor_event": name})
+        event.holder = str(params["uuid"]).upper()[:64] if params.get("uuid") else None
+        return event
+
+    def _event(self, kind: EventType, raw: dict[str, Any], data: dict[str, Any]) -> Event:
+        event = Event(kind, door=self._door, data=data, key="|".join(map(str, identity(raw))))
+        if isinstance(raw.get("utcTime"), int) and 0 < raw["utcTime"] < 2**33:
+            event.time = raw["utcTime"]
+        return event

@@ -1,0 +1,166 @@
+"""Between a directory entry and a person, for the model that a template describes."""
+
+import hashlib
+import re
+import uuid
+from datetime import UTC, datetime
+from typing import Any
+
+from adapters.twon import entries
+from adapters.twon.config import TwoNConfig
+from adapters.twon.entries import Entry, at
+from gateway.model.people import Person
+from gateway.port import Plan, Profile, Record
+
+_LAST_SECOND = 2**31 - 1
+_NAME_BYTES = 63
+_MOST_PLATES, _PLATES_LENGTH = 20, 255
+_PLATE = re.compile(r"[A-Z0-9]{1,10}")
+_ACCESS = ("card", "pin", "code", "licensePlates", "validFrom", "validTo", "accessPoints")
+
+
+class Profiles:
+    def __init__(self, config: TwoNConfig, site: str, template: Entry) -> None:
+        self._config, self.template = config, template
+        self._owner = f"gw-{site}"
+        self._prefix = hashlib.sha256(site.encode()).hexdigest()[:8]
+        self._access: dict[str, Any] = template.get("access") or {}
+        keys = {"marker": "owner", "name": "name", "email": "email"}
+        keys |= {f"attributes.{name}": key for name, key in config.attributes.items()}
+        self._text_keys = {name: key for name, key in keys.items() if isinstance(at(template, key), str)}
+        self.fields = [*self._text_keys.values(), *(f"access.{key}" for key in _ACCESS if key in self._access)]
+
+    def uuid_for(self, tag: str) -> str:
+        """We choose the uuid, so a create that is sent twice cannot make twins."""
+        return str(uuid.UUID(self._prefix + tag)).upper()
+
+    def record(self, entry: Entry) -> Record:
+        access = entries.overlaid(self._access, entry.get("access"))
+        text = {name: str(at(entry, key) or at(self.template, key)) for name, key in self._text_keys.items()}
+        profile = Profile(
+            text | {"switch_codes": "set" if any(access.get("code", ())) else ""},
+            active=any(point.get("enabled", True) for point in access.get("accessPoints") or [{}]),
+            valid_from=_moment(access.get("validFrom")),
+            valid_until=_moment(access.get("validTo")),
+            cards=frozenset(card.upper() for card in access.get("card", ()) if card),
+            pin=access.get("pin") or None,
+            plates=frozenset(filter(None, map(str.strip, access.get("licensePlates", "").upper().split(",")))),
+        )
+        digits, owner = entry["uuid"].replace("-", "").lower(), entry.get("owner") or ""
+        tag = digits[8:] if digits.startswith(self._prefix) else None
+        ours = owner == self._owner or (tag is not None and not owner)
+        manager = None if ours or not owner else "Access Commander" if owner == entries.COMMANDER else owner
+        return Record(entry["uuid"].upper(), profile, ours, tag, manager, native=access)
+
+    def plan(self, person: Person, record: Record | None, remote_groups: tuple[str, ...]) -> Plan:
+        warnings = [f"groups: 2N has no groups, so {name!r} means nothing here" for name in remote_groups]
+        start, end, in_reach = self._validity(person, warnings)
+        active = person.active and in_reach
+        # Whether disabling an entry stops its switch codes is unknown, so they are wiped.
+        codes = record.profile.text["switch_codes"] if record and active else ""
+        profile = Profile(
+            self._text(person, warnings) | {"switch_codes": codes},
+            active=active or "accessPoints" not in self._access,
+            valid_from=start,
+            valid_until=end,
+            cards=self._cards(person, warnings),
+            pin=self._pin(person, warnings),
+            plates=self._plates(person, warnings),
+        )
+        return Plan(profile, tuple(warnings))
+
+    def payload(self, entry_uuid: str, record: Record | None, wanted: Profile) -> Entry:
+        """Only what differs, so that call numbers, fingerprints and all else that others set stay."""
+        changed = (record.profile if record else Profile()).differences(wanted)
+        access = record.native if record else self._access
+        # Old firmware needs the uuid first.
+        flat: dict[str, Any] = {"uuid": entry_uuid} | {
+            key: wanted.text[name] for name, key in self._text_keys.items() if name in changed
+        }
+        if "cards" in changed:
+            # Always every slot: a short array may leave the rest as they are, and a revoked card live.
+            flat["access.card"] = [*sorted(wanted.cards), *[""] * len(access["card"])][: len(access["card"])]
+        if "pin" in changed:
+            flat["access.pin"] = wanted.pin or ""
+        if "plates" in changed:
+            flat["access.licensePlates"] = ",".join(sorted(wanted.plates))
+        if changed.keys() & {"valid_from", "valid_until"}:
+            flat["access.validFrom"] = self._seconds(wanted.valid_from)
+            flat["access.validTo"] = self._seconds(wanted.valid_until)
+        if "active" in changed and "accessPoints" in access:
+            flat["access.accessPoints"] = [point | {"enabled": wanted.active} for point in access["accessPoints"]]
+        if any(access.get("code", ())) and ("switch_codes" in changed or not wanted.active):
+            flat["access.code"] = [""] * len(access["code"])
+        return entries.nested(flat)
+
+    def _seconds(self, moment: datetime | None) -> str | int:
+        seconds = int(moment.timestamp()) if moment else 0
+        return seconds if isinstance(self._access["validFrom"], int) else str(seconds)
+
+    def _text(self, person: Person, warnings: list[str]) -> dict[str, str]:
+        name = person.name.encode()[:_NAME_BYTES].decode(errors="ignore").rstrip()
+        if name != person.name:
+            warnings.append(f"name: cut to the unit's {_NAME_BYTES} bytes")
+        text = {"marker": self._owner, "name": name, "email": person.email or ""}
+        if "," in text["email"]:
+            text["email"] = ""
+            warnings.append("email: the unit takes one address")
+        text |= {f"attributes.{key}": person.attributes.get(key, "") for key in self._config.attributes}
+        warnings += [
+            f"{key}: this model cannot hold it" for key, value in text.items() if value and key not in self._text_keys
+        ]
+        return {key: text[key] or str(at(self.template, path)) for key, path in self._text_keys.items()}
+
+    def _validity(self, person: Person, warnings: list[str]) -> tuple[datetime | None, datetime | None, bool]:
+        """The bounds, and whether the person's time falls within what the unit can count at all."""
+        start, end = (int(moment.timestamp()) if moment else None for moment in (person.valid_from, person.valid_until))
+        if "validFrom" not in self._access:
+            warnings += ["valid_until: this model has no validity"] if start is not None or end is not None else []
+            return None, None, True
+        if start is not None and start >= _LAST_SECOND:
+            warnings.append("valid_from: the unit counts only to January 2038, so the person is disabled there")
+            return None, None, False
+        if end is not None and end > _LAST_SECOND:
+            warnings.append("valid_until: the unit counts only to January 2038, so access ends then")
+        # Zero would mean "no limit".
+        return _moment(max(start or 0, 0)), None if end is None else _moment(min(max(end, 1), _LAST_SECOND)), True
+
+    def _cards(self, person: Person, warnings: list[str]) -> frozenset[str]:
+        slots, held = len(self._access.get("card", ())), set[str]()
+        for card in person.cards:
+            digits = card.hex if card.uid or self._config.wiegand26_as_hex else None
+            if not slots:
+                warnings.append(f"cards: this model holds no cards, so not {card.text}")
+            elif digits is None:
+                hint = "; see wiegand26_as_hex" if card.format == "wiegand26" else ""
+                warnings.append(f"cards: 2N has no form for the {card.format} card {card.text}{hint}")
+            elif len(held) >= slots and digits not in held:
+                warnings.append(f"cards: the unit holds {slots} cards a person, so not {card.text}")
+            else:
+                held.add(digits)
+        return frozenset(held)
+
+    def _pin(self, person: Person, warnings: list[str]) -> str | None:
+        if person.pin and "pin" not in self._access:
+            warnings.append("pin: this model holds no PIN")
+            return None
+        if person.pin and self._config.silent_alarm and int(person.pin) % 2:
+            warnings.append("pin: with Silent Alarm on, use even PINs: an odd one may be someone's duress code")
+        return person.pin
+
+    def _plates(self, person: Person, warnings: list[str]) -> frozenset[str]:
+        held: list[str] = []
+        for plate in person.plates:
+            if "licensePlates" not in self._access:
+                warnings.append(f"plates: this model holds no plates, so not {plate}")
+            elif not _PLATE.fullmatch(plate):
+                warnings.append(f"plates: the unit takes up to 10 of A-Z and 0-9, so not {plate}")
+            elif len(held) >= _MOST_PLATES or len(",".join([*held, plate])) > _PLATES_LENGTH:
+                warnings.append(f"plates: the unit has no room for {plate}")
+            else:
+                held.append(plate)
+        return frozenset(held)
+
+
+def _moment(seconds: str | int | None) -> datetime | None:
+    return datetime.fromtimestamp(int(seconds), UTC) if seconds and int(seconds) else None
