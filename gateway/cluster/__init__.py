@@ -1,0 +1,1 @@
+"""Which gateway does what: one alone on SQLite, any number on PostgreSQL."""

@@ -1,0 +1,205 @@
+"""The config file."""
+
+import base64
+import binascii
+import tomllib
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import sqlalchemy as sa
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainValidator,
+    SecretStr,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from gateway.model.encoding import decode
+from gateway.model.errors import CannotStart
+from gateway.model.events import types_matching
+from gateway.model.fields import field_errors, matching, suggestion
+from gateway.port import Adapter, Secret, Section, TargetConfig
+from gateway.port.config import File, HttpUrl, Tls, beside_config
+
+Scope = Literal["people:read", "people:write", "doors:read", "doors:unlock", "events:read", "operations", "admin"]
+Name = Annotated[str, matching(r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$", "a name is 1 to 64 of A-Z a-z 0-9 . _ -")]
+_ADAPTERS = "access_gateway.adapters"
+
+
+@cache
+def adapter_class(vendor: str) -> type[Adapter]:
+    installed = entry_points(group=_ADAPTERS)
+    if vendor not in installed.names:
+        raise ValueError(f"vendor must be one of {', '.join(sorted(installed.names))}")
+    found: type[Adapter] = installed[vendor].load()
+    return found
+
+
+def _target_config(table: Any, info: ValidationInfo) -> TargetConfig:
+    if not isinstance(table, dict):
+        raise ValueError("must be a table")
+    if "vendor" not in table:
+        TargetConfig.model_validate(table, context=info.context)
+    return adapter_class(str(table["vendor"])).Config.model_validate(table, context=info.context)
+
+
+def _at_least(length: int) -> AfterValidator:
+    def check(secret: SecretStr) -> SecretStr:
+        if len(secret.get_secret_value()) < length:
+            raise ValueError(f"must have at least {length} characters")
+        return secret
+
+    return AfterValidator(check)
+
+
+def database_url(text: str, directory: Path) -> sa.URL:
+    """Raises ValueError."""
+    try:
+        url = sa.make_url(text.replace("postgres://", "postgresql://", 1))
+    except (sa.exc.ArgumentError, ValueError):
+        url = sa.URL.create("unknown")
+    if url.get_backend_name() == "postgresql":
+        return url
+    if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
+        raise ValueError("must be sqlite:///FILE or postgresql://...")
+    return url.set(database=str(directory / (url.database or "")))
+
+
+class ApiKey(Section):
+    key: Annotated[Secret, _at_least(24)]
+    scopes: frozenset[Scope] = Field(min_length=1)
+    # Confine what the key does directly: operations, doors and the target routes.
+    targets: tuple[str, ...] | None = None
+    doors: tuple[Annotated[str, matching(r"^[^/]+/[^/]+$", "a door is written target/id")], ...] | None = None
+
+
+class Webhook(Section):
+    url: HttpUrl
+    secret: Secret
+    types: Annotated[list[str], AfterValidator(types_matching)] = Field(default_factory=list)
+    tls: Tls = Tls()
+    timeout: float = Field(15, gt=0, le=600)
+
+    @field_validator("secret")
+    @classmethod
+    def _standard_form(cls, secret: SecretStr) -> SecretStr:
+        if len(signing_key(secret)) < 24:
+            raise ValueError("must be whsec_ followed by at least 24 random bytes in base64")
+        return secret
+
+
+def signing_key(secret: SecretStr) -> bytes:
+    try:
+        text = secret.get_secret_value().removeprefix("whsec_").rstrip("=")
+        return base64.b64decode(text + "=" * (-len(text) % 4), validate=True)
+    except (binascii.Error, ValueError):
+        return b""
+
+
+class ServerTls(Section):
+    cert_file: File
+    key_file: File
+
+
+class Limits(Section):
+    body_bytes: int = Field(16 << 20, ge=1024)
+    waiters: int = Field(1000, ge=1)
+    streams: int = Field(100, ge=1)
+
+
+class DoorRules(Section):
+    max_unlock_seconds: int = Field(300, ge=1, le=86400)
+    unlocks_per_minute: int = Field(20, ge=1)
+
+
+class EventRules(Section):
+    retention_days: float = Field(90, gt=0)
+    heartbeat: float = Field(10, gt=0)
+
+
+class ReconcileRules(Section):
+    interval: float = Field(3600, ge=0, description="Seconds; 0 turns the schedule off")
+    max_removal_share: float = Field(0.2, ge=0, le=1)
+    always_remove_up_to: int = Field(2, ge=0)
+
+
+class Config(Section):
+    site: Annotated[str, matching(r"^[A-Za-z0-9][A-Za-z0-9_-]{0,27}$", "must be 1 to 28 of A-Z a-z 0-9 _ -")]
+    listen: str = "127.0.0.1:8080"
+    database: Secret = Field(SecretStr("sqlite:///gateway.db"), validate_default=True)
+    secret_key: Annotated[Secret, _at_least(32)]
+    previous_secret_key: Secret | None = None
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    metrics_need_key: bool = False
+    tls: ServerTls | None = None
+    limits: Limits = Limits()
+    doors: DoorRules = DoorRules()
+    events: EventRules = EventRules()
+    reconcile: ReconcileRules = ReconcileRules()
+    api_keys: dict[Name, ApiKey] = Field(default_factory=dict)
+    targets: dict[Name, Annotated[TargetConfig, PlainValidator(_target_config)]] = Field(default_factory=dict)
+    webhooks: dict[Name, Webhook] = Field(default_factory=dict)
+
+    @field_validator("listen")
+    @classmethod
+    def _host_and_port(cls, listen: str) -> str:
+        host, _, port = listen.strip().rpartition(":")
+        if not (host and port.isascii() and port.isdigit() and int(port) < 65536):
+            raise ValueError("must be host:port, such as 127.0.0.1:8080")
+        return listen.strip()
+
+    @field_validator("database")
+    @classmethod
+    def _beside_the_file(cls, database: SecretStr, info: ValidationInfo) -> SecretStr:
+        url = database_url(database.get_secret_value(), beside_config(Path(), info))
+        return SecretStr(url.render_as_string(hide_password=False))
+
+    @model_validator(mode="after")
+    def _keys_are_sound(self) -> Self:
+        owners: dict[SecretStr, str] = {}
+        for name, api_key in self.api_keys.items():
+            if owners.setdefault(api_key.key, name) != name:
+                raise ValueError(f"api_keys {owners[api_key.key]} and {name} have the same key")
+            for target in (*(api_key.targets or ()), *(door.partition("/")[0] for door in api_key.doors or ())):
+                if target not in self.targets:
+                    raise ValueError(
+                        f"api_keys.{name} names no known target: {target!r}{suggestion(target, self.targets)}"
+                    )
+        return self
+
+    @property
+    def address(self) -> tuple[str, int]:
+        host, _, port = self.listen.rpartition(":")
+        return host.strip("[]"), int(port)
+
+    @property
+    def database_url(self) -> sa.URL:
+        return sa.make_url(self.database.get_secret_value())
+
+
+def parse_config(table: dict[str, Any], directory: Path, source: str = "the config") -> Config:
+    """Paths are relative to `directory`. Raises `CannotStart`, naming all that is wrong."""
+    try:
+        return Config.model_validate(table, context={"directory": directory})
+    except ValidationError as error:
+        lines = (f"{e['field']}: {e['message']}".removeprefix(": ") for e in field_errors(error, Section))
+        raise CannotStart("\n  ".join([f"{source} is not valid:", *lines])) from None
+
+
+def load_config(path: Path) -> Config:
+    try:
+        table = tomllib.loads(decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise CannotStart(f"cannot read {path}: {error.strerror}; `access-gateway init` writes a config") from None
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise CannotStart(f"{path} is not UTF-8 (line {line}); save it again as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise CannotStart(f"{path} is not valid TOML: {error}") from None
+    return parse_config(table, path.resolve().parent, str(path))

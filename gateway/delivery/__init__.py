@@ -1,0 +1,1 @@
+"""Making each target hold what the store says it should."""

@@ -1,0 +1,87 @@
+"""Callers who wait for targets to answer."""
+
+import asyncio
+import time
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from gateway import tasks
+from gateway.model.deliveries import Delivery
+from gateway.model.errors import Rejection
+from gateway.targets import Target
+
+
+class Watch:
+    """Opened before a write, so that no answer can slip by between the commit and the wait."""
+
+    def __init__(self) -> None:
+        self.stirred = asyncio.Event()
+        self._answered: dict[tuple[str, str], int] = {}
+        self._awaited: dict[str, dict[str, int]] = {}
+
+    def expect(self, deliveries: Iterable[Delivery]) -> None:
+        for d in deliveries:
+            if not d.answered and self._answered.pop((d.target, d.person_id), 0) < d.revision:
+                self._awaited.setdefault(d.target, {})[d.person_id] = d.revision
+
+    def hear(self, target: str, person_id: str, revision: int) -> None:
+        awaited = self._awaited.get(target, {})
+        if revision >= awaited.get(person_id, revision + 1):
+            del awaited[person_id]
+            if not awaited:
+                self.stirred.set()
+        self._answered[target, person_id] = revision
+
+    def awaited_targets(self) -> list[str]:
+        return [target for target, people in self._awaited.items() if people]
+
+
+class Waiters:
+    def __init__(self, targets: Mapping[str, Target]) -> None:
+        self._targets = targets
+        self._watches: set[Watch] = set()
+        self._by_person: dict[str, list[Watch]] = {}
+        self._closing = False
+
+    @contextmanager
+    def watch(self, person_ids: Collection[str], limit: int | None) -> Iterator[Watch]:
+        if limit and len(self._watches) >= limit:
+            message = f"{limit} callers are already waiting; try again, or pass wait=0"
+            raise Rejection(503, "too_many_waiters", message, headers={"Retry-After": "1"})
+        watch = Watch()
+        self._watches.add(watch)
+        for person_id in person_ids:
+            self._by_person.setdefault(person_id, []).append(watch)
+        try:
+            yield watch
+        finally:
+            self._watches.remove(watch)
+            for person_id in person_ids:
+                self._by_person[person_id].remove(watch)
+                if not self._by_person[person_id]:
+                    del self._by_person[person_id]
+
+    async def wait(self, watch: Watch, seconds: float) -> None:
+        """Until each target has answered or is known to be unable to."""
+        deadline = time.monotonic() + seconds
+        while not self._closing and any(map(self._may_answer, watch.awaited_targets())):
+            if not await tasks.wait_for(watch.stirred, deadline - time.monotonic()):
+                return
+
+    def answered(self, notice: Any) -> None:
+        target, answers = notice
+        for person_id, revision in answers:
+            for watch in self._by_person.get(person_id, ()):
+                watch.hear(target, person_id, revision)
+
+    def stir(self) -> None:
+        for watch in self._watches:
+            watch.stirred.set()
+
+    def close(self) -> None:
+        self._closing = True
+        self.stir()
+
+    def _may_answer(self, name: str) -> bool:
+        return name in self._targets and self._targets[name].obstacle is None
