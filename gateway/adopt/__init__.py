@@ -1,0 +1,1 @@
+"""Taking over the people that a target already holds."""

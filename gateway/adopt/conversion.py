@@ -1,0 +1,78 @@
+"""A gateway person, and the groups they need, from what a target holds."""
+
+import hashlib
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from gateway.model.fields import validated
+from gateway.model.groups import Grant, Group
+from gateway.model.people import Person, normal_plate
+from gateway.port import Record
+from gateway.reconcile.drift import readable_cards
+
+
+def person_from(record: Record, groups: list[str]) -> Person:
+    """Credentials that the target's operators have blocked are left out. Raises `Rejection`."""
+    profile = record.profile
+    text = {name: value for name, value in profile.text.items() if value}
+    fields: dict[str, Any] = {
+        name: text[name] for name in ("first_name", "last_name", "email", "phone") if name in text
+    }
+    if not fields.keys() & {"first_name", "last_name"}:
+        first, _, fields["last_name"] = text.get("name", "").strip().rpartition(" ")
+        fields["first_name"] = first or None
+    return validated(
+        Person,
+        fields
+        | {
+            "active": profile.active,
+            "valid_from": profile.valid_from,
+            "valid_until": profile.valid_until,
+            "groups": groups,
+            "cards": readable_cards(profile.cards - record.suspended),
+            "pin": profile.pin if profile.pin and "pin" not in record.suspended else None,
+            "plates": [plate for plate in sorted(profile.plates - record.suspended) if _is_plate(plate)],
+            "attributes": {name.partition(".")[2]: text[name] for name in text if name.startswith("attributes.")},
+        },
+    )
+
+
+def _is_plate(text: str) -> bool:
+    try:
+        return bool(normal_plate(text))
+    except ValueError:
+        return False
+
+
+def new_person_id(target: str, record: Record) -> str:
+    return f"{target}-{hashlib.sha256(record.remote_id.encode()).hexdigest()[:10]}"
+
+
+class MirrorGroups:
+    """Gateway groups that grant one target, or one remote group on it, and nothing else.
+
+    A group that grants more is never used: joining it would open doors that the record did not.
+    """
+
+    def __init__(self, target: str, existing: Mapping[str, Group], remote_ids: Mapping[str, str]) -> None:
+        """`remote_ids` has the id of each remote group that an existing grant names."""
+        self._target, self._taken = target, set(existing)
+        self.created: dict[str, Group] = {}
+        self._for_remote: dict[str | None, str] = {}
+        for group_id, group in existing.items():
+            match group.grants:
+                case (grant,) if grant.target == target and grant.remote_group in (None, *remote_ids):
+                    self._for_remote.setdefault(remote_ids.get(grant.remote_group or ""), group_id)
+
+    def granting(self, remote_id: str | None, remote_name: str | None) -> str:
+        """`remote_name` is how a grant should name the remote group: by name if that is unique, else by id."""
+        if remote_id not in self._for_remote:
+            stem = re.sub(r"[^a-z0-9]+", "-", (remote_name or "adopted").lower()).strip("-")[:50]
+            candidates = (f"{self._target}-{stem}" + (f"-{n}" if n > 1 else "") for n in range(1, len(self._taken) + 2))
+            group_id = next(candidate for candidate in candidates if candidate not in self._taken)
+            grant = Grant(target=self._target, remote_group=remote_name)
+            self.created[group_id] = Group(name=remote_name or f"Adopted from {self._target}", grants=(grant,))
+            self._for_remote[remote_id] = group_id
+            self._taken.add(group_id)
+        return self._for_remote[remote_id]

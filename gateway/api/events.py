@@ -1,0 +1,115 @@
+"""The event routes: by cursor, and as server-sent events."""
+
+import asyncio
+import time
+from contextlib import aclosing
+from typing import Literal
+
+from aiohttp import web
+from pydantic import Field
+from pydantic_core import to_json
+from typing_extensions import TypedDict
+
+from gateway.api.replies import reply
+from gateway.api.routing import STREAMS, Call, Routes
+from gateway.events.feed import follow
+from gateway.model.errors import Rejection, StoreUnavailable
+from gateway.model.events import types_matching
+from gateway.model.fields import Input, Text, Time, validated
+from gateway.store import event_log
+from gateway.store.event_log import EventFilter, LoggedEvent
+
+routes = Routes()
+_STREAM_HEADERS = {"Content-Type": "text/event-stream", "Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+
+
+class StreamQuery(Input):
+    after: int | None = Field(None, ge=0, lt=2**63, description="The id of the last event seen")
+    type: str | None = Field(None, max_length=1000, description="Types, separated by commas; `door.*` is allowed")
+    target: Text | None = None
+    door: Text | None = None
+    person: Text | None = None
+    since: Time | None = None
+    until: Time | None = None
+
+
+class EventsQuery(StreamQuery):
+    limit: int = Field(100, ge=1, le=1000)
+    order: Literal["asc", "desc"] = Field("asc", description="With `desc`, `after` leads to older events")
+
+
+class EventsPage(TypedDict):
+    items: list[LoggedEvent]
+    # What to pass as `after` next. Null when the page is empty: keep the one you have.
+    next_cursor: str | None
+
+
+@routes.add("GET", "/v1/events", "events:read", {200: EventsPage}, query=EventsQuery)
+async def list_events(call: Call) -> web.Response:
+    """Read the event log."""
+    query = call.query(EventsQuery)
+    read = event_log.read if query.order == "asc" else event_log.newest
+    await call.gateway.audit.flush()
+    async with call.gateway.database.reading() as connection:
+        items = await read(connection, _filter(call, query), query.after or None, query.limit)
+    return reply(EventsPage(items=items, next_cursor=str(items[-1]["id"]) if items else None))
+
+
+@routes.add(
+    "GET",
+    "/v1/events/stream",
+    "events:read",
+    {200: "text/event-stream"},
+    query=StreamQuery,
+    headers={"Last-Event-ID": "Resume after this event"},
+)
+async def stream_events(call: Call) -> web.StreamResponse:
+    """Follow the event log, from now on unless told where to resume."""
+    query, gateway, streams = call.query(StreamQuery), call.gateway, call.request.app[STREAMS]
+    resumed = call.request.headers.get("Last-Event-ID")
+    after = validated(StreamQuery, {"after": resumed}).after if resumed else query.after
+    wanted = _filter(call, query)
+    if after is None:
+        async with gateway.database.reading() as connection:
+            after = await event_log.last_id(connection)
+    if len(streams) >= gateway.config.limits.streams:
+        raise Rejection(503, "too_many_streams", f"{len(streams)} streams are open", headers={"Retry-After": "5"})
+    response = web.StreamResponse(headers=_STREAM_HEADERS | {"X-Request-Id": call.request_id})
+    streams.add(task := asyncio.create_task(_send(call, response, wanted, after)))
+    try:
+        await asyncio.wait([task])
+    finally:
+        task.cancel()
+        streams.discard(task)
+    return response
+
+
+async def _send(call: Call, response: web.StreamResponse, wanted: EventFilter, after: int) -> None:
+    gateway, heartbeat = call.gateway, call.gateway.config.events.heartbeat
+    beat_at = 0.0
+    try:
+        await response.prepare(call.request)
+        async with aclosing(follow(gateway.database, wanted, after, heartbeat)) as pages:
+            async for page, _ in pages:
+                if gateway.config.api_keys.get(call.caller.name) != call.caller.key:
+                    return  # The key was withdrawn or changed.
+                if page or time.monotonic() >= beat_at:
+                    # A write blocks only when the reader has stopped reading.
+                    await asyncio.wait_for(response.write(b"".join(map(_frame, page)) or b": heartbeat\n\n"), heartbeat)
+                    beat_at = time.monotonic() + heartbeat * 0.9
+    except (OSError, StoreUnavailable):
+        if call.request.transport:
+            call.request.transport.abort()
+
+
+def _frame(event: LoggedEvent) -> bytes:
+    return b"id: %d\nevent: %s\ndata: %s\n\n" % (event["id"], event["type"].encode(), to_json(event))
+
+
+def _filter(call: Call, query: StreamQuery) -> EventFilter:
+    try:
+        types = types_matching(query.type.split(",")) if query.type else []
+    except ValueError as error:
+        raise Rejection.invalid({"field": "type", "message": str(error)}) from None
+    since, until = (moment.timestamp() if moment else None for moment in (query.since, query.until))
+    return EventFilter(types, query.target, query.door, query.person, since, until, call.caller.key.targets)

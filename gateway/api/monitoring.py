@@ -1,0 +1,69 @@
+"""Health checks and the metrics scrape."""
+
+from aiohttp import web
+from prometheus_client import generate_latest
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from gateway.api.replies import reply
+from gateway.api.routing import GATEWAY
+from gateway.model.errors import StoreUnavailable
+from gateway.service import Gateway
+from gateway.store import event_log, facts, ledger
+from gateway.store.event_log import EventFilter
+
+routes = web.RouteTableDef()
+_MOST_COUNTED = 10_000
+
+
+@routes.get("/healthz")
+async def healthz(_: web.Request) -> web.Response:
+    return reply({"status": "ok"})
+
+
+@routes.get("/readyz")
+async def readyz(request: web.Request) -> web.Response:
+    """Ready means that the store answers. Writes for a dead target are still taken, so targets do not count."""
+    async with request.app[GATEWAY].database.reading() as connection:
+        await facts.get(connection, "site")
+    return reply({"status": "ready"})
+
+
+@routes.get("/metrics")
+async def scrape(request: web.Request) -> web.Response:
+    gateway = request.app[GATEWAY]
+    try:
+        async with gateway.database.reading() as connection:
+            await _refresh(gateway, connection)
+        gateway.metrics.store_up.set(1)
+    except StoreUnavailable:
+        gateway.metrics.store_up.set(0)
+    content_type = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
+    return web.Response(body=generate_latest(gateway.metrics.registry), headers=content_type)
+
+
+async def _refresh(gateway: Gateway, connection: AsyncConnection) -> None:
+    totals, revocations = await ledger.totals(connection), await ledger.oldest_revocations(connection)
+    places = await facts.of_kind(connection, "webhook")
+    backlogs = {
+        name: await event_log.count_after(connection, EventFilter(webhook.types), places.get(name, 0), _MOST_COUNTED)
+        for name, webhook in gateway.config.webhooks.items()
+    }
+    metrics = gateway.metrics
+    for gauge in metrics.per_scrape:
+        gauge.clear()
+    # A target that left the config with people on it shows as down: nothing reaches it.
+    for name in totals.keys() | gateway.targets.keys():
+        for status, gauge in (("applied", metrics.applied), ("pending", metrics.pending), ("failed", metrics.failed)):
+            gauge.labels(name).set(totals.get(name, {}).get(status, 0))
+        metrics.oldest_revocation.labels(name).set(revocations.get(name, 0))
+        metrics.target_up.labels(name).set(name in gateway.targets and gateway.targets[name].standing.state == "up")
+    for name, target in gateway.targets.items():
+        reconciled = target.standing.reconciled
+        metrics.target_paused.labels(name).set(target.paused)
+        metrics.reconciled_at.labels(name).set(reconciled.get("at", 0))
+        metrics.foreign_cards.labels(name).set(reconciled.get("foreign_cards", 0))
+        metrics.repairs_held.labels(name).set(reconciled.get("repairs_held", 0))
+        if target.adapter.events:
+            metrics.listening.labels(name).set(target.standing.listening)
+    for name, backlog in backlogs.items():
+        metrics.webhook_backlog.labels(name).set(backlog)

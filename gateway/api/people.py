@@ -1,0 +1,253 @@
+"""The people routes."""
+
+import asyncio
+import base64
+from collections import Counter
+from collections.abc import Callable
+from typing import Any, Literal, NotRequired, Self, cast
+
+from aiohttp import web
+from pydantic import Field, SkipValidation, StrictBool, model_validator
+from typing_extensions import TypedDict
+
+from gateway.api.body import too_large
+from gateway.api.replies import SYNC_STATUS_CODES, reply
+from gateway.api.routing import Call, Routes, Waiting
+from gateway.delivery.people import Report
+from gateway.delivery.sync import Sync
+from gateway.model.cards import Card
+from gateway.model.deliveries import SyncStatus, overall
+from gateway.model.errors import FieldError, Rejection
+from gateway.model.fields import Id, Input, Text, checked_id, iso, validated
+from gateway.model.people import Person, writable
+from gateway.port import cut
+from gateway.store.roster import Edit
+from gateway.store.search import Search
+
+routes = Routes()
+MAX_BATCH = 10_000
+_CONDITIONS = {"If-Match": "Only if the person has this ETag", "If-None-Match": "`*`: only if the person is new"}
+
+
+class ShownPerson(TypedDict):
+    id: str
+    version: int
+    first_name: str | None
+    last_name: str | None
+    email: str | None
+    phone: str | None
+    active: bool
+    valid_from: str | None
+    valid_until: str | None
+    groups: list[str]
+    cards: list[Card]
+    plates: list[str]
+    attributes: dict[str, str]
+    has_pin: bool
+    deleted: bool
+    updated_at: str
+    sync: Sync
+
+
+class DeletedPerson(TypedDict):
+    id: str
+    sync: Sync
+
+
+class PeoplePage(TypedDict):
+    items: list[ShownPerson]
+    next_cursor: str | None
+
+
+class PeopleQuery(Input):
+    limit: int = Field(100, ge=1, le=1000)
+    cursor: str = Field("", max_length=1000)
+    q: Text | None = Field(None, description="Beginnings of words of the name, or of the id, e-mail, a card or a plate")
+    group: Id | None = None
+    target: Id | None = None
+    sync_status: SyncStatus | None = Field(None, description="With `target`, the status on that target")
+
+
+class BatchItem(Input):
+    op: Literal["put", "patch", "merge", "delete"] = Field(description="`merge` patches a person, or creates them")
+    id: Id
+    person: SkipValidation[Person | None] = None
+
+    @model_validator(mode="after")
+    def _person_unless_delete(self) -> Self:
+        if self.op != "delete" and self.person is None:
+            raise ValueError(f"{self.op} needs a person")
+        return self
+
+
+class Batch(Input):
+    items: list[SkipValidation[BatchItem]] = Field(json_schema_extra={"maxItems": MAX_BATCH})
+    dry_run: StrictBool = False
+
+
+class ItemProblem(TypedDict):
+    code: str
+    message: str
+    errors: list[FieldError]
+
+
+class BatchResult(TypedDict):
+    id: str | None
+    status: Literal["applied", "pending", "partial", "failed", "rejected"]
+    version: NotRequired[int]
+    # The fields that this item changed.
+    changed: NotRequired[list[str]]
+    sync: NotRequired[Sync]
+    error: NotRequired[ItemProblem]
+
+
+class BatchReport(TypedDict):
+    status: SyncStatus
+    counts: dict[str, int]
+    items: list[BatchResult]
+
+
+def _written(body: Any) -> dict[int, Any]:
+    return dict.fromkeys((200, 202, 207), body)
+
+
+@routes.add(
+    "PUT", "/v1/people/{id}", "people:write", _written(ShownPerson), query=Waiting, body=Person, headers=_CONDITIONS
+)
+async def put_person(call: Call) -> web.Response:
+    """Store a person, and deliver them to the targets that their groups grant."""
+    return _person_reply(await _write(call, validated(Person, writable(call.json()))))
+
+
+@routes.add(
+    "PATCH", "/v1/people/{id}", "people:write", _written(ShownPerson), query=Waiting, body=Person, headers=_CONDITIONS
+)
+async def patch_person(call: Call) -> web.Response:
+    """Change some fields of a person, by JSON merge patch."""
+    return _person_reply(await _write(call, writable(call.json())))
+
+
+@routes.add("DELETE", "/v1/people/{id}", "people:write", _written(DeletedPerson), query=Waiting, headers=_CONDITIONS)
+async def delete_person(call: Call) -> web.Response:
+    """Take a person off every target. They show as `deleted` until all have confirmed."""
+    report = await _write(call, None)
+    report.sync.pop("message", None)
+    return reply(DeletedPerson(id=report.stored.id, sync=report.sync), SYNC_STATUS_CODES[report.sync["status"]])
+
+
+@routes.add("GET", "/v1/people/{id}", "people:read", {200: ShownPerson})
+async def get_person(call: Call) -> web.Response:
+    """A person, and their status on each target."""
+    return _person_reply(await call.gateway.people.get(checked_id(call.request.match_info["id"])), 200)
+
+
+@routes.add("GET", "/v1/people", "people:read", {200: PeoplePage}, query=PeopleQuery)
+async def list_people(call: Call) -> web.Response:
+    """List or search people."""
+    query = call.query(PeopleQuery)
+    search = Search(query.q, query.group, query.target, query.sync_status)
+    reports, following = await call.gateway.people.page(search, _position(query.cursor), query.limit)
+    cursor = following and base64.urlsafe_b64encode(following.encode()).decode().rstrip("=")
+    return reply(PeoplePage(items=[_shown(report) for report in reports], next_cursor=cursor))
+
+
+@routes.add(
+    "POST",
+    "/v1/people:batch",
+    "people:write",
+    _written(BatchReport),
+    query=Waiting,
+    body=Batch,
+    large=True,
+    repeatable=True,
+)
+async def batch_people(call: Call) -> web.Response:
+    """Write up to 10,000 people. An invalid item is rejected alone."""
+    wait, batch = call.query(Waiting).wait, call.parsed(Batch)
+    if len(batch.items) > MAX_BATCH:
+        raise too_large(f"a batch has at most {MAX_BATCH} items")
+    parsed: list[Edit | Rejection] = []
+    for items in cut(batch.items, 100):
+        parsed += [_edit_from(item, call) for item in items]
+        await asyncio.sleep(0)  # Lets an unlock through.
+    edits, service = [edit for edit in parsed if isinstance(edit, Edit)], call.gateway.people
+    waiters = call.gateway.config.limits.waiters
+    reports = iter(await (service.rehearse(edits) if batch.dry_run else service.write(edits, wait, waiters)))
+    results = [
+        _batch_result(item, next(reports) if isinstance(edit, Edit) else edit)
+        for item, edit in zip(batch.items, parsed, strict=True)
+    ]
+    counts = Counter(str(result["status"]) for result in results)
+    shown = dict.fromkeys(("applied", "pending", "partial", "failed", "rejected"), 0) | counts
+    return reply(BatchReport(status=overall(counts), counts=shown, items=results), SYNC_STATUS_CODES[overall(counts)])
+
+
+async def _write(call: Call, content: Person | dict[str, Any] | None) -> Report:
+    person_id = checked_id(call.request.match_info["id"])
+    edit = Edit(person_id, content, call.caller.name, call.request_id, _precondition(call.request))
+    (report,) = await call.gateway.people.write([edit], call.query(Waiting).wait, call.gateway.config.limits.waiters)
+    if isinstance(report, Rejection):
+        raise report
+    return report
+
+
+def _precondition(request: web.Request) -> Callable[[int | None], None] | None:
+    expected, excluded = (request.headers.get(name) for name in _CONDITIONS)
+    if expected is None and excluded is None:
+        return None
+
+    def listed(version: int | None, header: str) -> bool:
+        tags = {tag.strip().removeprefix("W/").strip('"') for tag in header.split(",")}
+        return version is not None and bool(tags & {"*", str(version)})
+
+    def check(version: int | None) -> None:
+        if (expected is not None and not listed(version, expected)) or (excluded and listed(version, excluded)):
+            state = "does not exist" if version is None else f"is at version {version}"
+            raise Rejection(412, "precondition_failed", f"the person {state}")
+
+    return check
+
+
+def _position(cursor: str) -> str:
+    try:
+        position = base64.b64decode(cursor + "=" * (-len(cursor) % 4), b"-_", validate=True).decode()
+    except ValueError:
+        position = "\0"
+    if "\0" in position:
+        raise Rejection.invalid({"field": "cursor", "message": "is not a next_cursor of this route"})
+    return position
+
+
+def _edit_from(given: object, call: Call) -> Edit | Rejection:
+    try:
+        item = validated(BatchItem, given)
+        fields = None if item.op == "delete" else writable(item.person)
+        content = validated(Person, fields) if item.op == "put" else fields
+    except Rejection as rejection:
+        return rejection.with_traceback(None)
+    return Edit(item.id, content, call.caller.name, call.request_id, patch_creates=item.op == "merge")
+
+
+def _batch_result(item: object, outcome: Report | Rejection) -> BatchResult:
+    if isinstance(outcome, Report):
+        stored, sync = outcome.stored, outcome.sync
+        return BatchResult(
+            id=stored.id, status=sync["status"], version=stored.version, changed=[*outcome.changed], sync=sync
+        )
+    given_id = item.get("id") if isinstance(item, dict) else None
+    error = ItemProblem(code=outcome.code, message=outcome.message, errors=outcome.errors)
+    return BatchResult(id=given_id[:200] if isinstance(given_id, str) else None, status="rejected", error=error)
+
+
+def _shown(report: Report) -> ShownPerson:
+    stored = report.stored
+    extras = {"has_pin": bool(stored.person.pin), "deleted": stored.deleted, "updated_at": iso(stored.updated_at)}
+    return cast(
+        ShownPerson,
+        {"id": stored.id, "version": stored.version, **stored.person.to_json(), **extras, "sync": report.sync},
+    )
+
+
+def _person_reply(report: Report, status: int | None = None) -> web.Response:
+    headers = {"ETag": f'"{report.stored.version}"'}
+    return reply(_shown(report), status or SYNC_STATUS_CODES[report.sync["status"]], headers)

@@ -1,0 +1,45 @@
+"""JSON replies, and problem replies by RFC 9457."""
+
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import NotRequired
+
+from aiohttp import web
+from pydantic_core import to_json
+from typing_extensions import TypedDict
+
+from gateway.model.errors import FieldError, Rejection
+
+PROBLEM_JSON = "application/problem+json"
+SYNC_STATUS_CODES = {"applied": 200, "pending": 202, "partial": 207, "failed": 207}
+
+
+class Problem(TypedDict):
+    type: str
+    title: str
+    status: int
+    code: str
+    detail: str
+    request_id: str
+    errors: NotRequired[list[FieldError]]
+
+
+def reply(body: object, status: int = 200, headers: Mapping[str, str] | None = None) -> web.Response:
+    encoded = to_json(body, inf_nan_mode="strings")
+    return web.Response(body=encoded, status=status, headers=headers, content_type="application/json")
+
+
+def problem(rejection: Rejection, request_id: str) -> web.Response:
+    body: Problem = {
+        "type": "about:blank",
+        "title": HTTPStatus(rejection.status).phrase,
+        "status": rejection.status,
+        "code": rejection.code,
+        "detail": rejection.message,
+        "request_id": request_id,
+    }
+    if rejection.errors or rejection.status == 422:
+        body["errors"] = rejection.errors or [{"field": "", "message": rejection.message}]
+    return web.Response(
+        body=to_json(body), status=rejection.status, headers=rejection.headers, content_type=PROBLEM_JSON
+    )

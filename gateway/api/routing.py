@@ -1,0 +1,95 @@
+"""How a route is declared. The same declaration serves requests and writes the OpenAPI document."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from aiohttp import web
+from pydantic import BaseModel, Field
+
+from gateway.api.body import parse_json
+from gateway.api.keys import Caller, forbidden
+from gateway.config import Scope
+from gateway.model.errors import Rejection
+from gateway.model.fields import Input, validated
+from gateway.service import Gateway
+from gateway.targets import Target
+
+M = TypeVar("M", bound=BaseModel)
+GATEWAY = web.AppKey("gateway", Gateway)
+# The tasks that serve event streams.
+STREAMS = web.AppKey("streams", set[asyncio.Task[Any]])
+
+
+class NoQuery(Input):
+    pass
+
+
+class Waiting(Input):
+    wait: float = Field(5, ge=0, le=60, description="Seconds to wait for the targets")
+
+
+@dataclass(slots=True)
+class Call:
+    request: web.Request
+    gateway: Gateway
+    caller: Caller
+    request_id: str
+    body: bytes = field(default=b"", repr=False)
+
+    def json(self) -> Any:
+        return parse_json(self.body)
+
+    def parsed(self, model: type[M]) -> M:
+        """The body; a missing one counts as `{}`."""
+        return validated(model, self.json() if self.body.strip() else {})
+
+    def query(self, model: type[M]) -> M:
+        given = self.request.query
+        return validated(model, {name: ",".join(given.getall(name)) for name in given})
+
+    def target(self) -> Target:
+        name = self.request.match_info["name"]
+        if not self.caller.reaches(name):
+            raise forbidden(f"the key {self.caller.name} is confined to other targets")
+        if name not in self.gateway.targets:
+            raise Rejection.missing("target", name)
+        return self.gateway.targets[name]
+
+
+Handler = Callable[[Call], Awaitable[web.StreamResponse]]
+
+
+@dataclass(frozen=True)
+class Route:
+    method: str
+    path: str
+    handler: Handler
+    # None: any key will do.
+    scope: Scope | None
+    # Each status of success with the type of its body; None for no body, a string for another media type.
+    replies: Mapping[int, Any]
+    query: type[BaseModel] = NoQuery
+    body: type[BaseModel] | None = None
+    body_required: bool = True
+    # May be as large as `limits.body_bytes`.
+    large: bool = False
+    # Running it twice does no harm, so a request that was cut off may run again under its Idempotency-Key.
+    repeatable: bool = False
+    # The handler checks the scope itself, in order to log refusals.
+    checks_scope: bool = False
+    headers: Mapping[str, str] = field(default_factory=dict)
+
+
+class Routes(list[Route]):
+    def add(
+        self, method: str, path: str, scope: Scope | None, replies: Mapping[int, Any], **details: Any
+    ) -> Callable[[Handler], Handler]:
+        """The handler's name becomes the operation id, and its docstring the description."""
+
+        def register(handler: Handler) -> Handler:
+            self.append(Route(method, path, handler, scope, replies, **details))
+            return handler
+
+        return register

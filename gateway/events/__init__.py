@@ -1,0 +1,1 @@
+"""Filling the event log from the targets, and handing it on."""

@@ -1,0 +1,98 @@
+"""Keeps one target's events flowing into the log."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from contextlib import aclosing
+
+import structlog
+
+from gateway import tasks
+from gateway.cluster.duties import Lease
+from gateway.model.deliveries import STRAY, backoff
+from gateway.model.errors import Failure, StoreUnavailable
+from gateway.port import Events, Heard
+from gateway.store import facts, ledger
+from gateway.store.database import Database, Transaction
+from gateway.store.notices import Topic
+from gateway.targets import Target
+
+log = structlog.get_logger()
+# A cursor that only moves with the clock is stored this seldom, which keeps an idle gateway off the disk.
+_IDLE_SAVE = 60.0
+_STEADY = 5.0
+
+
+class Listener:
+    def __init__(
+        self, target: Target, events: Events, database: Database, lease: Lease, on_loss: Callable[[], None]
+    ) -> None:
+        self._target, self._events, self._database, self._lease = target, events, database, lease
+        self._on_loss = on_loss
+        self._fact = f"events:{target.name}"
+        self._stirred = asyncio.Event()
+        self._failures = 0
+
+    async def run(self) -> None:
+        with self._database.notices.subscribed(self._stir, Topic.TARGET, Topic.MISSED):
+            await tasks.forever(self._step, f"listener {self._target.name}")
+
+    def _stir(self, notice: tuple[str, dict[str, object]] | None) -> None:
+        if notice is None or (notice[0] == self._target.name and "state" in notice[1]):
+            self._stirred.set()
+
+    async def _step(self) -> None:
+        # The worker's probe is the only one to try a target that is down, or an account that is refused.
+        if self._target.standing.state != "up":
+            await tasks.wait_for(self._stirred, self._target.config.probe_interval)
+            return
+        started = time.monotonic()
+        failure = await self._listen()
+        self._failures = 1 if time.monotonic() - started > _STEADY else self._failures + 1
+        if self._target.standing.listening:
+            self._on_loss()
+        await self._note(listening=False, listening_error=failure and failure.to_json())
+        pause = max(
+            backoff(self._failures, self._target.config.probe_interval), self._target.link.listen.login.closed_for
+        )
+        await tasks.wait_for(self._stirred, pause)
+
+    async def _listen(self) -> Failure | None:
+        async with self._database.reading() as connection:
+            cursor = await facts.get(connection, self._fact)
+        saved_at = -_IDLE_SAVE
+        try:
+            async with aclosing(self._events.listen(cursor)) as stream:
+                async for heard in stream:
+                    if heard.events or time.monotonic() - saved_at >= _IDLE_SAVE:
+                        await self._save(heard)
+                        saved_at = time.monotonic()
+                    await self._note(listening=True, listening_error=None)
+        except StoreUnavailable:
+            raise
+        except Exception as error:
+            return tasks.failure_of(error)
+        return None
+
+    async def _save(self, heard: Heard) -> None:
+        async def job(transaction: Transaction) -> None:
+            connection = transaction.connection
+            await self._lease.verify(connection)
+            linked = await ledger.of_records(
+                connection, self._target.name, {e.holder for e in heard.events if e.holder}
+            )
+            people = {d.remote_id: d.person_id for d in linked if not d.person_id.startswith(STRAY)}
+            for event in heard.events:
+                event.target, event.person = self._target.name, people.get(event.holder)
+                if event.holder:
+                    event.data["remote_id"] = event.holder
+            transaction.events += heard.events
+            await facts.put(connection, self._fact, heard.cursor)
+
+        await self._database.write(job)
+
+    async def _note(self, **changes: object) -> None:
+        target = self._target
+        if any(getattr(target.standing, name) != value for name, value in changes.items()):
+            log.info("listening changed", target=target.name, **changes)
+            await self._database.write(lambda transaction: target.record(transaction, **changes))

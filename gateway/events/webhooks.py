@@ -1,0 +1,93 @@
+"""Webhooks by the Standard Webhooks scheme: each event at least once, and in order."""
+
+import asyncio
+import base64
+import hmac
+import time
+from contextlib import aclosing
+from itertools import count
+
+import aiohttp
+import structlog
+from pydantic_core import to_json
+
+from gateway import tasks
+from gateway.cluster.duties import Lease
+from gateway.config import Webhook, signing_key
+from gateway.events.feed import follow
+from gateway.metrics import Metrics
+from gateway.model.deliveries import backoff
+from gateway.port.tls import connector
+from gateway.store import event_log, facts
+from gateway.store.database import Database, Transaction
+from gateway.store.event_log import EventFilter, LoggedEvent
+
+log = structlog.get_logger()
+_LONGEST_BACKOFF = 60.0
+
+
+async def enrol(transaction: Transaction, name: str) -> None:
+    """A new webhook starts with the next event."""
+    if await facts.get(transaction.connection, f"webhook:{name}") is None:
+        await facts.put(transaction.connection, f"webhook:{name}", await event_log.last_id(transaction.connection))
+
+
+class WebhookSender:
+    def __init__(self, name: str, config: Webhook, site: str, database: Database, metrics: Metrics) -> None:
+        self.name, self.config = name, config
+        self._site, self._database, self._metrics = site, database, metrics
+
+    async def run(self, lease: Lease) -> None:
+        timeout = aiohttp.ClientTimeout(self.config.timeout)
+        jar = aiohttp.DummyCookieJar()
+        async with aiohttp.ClientSession(
+            connector=connector(self.config.tls), timeout=timeout, cookie_jar=jar
+        ) as session:
+            await tasks.forever(lambda: self._feed(session, lease), f"webhook {self.name}")
+
+    async def _feed(self, session: aiohttp.ClientSession, lease: Lease) -> None:
+        async with self._database.reading() as connection:
+            saved = await facts.get(connection, f"webhook:{self.name}", 0)
+        async with aclosing(follow(self._database, EventFilter(self.config.types), saved, idle=60)) as pages:
+            async for page, read_up_to in pages:
+                for event in page:
+                    await self._deliver(session, event, lease)
+                    saved = await self._save(event["id"], lease)
+                if read_up_to != saved:
+                    saved = await self._save(read_up_to, lease)
+
+    async def _save(self, event_id: int, lease: Lease) -> int:
+        async def job(transaction: Transaction) -> None:
+            await lease.verify(transaction.connection)
+            await facts.put(transaction.connection, f"webhook:{self.name}", event_id)
+
+        await asyncio.shield(self._database.write(job))
+        return event_id
+
+    async def _deliver(self, session: aiohttp.ClientSession, event: LoggedEvent, lease: Lease) -> None:
+        body = to_json(event)
+        # With the time in it, since a restored store gives ids out again and receivers drop what they have seen.
+        message_id = f"evt_{self._site}_{event['id']}_{''.join(filter(str.isdigit, event['time']))}"
+        for attempt in count(1):
+            lease.check()
+            problem = await self._post(session, message_id, body)
+            self._metrics.webhook_attempts.labels(self.name, "failed" if problem else "accepted").inc()
+            if problem is None:
+                return
+            log.warning("webhook failed", webhook=self.name, event_id=event["id"], attempt=attempt, cause=problem)
+            await asyncio.sleep(backoff(attempt, _LONGEST_BACKOFF))
+
+    async def _post(self, session: aiohttp.ClientSession, message_id: str, body: bytes) -> str | None:
+        timestamp = str(int(time.time()))
+        signature = hmac.digest(signing_key(self.config.secret), f"{message_id}.{timestamp}.".encode() + body, "sha256")
+        headers = {
+            "Content-Type": "application/json",
+            "webhook-id": message_id,
+            "webhook-timestamp": timestamp,
+            "webhook-signature": "v1," + base64.b64encode(signature).decode(),
+        }
+        try:
+            async with session.post(self.config.url, data=body, headers=headers, allow_redirects=False) as response:
+                return None if 200 <= response.status < 300 else f"HTTP {response.status}"
+        except (aiohttp.ClientError, OSError) as error:
+            return type(error).__name__  # The message would quote the URL, which may hold a token.

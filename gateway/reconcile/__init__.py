@@ -1,0 +1,1 @@
+"""Finding and mending differences between a target and the store."""
