@@ -1,0 +1,36 @@
+"""The `access-gateway` command. Each command imports what it needs, so that the clients start quickly."""
+
+import sys
+
+import typer
+
+from gateway.cli import clients, exporting, importing, local
+
+app = typer.Typer(
+    help="One API for Genetec Security Center, 2N intercoms and tribefire.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,  # They would show local variables, and secrets with them.
+)
+for name, command in {
+    "demo": local.demo,
+    "init": local.init,
+    "serve": local.serve,
+    "check": local.check,
+    "simulate": local.simulate,
+    "status": clients.status,
+    "import": importing.import_people,
+    "export": exporting.export,
+    "adopt": clients.adopt,
+    "reconcile": clients.reconcile,
+    "backup": local.backup,
+    "migrate": local.migrate,
+}.items():
+    app.command(name)(command)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A name that the terminal's code page lacks must not end the command.
+            stream.reconfigure(errors="replace", line_buffering=True)
+    app()

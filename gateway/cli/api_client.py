@@ -1,0 +1,63 @@
+"""The gateway's API, as the client commands use it."""
+
+import json
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import aiohttp
+import typer
+
+from gateway.cli.terminal import ApiError
+from gateway.port.config import Tls
+from gateway.port.tls import connector
+
+DEFAULT_URL = "http://127.0.0.1:8080"
+Url = Annotated[str, typer.Option(envvar="ACCESS_GATEWAY_URL", help="The gateway's address.")]
+Key = Annotated[str, typer.Option(envvar="ACCESS_GATEWAY_KEY", help="An API key.", show_default=False)]
+CaFile = Annotated[
+    Path | None,
+    typer.Option(envvar="ACCESS_GATEWAY_CA_FILE", exists=True, dir_okay=False, help="Trust this certificate."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the API's reply as it is.")]
+
+
+class Api:
+    def __init__(self, session: aiohttp.ClientSession, url: str) -> None:
+        self._session, self._url = session, url.rstrip("/")
+
+    async def call(self, method: str, path: str, body: object = None, **query: str | int | float) -> Any:
+        """`body` is a JSON value, or JSON as bytes. Raises `ApiError`."""
+        data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
+        try:
+            async with self._session.request(method, self._url + path, data=data, params=query) as response:
+                reply = await response.json(content_type=None)
+        except (aiohttp.ClientError, OSError) as error:
+            raise ApiError(f"cannot reach a gateway at {self._url} (see --url): {error}") from None
+        except ValueError:
+            raise ApiError(f"what answers at {self._url} is not the gateway, or the key cannot be sent") from None
+        if response.status >= 400:
+            detail = reply.get("detail") if isinstance(reply, dict) else None
+            raise ApiError(f"{detail or 'the request failed'} (HTTP {response.status})", response.status)
+        return reply
+
+    async def pages(self, path: str) -> AsyncIterator[dict[str, Any]]:
+        position: dict[str, str] = {}
+        while True:
+            page = await self.call("GET", path, limit=1000, **position)
+            for item in page["items"]:
+                yield item
+            if not page["next_cursor"]:
+                return
+            position = {"cursor": page["next_cursor"]}
+
+
+@asynccontextmanager
+async def connect(url: str, key: str, ca_file: Path | None = None) -> AsyncIterator[Api]:
+    headers = {"Authorization": f"Bearer {key.strip()}", "Content-Type": "application/json"}
+    timeout = aiohttp.ClientTimeout(connect=10, sock_read=3600)
+    async with aiohttp.ClientSession(
+        connector=connector(Tls(ca_file=ca_file)), headers=headers, timeout=timeout
+    ) as session:
+        yield Api(session, url)

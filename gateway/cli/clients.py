@@ -1,0 +1,126 @@
+"""The commands `status`, `reconcile` and `adopt`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import quote
+
+import typer
+
+from gateway.cli.api_client import DEFAULT_URL, AsJson, CaFile, Key, Url, connect
+from gateway.cli.terminal import Exit, run, say, show_table
+
+TargetName = Annotated[str, typer.Argument(metavar="TARGET", help="The target's name in the config.")]
+
+
+def _ask(gateway: tuple[str, str, Path | None], method: str, path: str, body: object = None, **query: int) -> Any:
+    async def ask() -> Any:
+        async with connect(*gateway) as api:
+            return await api.call(method, path, body, **query)
+
+    return run(ask())
+
+
+def status(key: Key, url: Url = DEFAULT_URL, ca_file: CaFile = None, as_json: AsJson = False) -> None:
+    """Show each target's health and backlog."""
+    reply = _ask((url, key, ca_file), "GET", "/v1/targets")
+    if as_json:
+        print(json.dumps(reply, indent=2))
+        return
+    rows = [
+        (t["name"], t["vendor"], t["state"] + ", paused" * t["paused"], *t["counts"].values(), "; ".join(_remarks(t)))
+        for t in reply["items"]
+    ]
+    rows += [(name, "", "not in the config", "", count, "", "") for name, count in reply["unconfigured"].items()]
+    show_table(("Target", "Vendor", "State", "Applied", "Pending", "Failed", "Needs attention"), rows)
+
+
+def _remarks(target: dict[str, Any]) -> list[str]:
+    last, down = target["last_reconciliation"] or {}, target["state"] == "down"
+    remarks = [
+        down and f"{target['last_error']['code']}: {target['last_error']['message']}",
+        target["oldest_pending_revocation"] and f"a revocation has waited since {target['oldest_pending_revocation']}",
+        not down and target["listening_error"] and f"no events: {target['listening_error']['message']}",
+        last.get("foreign_cards") and f"{last['foreign_cards']} of our cards are in others' records",
+        last.get("repairs_held") and f"{last['repairs_held']} repairs wait for you: run reconcile",
+    ]
+    return [remark for remark in remarks if remark]
+
+
+def reconcile(
+    target: TargetName,
+    key: Key,
+    url: Url = DEFAULT_URL,
+    ca_file: CaFile = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="List the differences, and change nothing.")] = False,
+    confirm_removals: Annotated[int, typer.Option(min=0, help="Pass the brake, for at most this many.")] = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Compare a target with the gateway, and mend what differs. Exits with 4 if the brake held removals back."""
+    body = {"dry_run": dry_run, "confirm_removals": confirm_removals}
+    report = _ask((url, key, ca_file), "POST", f"/v1/targets/{quote(target, safe='')}/reconcile", body, wait=60)
+    if as_json:
+        print(json.dumps(report, indent=2))
+    else:
+        if report["differences"]:
+            rows = [(d["kind"], d["person"] or "", d["remote_id"], _difference(d)) for d in report["differences"]]
+            show_table(("Finding", "Person", "Record", "Detail"), rows)
+        found = ", ".join(f"{count} {kind}" for kind, count in report["counts"].items() if count) or "no differences"
+        say(f"{target}: {report['checked']} records read, {found}; {report['pending']} deliveries pending.")
+        if report["brake"]:
+            say(report["brake"]["message"].replace("confirm_removals=", "--confirm-removals "))
+        if dry_run:
+            say("This was a dry run: nothing was changed.")
+    raise typer.Exit(Exit.BRAKE if report["brake"] else Exit.DONE)
+
+
+def _difference(found: dict[str, Any]) -> str:
+    if found["kind"] == "foreign_card":
+        state = "was revoked" if found["revoked"] else "is managed here"
+        return f"{found['name']} holds the card {found['card']}, which {state}; remove it on the target"
+    return _changes(found.get("fields", {})) or found.get("name", "")
+
+
+def _changes(fields: dict[str, Any]) -> str:
+    shown = (
+        f"{name}: {json.dumps(f['found'], ensure_ascii=False)} -> {json.dumps(f['wanted'], ensure_ascii=False)}"
+        for name, f in fields.items()
+    )
+    return "; ".join(shown)
+
+
+def adopt(
+    target: TargetName,
+    key: Key,
+    url: Url = DEFAULT_URL,
+    ca_file: CaFile = None,
+    match: Annotated[str, typer.Option(help="The exact key: card, email or field.")] = "card",
+    field: Annotated[str | None, typer.Option(help="The vendor field that holds the person's id.")] = None,
+    create: Annotated[bool, typer.Option("--create", help="Make people of the records that match nobody.")] = False,
+    apply: Annotated[bool, typer.Option("--apply", help="Do it. Without this, only a preview.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Link the people that a target already holds to the gateway's people."""
+    body = {"dry_run": not apply, "match": match, "field": field, "create": create}
+    report = _ask((url, key, ca_file), "POST", f"/v1/targets/{quote(target, safe='')}/adopt", body)
+    if as_json:
+        print(json.dumps(report, indent=2))
+        return
+    if report["items"]:
+        rows = [
+            (i["name"], i["remote_id"], i["verdict"], i.get("person", ""), _consequences(i)) for i in report["items"]
+        ]
+        show_table(("Name", "Record", "Verdict", "Person", "First delivery, or why not"), rows)
+    counts = ", ".join(f"{count} {verdict}" for verdict, count in report["counts"].items())
+    say(f"{target}: {counts or 'no unmanaged records'}.")
+    if report["groups_created"]:
+        say(f"New groups: {', '.join(report['groups_created'])}.")
+    if not apply:
+        say("This was a preview: nothing was changed. Add --apply to do it.")
+
+
+def _consequences(item: dict[str, Any]) -> str:
+    if "changes" not in item or "reason" in item:
+        return str(item.get("reason", ""))
+    joins = [f"joins {', '.join(item['joins'])}"] if item.get("joins") else []
+    return "; ".join([_changes(item["changes"]) or "changes nothing", *joins, *item["warnings"]])

@@ -1,0 +1,148 @@
+"""The commands that work on this machine, from a config file or from nothing."""
+
+import asyncio
+import os
+import secrets
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+from typing import Annotated, Literal
+
+import typer
+
+from gateway import logs
+from gateway.cli.terminal import Exit, run, say, stop
+
+DEFAULT_CONFIG = Path("gateway.toml")
+ConfigFile = Annotated[Path, typer.Option("--config", envvar="ACCESS_GATEWAY_CONFIG", help="The config file.")]
+
+
+def demo(
+    port: Annotated[int | None, typer.Option(min=0, max=65535, help="By default 8080, if that is free.")] = None,
+    once: Annotated[bool, typer.Option("--once", help="Exit after the tour.")] = False,
+) -> None:
+    """Start a gateway with simulated targets, show what it does, and keep serving."""
+    from gateway.cli.demo import run_demo
+
+    logs.configure("error")
+    run(run_demo(port, once))
+
+
+def init(config: ConfigFile = DEFAULT_CONFIG) -> None:
+    """Write a commented config with fresh secrets, readable only by you."""
+    key = secrets.token_urlsafe(32)
+    template = Template(files("gateway.cli").joinpath("template.toml").read_text())
+    text = template.substitute(site=f"site{secrets.token_hex(3)}", secret_key=secrets.token_urlsafe(48), admin_key=key)
+    try:
+        with os.fdopen(os.open(config, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600), "w") as file:
+            file.write(text)
+    except FileExistsError:
+        stop(f"{config} exists, and its secret_key may be all that opens a store; name another file with --config")
+    except OSError as error:
+        stop(f"cannot write {config}: {error.strerror}")
+    say(f"Wrote {config}; your API key is in it, under [api_keys.admin]. Add your targets, then:")
+    say(f"  access-gateway check --config {config}\n  access-gateway serve --config {config}")
+
+
+def serve(config: ConfigFile = DEFAULT_CONFIG) -> None:
+    """Run the gateway. SIGHUP reloads the config; SIGTERM stops it cleanly."""
+    from gateway import server
+    from gateway.config import load_config
+
+    async def work() -> None:
+        loaded = load_config(config)
+        logs.configure(loaded.log_level)
+        await server.serve(loaded, config)
+
+    run(work())
+
+
+def check(
+    config: ConfigFile = DEFAULT_CONFIG,
+    write: Annotated[
+        bool, typer.Option("--write", help="Also create, change and remove a disabled test person.")
+    ] = False,
+    only: Annotated[list[str] | None, typer.Option("--target", help="Only this target; may be repeated.")] = None,
+) -> None:
+    """Validate the config, then probe each target and say what to fix. Exits with 1 if there is a problem."""
+    from gateway.config import load_config
+    from gateway.diagnosis import diagnose, granted_groups
+    from gateway.targets import Target
+
+    async def work() -> bool:
+        loaded = load_config(config)
+        if unknown := set(only or ()) - loaded.targets.keys():
+            stop(f"{config} has no target {min(unknown)}")
+        say(f"{config} is valid.")
+        grants = await granted_groups(loaded.database_url)
+        targets = [Target(name, loaded.targets[name], loaded.site) for name in only or loaded.targets]
+        reports = await asyncio.gather(*(diagnose(t, grants.get(t.name, ()), write=write) for t in targets))
+        for target, findings in zip(targets, reports, strict=True):
+            say(f"\n{target.name} ({target.config.vendor}, {target.config.url})")
+            for level, message, fix in findings:
+                say(f"  {level:8}{message}" + f"\n          Fix: {fix}" * bool(fix))
+        if absent := sorted(grants.keys() - loaded.targets.keys()):
+            say(f"\nproblem: groups grant {', '.join(absent)}, which the config lacks, so no revocation gets there")
+        return bool(absent) or any(finding.level == "problem" for findings in reports for finding in findings)
+
+    logs.configure("error")
+    raise typer.Exit(Exit.REFUSED if run(work()) else Exit.DONE)
+
+
+def simulate(
+    vendor: Literal["genetec", "2n", "tribefire"],
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 0,
+    latency_ms: Annotated[float, typer.Option(min=0, help="Added to each request.")] = 0,
+    serial: Annotated[bool, typer.Option("--serial", help="One request at a time, event listening aside.")] = False,
+    model: Annotated[str | None, typer.Option(help="The 2N model; by default a Verso.")] = None,
+    tls: Annotated[bool, typer.Option("--tls", help="HTTPS, with a new self-signed certificate.")] = False,
+    alternate: Annotated[bool, typer.Option("--alternate", help="The other reading of each unconfirmed fact.")] = False,
+    count: Annotated[int, typer.Option(min=1, max=1000, help="This many, on consecutive ports.")] = 1,
+) -> None:
+    """Run a simulated target on 127.0.0.1. User, password and application id are all `demo`."""
+    from gateway.cli.simulating import make_simulator, run_simulators
+
+    if model and vendor != "2n":
+        stop("--model is for 2n")
+    try:
+        made = [make_simulator(vendor, model, alternate, latency_ms=latency_ms, serial=serial) for _ in range(count)]
+    except ValueError as error:
+        stop(error)
+    run(run_simulators(vendor, made, port, tls))
+
+
+def backup(
+    destination: Annotated[Path, typer.Argument(metavar="DEST", help="The file to write.")],
+    config: ConfigFile = DEFAULT_CONFIG,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an older backup.")] = False,
+) -> None:
+    """Make a consistent copy of a SQLite store, also while it is in use."""
+    from gateway.config import load_config
+    from gateway.store.copies import back_up
+
+    async def work() -> None:
+        back_up(load_config(config).database_url, destination, overwrite=overwrite)
+
+    run(work())
+    say(f"Wrote {destination}. It opens only with this config's secret_key, so keep that too.")
+
+
+def migrate(
+    destination: Annotated[str, typer.Argument(metavar="DEST", help="postgresql://..., an empty database.")],
+    config: ConfigFile = DEFAULT_CONFIG,
+) -> None:
+    """Move a stopped gateway's SQLite store to PostgreSQL. The file is left as it is."""
+    from gateway.config import database_url, load_config
+    from gateway.store.copies import move
+
+    try:
+        url = database_url(destination, Path.cwd())
+    except ValueError:
+        stop("the destination must be postgresql://...")
+
+    async def work() -> dict[str, int]:
+        return await move(load_config(config).database_url, url)
+
+    counts = run(work())
+    say(f"Moved {counts['people']} people, {counts['deliveries']} deliveries and {counts['events']} events.")
+    say(f"Now set `database` in {config} to that address, and start the gateway.")
