@@ -27,7 +27,7 @@ def _as_json(_: object, __: str, line: EventDict) -> str:
         return to_json({key: ascii(value) for key, value in line.items()}).decode()
 
 
-def configure(level: str) -> None:
+def configure(level: str, *, cache: bool = True) -> None:
     shared: list[Processor] = [
         structlog.contextvars.merge_contextvars,
         structlog.processors.add_log_level,
@@ -39,7 +39,7 @@ def configure(level: str) -> None:
         processors=[*shared, render],
         wrapper_class=structlog.make_filtering_bound_logger(level),
         logger_factory=structlog.WriteLoggerFactory(sys.stderr),
-        cache_logger_on_first_use=True,
+        cache_logger_on_first_use=cache,
     )
     # Libraries stay at warning whatever the level: below it they log statements and URLs.
     handler = logging.StreamHandler()

@@ -43,6 +43,14 @@ class Metrics:
         self.listening = self._gauge("target_listening", "Whether events arrive; absent where they are off")
         self.webhook_backlog = self._gauge("webhook_backlog", "Events not yet accepted, up to 10,000", "webhook")
 
+    def add_target(self, name: str) -> None:
+        """Start its counters at zero: `increase()` does not see the step with which a series begins."""
+        self.upstream_unanswered.labels(name)
+        for status in ("applied", "pending", "failed"):
+            self.deliveries.labels(name, status)
+        for kind in ("missing", "edited", "stray", "foreign_card"):
+            self.drift.labels(name, kind)
+
     def _histogram(self, name: str, help_text: str, buckets: tuple[float, ...], *labels: str) -> Histogram:
         return Histogram(f"gateway_{name}", help_text, labels, registry=self.registry, buckets=buckets)
 

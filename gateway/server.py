@@ -26,6 +26,7 @@ _GRACE = 10.0
 @dataclass(frozen=True)
 class Server:
     gateway: Gateway
+    app: web.Application
     url: str
     tls: ssl.SSLContext | None
 
@@ -60,7 +61,9 @@ async def serving(config: Config) -> AsyncIterator[Server]:
     """Raises `CannotStart`."""
     tls = server_context(config.tls) if config.tls else None
     async with Gateway.running(config) as gateway:
-        runner = web.AppRunner(create_app(gateway), access_log=None, shutdown_timeout=_GRACE, auto_decompress=False)
+        runner = web.AppRunner(
+            create_app(gateway), access_log=None, shutdown_timeout=_GRACE, auto_decompress=False, lingering_time=3
+        )
         await runner.setup()
         try:
             try:
@@ -68,7 +71,7 @@ async def serving(config: Config) -> AsyncIterator[Server]:
             except OSError as error:
                 raise CannotStart(f"cannot listen on {config.listen}: {error.strerror}") from None
             host, port = config.listen.rpartition(":")[0], runner.addresses[0][1]
-            yield Server(gateway, f"{'https' if tls else 'http'}://{host}:{port}", tls)
+            yield Server(gateway, runner.app, f"{'https' if tls else 'http'}://{host}:{port}", tls)
         finally:
             await runner.cleanup()
 

@@ -83,6 +83,7 @@ class Gateway:
                 notices.subscribed(lambda _: gateway._missed_notices.set(), Topic.MISSED),
             ):
                 await gateway.apply(config)
+                await gateway.locks.balance((), ())  # Other nodes' notices must arrive from the first request on.
                 steps = (gateway._duties.step, gateway.groups.resume, gateway._prune, gateway._catch_up)
                 jobs = [tasks.spawn(tasks.forever(step, step.__qualname__)) for step in steps]
                 try:
@@ -112,6 +113,8 @@ class Gateway:
             self.targets.clear()
             self.targets.update(targets)
             self._assign_duties()
+        for name in targets:
+            self.metrics.add_target(name)
         self.waiters.stir()
         for name in totals.keys() - targets.keys():
             log.error(

@@ -43,7 +43,9 @@ class GenetecEvents:
 class _Session:
     def __init__(self, client: Client, cursor: dict[str, float] | None) -> None:
         self._client = client
-        self._resumes = cursor is not None
+        # Whether nobody was listening for a while, and history has yet to make up for it.
+        self._missed_some = cursor is not None
+        self._tries_left, self._sweep_at = 1, 0.0
         # By the server's clock: when listening first began, and up to when history has been swept.
         self._cursor = cursor or dict.fromkeys(("began", "swept"), self._server_time())
         self._doors: list[str] = []
@@ -55,22 +57,21 @@ class _Session:
     async def run(self) -> AsyncGenerator[Heard]:
         await self._subscribe()
         async with self._stream() as response:
-            parser, sweep_at = StreamParser(), time.monotonic() + _SWEEP_EVERY
-            yield Heard(await self._sweep(report_gap=self._resumes), dict(self._cursor))
+            parser = StreamParser()
+            yield Heard(await self._sweep(), dict(self._cursor))
             while not response.content.at_eof():
                 data = b""
                 with suppress(TimeoutError):
-                    async with asyncio.timeout(_ASK_AGAIN if self._rings else sweep_at - time.monotonic()):
+                    async with asyncio.timeout(_ASK_AGAIN if self._rings else self._sweep_at - time.monotonic()):
                         data = await response.content.readany()
                 if error := response.content.exception():
                     raise error
                 for fields in parser.feed(data):
                     await self._ring(fields)
                 events = await self._answer_rings(last_chance=response.content.at_eof())
-                if time.monotonic() >= sweep_at:
+                if time.monotonic() >= self._sweep_at:
                     await self._subscribe()  # Keeps the session alive too, and covers new doors.
-                    events += await self._sweep(report_gap=False)
-                    sweep_at = time.monotonic() + _SWEEP_EVERY
+                    events += await self._sweep()
                 yield Heard(events, dict(self._cursor))
         raise TargetError(Code.UNREACHABLE, "Security Center ended the event stream")
 
@@ -154,14 +155,19 @@ class _Session:
             for key, event in self._logged.items()
         )
 
-    async def _sweep(self, *, report_gap: bool) -> list[Event]:
+    async def _sweep(self) -> list[Event]:
         swept, now = self._cursor["swept"], self._server_time()
         since = max(self._cursor["began"], min(swept, now) - _OVERLAP)
         found = await self._history(self._doors, since)
-        self._cursor["swept"] = now
+        if found is None and self._tries_left:
+            self._tries_left -= 1
+            self._sweep_at = time.monotonic() + _HISTORY_LAG
+            return []
+        is_gap = found is None and self._missed_some
+        self._cursor["swept"], self._sweep_at, self._missed_some = now, time.monotonic() + _SWEEP_EVERY, False
         self._logged = {key: event for key, event in self._logged.items() if event.time >= since}
         self._rung &= self._logged.keys() | self._rings.keys()
-        if found is None and report_gap:
+        if is_gap:
             return [Event("events.gap", data={"reason": "history_unavailable", "since": iso(swept), "until": iso(now)})]
         return self._unlogged(found or [])
 
@@ -171,13 +177,13 @@ class _Session:
         return new
 
     async def _history(self, doors: Collection[str], since: float) -> list[Event] | None:
-        """None if the server refuses the report."""
+        """None if the server cannot give the report; the stream is then all we have."""
         rows: list[Row] = []
         try:
             for some in self._client.fitting(sorted(doors), lambda door: door * 2, _DOORS_AT_ONCE):
                 rows += await self._activity(some, max(since, self._cursor["began"]))
         except TargetError as error:
-            if not is_refusal(error):
+            if not is_refusal(error) and error.failure.code is not Code.UPSTREAM_ERROR:
                 raise
             return None
         return occurrences.events_from_history(rows)

@@ -1,6 +1,7 @@
 """The `access-gateway` command. Each command imports what it needs, so that the clients start quickly."""
 
 import sys
+from collections.abc import Callable
 
 import typer
 
@@ -12,7 +13,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,  # They would show local variables, and secrets with them.
 )
-for name, command in {
+_COMMANDS: dict[str, Callable[..., None]] = {
     "demo": local.demo,
     "init": local.init,
     "serve": local.serve,
@@ -25,7 +26,8 @@ for name, command in {
     "reconcile": clients.reconcile,
     "backup": local.backup,
     "migrate": local.migrate,
-}.items():
+}
+for name, command in _COMMANDS.items():
     app.command(name)(command)
 
 

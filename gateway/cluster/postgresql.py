@@ -18,7 +18,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.cluster.duties import Lease, Locks
 from gateway.model.errors import StoreUnavailable
-from gateway.store.database import NOTICE_CHANNEL, POSTGRESQL_SETTINGS, Database, postgresql_dsn
+from gateway.store.database import NOTICE_CHANNEL, Database, connect_to_postgresql
 from gateway.store.notices import Topic
 
 SILENCE = 6
@@ -111,9 +111,7 @@ class PostgresqlLocks(Locks):
         return bool(got)
 
     async def _connect(self) -> Any:
-        settings = POSTGRESQL_SETTINGS | {"idle_session_timeout": str(SILENCE * 1000)}
-        dsn = postgresql_dsn(self._database.url)
-        self._connection = await asyncpg.connect(dsn, timeout=3, command_timeout=3, server_settings=settings)
+        self._connection = await connect_to_postgresql(self._database.url, 3, idle_session_timeout=f"{SILENCE}s")
         self._connection.add_termination_listener(self._terminated)
         await self._connection.execute("SELECT pg_advisory_lock_shared($1)", _MEMBERS << 32 | int(self.node, 16))
         await self._connection.add_listener(NOTICE_CHANNEL, self._relay)

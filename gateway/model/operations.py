@@ -85,7 +85,7 @@ class Operation(Input):
     @property
     def assignments(self) -> dict[str, Any]:
         """The fields that a create or an update sets."""
-        return self.values if isinstance(self.values, dict) else {}
+        return self.values if isinstance(self.values, dict) and not self.field else {}
 
     @property
     def page_size(self) -> int:

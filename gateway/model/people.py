@@ -25,6 +25,11 @@ def _distinct(values: tuple[T, ...]) -> tuple[T, ...]:
     return tuple(dict.fromkeys(values)) if len(values) > 1 else values
 
 
+# No target tells empty from unset, so neither do we.
+OptionalText = Annotated[Text | None, AfterValidator(lambda text: text or None)]
+Attributes = Annotated[
+    dict[Text, Text], Field(max_length=50), AfterValidator(lambda given: {k: v for k, v in given.items() if v})
+]
 Plate = Annotated[str, Field(max_length=40), AfterValidator(normal_plate)]
 Pin = Annotated[str, matching(r"^[0-9]{2,15}$", "must be a string of 2 to 15 digits")]
 # Targets keep whole seconds; a fraction would never read back equal.
@@ -49,10 +54,10 @@ class Person(Input):
         }
     )
 
-    first_name: Text | None = None
-    last_name: Text | None = None
-    email: Text | None = None
-    phone: Text | None = None
+    first_name: OptionalText = None
+    last_name: OptionalText = None
+    email: OptionalText = None
+    phone: OptionalText = None
     active: StrictBool = True
     valid_from: Moment | None = None
     valid_until: Moment | None = None
@@ -60,7 +65,7 @@ class Person(Input):
     cards: Annotated[tuple[Card, ...], Field(max_length=50), AfterValidator(_distinct)] = ()
     pin: Pin | None = Field(None, repr=False, exclude=True)
     plates: Annotated[tuple[Plate, ...], Field(max_length=50), AfterValidator(_distinct)] = ()
-    attributes: dict[Text, Text] = Field(default_factory=dict, max_length=50)
+    attributes: Attributes = Field(default_factory=dict)
 
     @field_validator("valid_until")
     @classmethod

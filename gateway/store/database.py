@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
+from importlib.util import find_spec
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
@@ -28,7 +29,7 @@ WRITE_LOCK = 0x6761_7465_7761_7900
 NOTICE_CHANNEL = "access_gateway"
 LOCK_PATIENCE_MS = 2000
 LONGEST_COMMIT = 0.02
-POSTGRESQL_SETTINGS = {
+_POSTGRESQL_SETTINGS = {
     "application_name": "access-gateway",
     # A node that freezes inside a transaction must not keep the write lock.
     "idle_in_transaction_session_timeout": "5000",
@@ -209,18 +210,25 @@ def _sqlite_engine(url: sa.URL) -> AsyncEngine:
     return engine
 
 
-def postgresql_dsn(url: sa.URL) -> str:
-    return url.set(drivername="postgresql").render_as_string(hide_password=False)
+async def connect_to_postgresql(url: sa.URL, command_timeout: float, **settings: str) -> Any:
+    """asyncpg reads the whole libpq URL, `sslmode` included; SQLAlchemy would pass only a part of it on."""
+    import asyncpg
+
+    dsn = url.set(drivername="postgresql").render_as_string(hide_password=False)
+    connecting = asyncio.create_task(
+        asyncpg.connect(
+            dsn, timeout=3, command_timeout=command_timeout, server_settings=_POSTGRESQL_SETTINGS | settings
+        )
+    )
+    try:
+        return await asyncio.shield(connecting)
+    except asyncio.CancelledError:  # Cancelled in its handshake, asyncpg logs an error.
+        with suppress(Exception):
+            (await connecting).terminate()
+        raise
 
 
 def _postgresql_engine(url: sa.URL) -> AsyncEngine:
-    try:
-        import asyncpg
-    except ImportError:
-        raise CannotStart("PostgreSQL needs the package asyncpg: install access-gateway[postgresql]") from None
-
-    def connect() -> Any:
-        # asyncpg reads the whole libpq URL, `sslmode` included; SQLAlchemy would pass only a part of it on.
-        return asyncpg.connect(postgresql_dsn(url), timeout=3, command_timeout=60, server_settings=POSTGRESQL_SETTINGS)
-
-    return _engine(sa.URL.create("postgresql+asyncpg"), async_creator=connect)
+    if find_spec("asyncpg") is None:
+        raise CannotStart("PostgreSQL needs the package asyncpg: install access-gateway with its extra [postgresql]")
+    return _engine(sa.URL.create("postgresql+asyncpg"), async_creator=lambda: connect_to_postgresql(url, 60))

@@ -25,7 +25,9 @@ _ALPHABETS = {
 _OTHER_SCRIPTS = ("cp1251", "cp1253")
 # What Czech and Croatian look like when read as Western European.
 _NOT_WESTERN = re.compile(r"[ìù]\w|ø[aeiouy]|[aeiou]ø|^è[aeioul]|è[aiouk]|[aeiou]è$|iæ$")
-_PUNCTUATION = set("\xa0‘’“”„–—…€£°´·«»§©®")
+_PUNCTUATION = "\xa0‘’“”„–—…€°´·«»§"
+# Standing alone these are signs; within a word they are another code page's letters.
+_SIGNS = _PUNCTUATION + "£©®"
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 _SAMPLE = 5000
 
@@ -86,7 +88,7 @@ def _code_page(words: list[bytes], notes: list[str]) -> str:
 
 
 def _is_possible(text: str, page: str) -> bool:
-    word = "".join(char for char in text if char not in _PUNCTUATION)
+    word = "".join(char for char in text if char not in _PUNCTUATION) if len(text) > 1 else text.strip(_SIGNS)
     special = {char for char in word.lower() if not char.isascii()}
     if not special:
         return True

@@ -70,7 +70,7 @@ class TribefireSimulator(Simulator[TribefireSwitches]):
 
     def now(self) -> datetime:
         """The time by the server's own clock."""
-        return datetime.now(UTC) + timedelta(seconds=self.switches.clock_offset_s)
+        return datetime.now(UTC) + timedelta(seconds=self.switches.clock_offset_seconds)
 
     def add_routes(self, app: web.Application) -> None:
         app.router.add_post("/_sim/entities", self._add_control)

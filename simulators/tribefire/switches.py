@@ -38,7 +38,7 @@ class TribefireSwitches(Switches):
     # The installation.
     deployed: bool = True
     security_aspect: bool = Field(default=True, description="Whether mandatory and unique properties are checked")
-    clock_offset_s: float = 0
+    clock_offset_seconds: float = 0
     zone_offset_minutes: int = Field(default=0, gt=-1440, lt=1440, description="For dates sent without an offset")
     stack_traces: bool = True
     error_messages: bool = True

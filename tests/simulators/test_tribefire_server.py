@@ -159,7 +159,7 @@ async def test_error_bodies(tf):
 
 
 async def test_read_only_undeployed_and_wrong_clock(tf):
-    await tf.control("switches", {"read_only": True, "clock_offset_s": 3600})
+    await tf.control("switches", {"read_only": True, "clock_offset_seconds": 3600})
     reply = await tf.send("POST", PEOPLE, {})
     assert (reply.status, reply.json.keys()) == (403, {"message", "tracebackId"})
     assert 3590 < (parsedate_to_datetime(reply.headers["Date"]) - datetime.now(UTC)).total_seconds() <= 3600

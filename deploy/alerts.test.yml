@@ -1,0 +1,111 @@
+# promtool test rules deploy/alerts.test.yml
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: GatewayDown
+    interval: 1m
+    input_series:
+      - { series: 'up{job="access-gateway", instance="a"}', values: '0x20' }
+      - { series: 'up{job="access-gateway", instance="b"}', values: '1x5 0x15' }
+    alert_rule_test:
+      - { eval_time: 5m, alertname: GatewayDown, exp_alerts: [] }
+      - eval_time: 8m
+        alertname: GatewayDown
+        exp_alerts:
+          - exp_labels: { job: access-gateway, severity: page }
+            exp_annotations: { summary: "No gateway can take writes. Look at its log, its disk and its database." }
+
+  - name: RevocationPending
+    interval: 1m
+    input_series:
+      - { series: 'gateway_oldest_pending_revocation_timestamp_seconds{job="access-gateway", target="lobby"}', values: '60x20' }
+      - { series: 'gateway_oldest_pending_revocation_timestamp_seconds{job="access-gateway", target="hq"}', values: '0x20' }
+    alert_rule_test:
+      - { eval_time: 5m, alertname: RevocationPending, exp_alerts: [] }
+      - eval_time: 7m
+        alertname: RevocationPending
+        exp_alerts:
+          - exp_labels: { job: access-gateway, severity: page, target: lobby }
+            exp_annotations: { summary: "A revoked credential may still open doors on lobby." }
+
+  - name: TargetDown
+    interval: 1m
+    input_series:
+      - { series: 'gateway_target_up{job="access-gateway", target="lobby"}', values: '1 0 0 1 0x10' }
+      - { series: 'gateway_target_up{job="access-gateway", target="hq"}', values: '1x15' }
+    alert_rule_test:
+      - { eval_time: 7m, alertname: TargetDown, exp_alerts: [] }
+      - eval_time: 10m
+        alertname: TargetDown
+        exp_alerts:
+          - exp_labels: { job: access-gateway, severity: page, target: lobby }
+            exp_annotations: { summary: "lobby is down. Run access-gateway check." }
+
+  - name: DeliveriesFailed
+    interval: 1m
+    input_series:
+      - { series: 'gateway_deliveries_failed{job="access-gateway", target="lobby"}', values: '0 3x20' }
+      - { series: 'gateway_deliveries_failed{job="access-gateway", target="hq"}', values: '0x20' }
+    alert_rule_test:
+      - { eval_time: 5m, alertname: DeliveriesFailed, exp_alerts: [] }
+      - eval_time: 12m
+        alertname: DeliveriesFailed
+        exp_alerts:
+          - exp_labels: { job: access-gateway, severity: ticket, target: lobby }
+            exp_annotations: { summary: "lobby has refused people, who may be locked out. The console says why." }
+
+  - name: DriftFound
+    interval: 1m
+    input_series:
+      - { series: 'gateway_drift_found_total{job="access-gateway", target="lobby", kind="edited"}', values: '0x5 1x5' }
+      - { series: 'gateway_drift_found_total{job="access-gateway", target="hq", kind="edited"}', values: '4x10' }
+    alert_rule_test:
+      - { eval_time: 4m, alertname: DriftFound, exp_alerts: [] }
+      - eval_time: 8m
+        alertname: DriftFound
+        exp_alerts:
+          - exp_labels: { job: access-gateway, severity: ticket, target: lobby }
+            exp_annotations: { summary: "lobby was changed behind the gateway's back. See the drift.found events." }
+
+  - name: DriftNeedsAnOperator
+    interval: 1m
+    input_series:
+      - { series: 'gateway_foreign_cards{job="access-gateway", target="lobby"}', values: '0x5 1x5' }
+      - { series: 'gateway_repairs_held{job="access-gateway", target="lobby"}', values: '0x10' }
+    alert_rule_test:
+      - { eval_time: 4m, alertname: DriftNeedsAnOperator, exp_alerts: [] }
+      - eval_time: 8m
+        alertname: DriftNeedsAnOperator
+        exp_alerts:
+          - exp_labels: { job: access-gateway, severity: page, target: lobby }
+            exp_annotations: { summary: "lobby has drift that the gateway may not mend. Run access-gateway reconcile --dry-run." }
+
+  - name: EventsNotArriving
+    interval: 1m
+    input_series:
+      - { series: 'gateway_target_up{job="access-gateway", target="lobby"}', values: '1x20' }
+      - { series: 'gateway_target_listening{job="access-gateway", target="lobby"}', values: '0x20' }
+      - { series: 'gateway_target_up{job="access-gateway", target="hq"}', values: '0x20' }
+      - { series: 'gateway_target_listening{job="access-gateway", target="hq"}', values: '0x20' }
+    alert_rule_test:
+      - { eval_time: 10m, alertname: EventsNotArriving, exp_alerts: [] }
+      - eval_time: 16m
+        alertname: EventsNotArriving
+        exp_alerts:
+          - exp_labels: { job: access-gateway, severity: ticket, target: lobby }
+            exp_annotations: { summary: "lobby is up, and sends no events. See access-gateway status." }
+
+  - name: WebhookBacklog
+    interval: 1m
+    input_series:
+      - { series: 'gateway_webhook_backlog{job="access-gateway", webhook="siem"}', values: '5x20' }
+      - { series: 'gateway_webhook_backlog{job="access-gateway", webhook="busy"}', values: '5x20' }
+      - { series: 'gateway_webhook_attempts_total{job="access-gateway", webhook="busy", outcome="accepted"}', values: '0+9x20' }
+    alert_rule_test:
+      - { eval_time: 5m, alertname: WebhookBacklog, exp_alerts: [] }
+      - eval_time: 15m
+        alertname: WebhookBacklog
+        exp_alerts:
+          - exp_labels: { job: access-gateway, severity: ticket, webhook: siem }
+            exp_annotations: { summary: "The webhook siem is stuck or far behind." }

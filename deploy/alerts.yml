@@ -1,0 +1,56 @@
+# Every node reports the same gauges, so each rule folds the instances into one alert.
+groups:
+  - name: access-gateway
+    rules:
+      - alert: GatewayDown
+        expr: max by (job) (up{job="access-gateway"}) == 0 or max by (job) (gateway_store_up) == 0
+        for: 1m
+        labels: { severity: page }
+        annotations:
+          summary: No gateway can take writes. Look at its log, its disk and its database.
+
+      - alert: RevocationPending
+        expr: time() - max by (job, target) (gateway_oldest_pending_revocation_timestamp_seconds > 0) > 300
+        labels: { severity: page }
+        annotations:
+          summary: "A revoked credential may still open doors on {{ $labels.target }}."
+
+      - alert: TargetDown
+        expr: max by (job, target) (gateway_target_up) == 0
+        for: 5m
+        labels: { severity: page }
+        annotations:
+          summary: "{{ $labels.target }} is down. Run access-gateway check."
+
+      - alert: DeliveriesFailed
+        expr: max by (job, target) (gateway_deliveries_failed) > 0
+        for: 10m
+        labels: { severity: ticket }
+        annotations:
+          summary: "{{ $labels.target }} has refused people, who may be locked out. The console says why."
+
+      - alert: DriftFound
+        expr: sum by (job, target) (increase(gateway_drift_found_total[1h])) > 0
+        labels: { severity: ticket }
+        annotations:
+          summary: "{{ $labels.target }} was changed behind the gateway's back. See the drift.found events."
+
+      - alert: DriftNeedsAnOperator
+        expr: max by (job, target) (gateway_foreign_cards + gateway_repairs_held) > 0
+        labels: { severity: page }
+        annotations:
+          summary: "{{ $labels.target }} has drift that the gateway may not mend. Run access-gateway reconcile --dry-run."
+
+      - alert: EventsNotArriving
+        expr: max by (job, target) (gateway_target_up - gateway_target_listening) > 0
+        for: 15m
+        labels: { severity: ticket }
+        annotations:
+          summary: "{{ $labels.target }} is up, and sends no events. See access-gateway status."
+
+      - alert: WebhookBacklog
+        expr: max by (job, webhook) (gateway_webhook_backlog) > 0 unless sum by (job, webhook) (increase(gateway_webhook_attempts_total{outcome="accepted"}[10m])) > 0 or max by (job, webhook) (gateway_webhook_backlog) >= 10000
+        for: 10m
+        labels: { severity: ticket }
+        annotations:
+          summary: "The webhook {{ $labels.webhook }} is stuck or far behind."

@@ -1,0 +1,3 @@
+apiVersion: 1
+providers:
+  - { name: access-gateway, type: file, options: { path: /etc/grafana/dashboards } }

@@ -1,0 +1,43 @@
+// Building the page. Strings only ever become text nodes, so no name can turn into markup.
+
+export const byId = (id) => document.getElementById(id);
+
+export function element(tagAndClasses, ...children) {
+  const [tag, ...classes] = tagAndClasses.split(".");
+  const node = document.createElement(tag);
+  node.classList.add(...classes);
+  node.append(...children.flat().filter(Boolean));
+  return node;
+}
+
+let noticeTimer;
+
+export function notify(text) {
+  byId("notice").textContent = text;
+  clearTimeout(noticeTimer);
+  noticeTimer = setTimeout(() => (byId("notice").textContent = ""), 8000);
+}
+
+// `label` tells screen readers which of many like buttons this is, and finds it again after a redraw.
+export function button(text, label, action) {
+  const node = element("button", text);
+  node.setAttribute("aria-label", label);
+  node.addEventListener("click", async () => {
+    if (node.hasAttribute("aria-disabled")) return;
+    node.setAttribute("aria-disabled", "true");
+    notify(await action().catch((error) => `${label}: ${error.status ? error.message : "no answer came; it may have happened"}`));
+    node.removeAttribute("aria-disabled");
+  });
+  return node;
+}
+
+// Redraws a list only if it changed, and leaves the keyboard's focus where it was.
+export function show(id, rows) {
+  const list = byId(id);
+  if (rows.length === list.children.length && rows.every((row, i) => row.isEqualNode(list.children[i]))) return;
+  const focused = list.contains(document.activeElement) && document.activeElement.getAttribute("aria-label");
+  list.replaceChildren(...rows);
+  [...list.querySelectorAll("button")].find((node) => node.getAttribute("aria-label") === focused)?.focus();
+}
+
+export const remark = (text) => element("li.muted", text);

@@ -1,0 +1,119 @@
+"""Several gateways on one PostgreSQL."""
+
+import asyncio
+import signal
+
+import pytest
+
+from tests.doors.test_event_log import frames, stream
+from tests.support.needs import need
+from tests.support.postgresql import Postgresql, find_programs
+from tests.support.site import eventually, staff
+
+UNITS = ("a", "b", "c", "d")
+CARD = "04C7E21B"
+
+
+def duties(node):
+    held = set()
+    for line in node.log():
+        if line["event"] in ("duty taken", "duty given up"):
+            (held.add if line["event"] == "duty taken" else held.discard)(line["duty"])
+    return held
+
+
+@pytest.fixture
+async def nodes(site, postgresql):
+    site.config |= {"database": postgresql.new_database(), "log_level": "debug"}
+    for name in UNITS:
+        await site.add(name, "2n", events=True)
+    one, other = await asyncio.gather(site.process().start(), site.process().start())
+    await eventually(lambda: len(duties(one)) == len(duties(other)) == 2)
+    await site.make_ready(one)
+    return one, other
+
+
+async def test_nodes_share_the_targets_and_hear_each_other_and_one_takes_over(site, nodes):
+    one, other = nodes
+    assert not duties(one) & duties(other)
+    async with stream(other, "?type=person.updated") as response:
+        people = list(staff(200).items())
+        answers = await asyncio.gather(*(nodes[n % 2].put(key, **person) for n, (key, person) in enumerate(people)))
+        assert {answer.status for answer in answers} == {200}
+        # With both nodes committing at once, a reader who followed the ids has missed nobody.
+        assert {event["person"] for event in await frames(response, 200)} == dict(people).keys()
+    racing = await asyncio.gather(*(nodes[n % 2].put(f"r{n}", cards=[{"uid": CARD}]) for n in range(10)))
+    assert sorted(answer.status for answer in racing) == [200] + [409] * 9
+
+    await one.batch(staff(300, start=200), wait=0)
+    await one.stop(signal.SIGKILL)
+    for desk in site.desks.values():
+        desk.lets_in(CARD)
+    await eventually(lambda: len(duties(other)) == 4, seconds=10)
+    await other.settled()
+    assert [len(await desk.people()) for desk in site.desks.values()] == [501] * 4
+    assert sorted(event["target"] for event in await other.events(4, type="access.granted")) == list(UNITS)
+
+
+async def test_a_frozen_node_loses_its_targets_and_writes_nothing_stale_when_it_wakes(site, nodes):
+    frozen, other = nodes
+    name = min(duties(frozen)).partition(":")[2]
+    simulator, desk = site.simulators[name], site.desks[name]
+    await frozen.put("e1")
+    simulator.reset_counters()
+    simulator.inject("latency", match="dir/get", latency_ms=500, count=2)
+    await frozen.patch("e1", cards=[{"uid": CARD}], wait=0)
+    await eventually(lambda: any("dir/get" in route for route in simulator.requests))
+    frozen.process.send_signal(signal.SIGSTOP)  # Between its read and its write.
+    await eventually(lambda: len(duties(other)) == 4, seconds=10)
+    assert (await other.patch("e1", cards=[])).status == 200
+    frozen.process.send_signal(signal.SIGCONT)
+    await eventually(lambda: any(line["event"] == "the store is unavailable" for line in frozen.log()))
+    await eventually(lambda: len(duties(other)) == 2 and len(duties(frozen)) == 2)
+    assert not desk.lets_in(CARD)
+
+
+async def test_a_restart_of_postgresql_is_a_503_and_then_all_goes_on(site):
+    need(find_programs(), "PostgreSQL")
+    await site.add("lobby")
+    with Postgresql() as server:
+        site.config["database"] = server.new_database()
+        gateway = await site.process().start()
+        await site.make_ready(gateway)
+        server.stop()
+        assert [
+            (await gateway.put("e1")).status,
+            (await gateway.get("/readyz")).status,
+            (await gateway.get("/healthz")).status,
+        ] == [503, 503, 200]
+        assert await gateway.metric("gateway_store_up") == 0
+        server.start()
+
+        async def is_applied():
+            return (await gateway.put("e2")).status == 200
+
+        await eventually(is_applied)
+        assert await site.desks["lobby"].names() == ["Mira e2"]
+        assert not [line for line in gateway.log() if "error_type" in line]
+        await gateway.stop()
+
+
+async def test_one_command_moves_a_store_to_postgresql(site, postgresql):
+    lobby = await site.add("lobby")
+    await site.start()
+    await site.batch(staff(20))
+    await site.post("/v1/targets/lobby/pause")
+    await site.put("e1", pin="480913")
+    before = (await site.get("/v1/people")).text, await site.events()
+    move = ("migrate", "--config", site.config_path, url := postgresql.new_database())
+    assert "already using" in (await site.command(*move))[1]
+    await site.stop()
+    assert [(await site.command(*move))[0] for _ in range(2)] == [0, 2]
+    site.config["database"] = url
+    lobby.reset_counters()
+    await site.start()
+    assert ((await site.get("/v1/people")).text, await site.events()) == before
+    await site.post("/v1/targets/lobby/resume")
+    await site.settled()
+    assert site.desks["lobby"].lets_in(pin="480913") and lobby.writes == 1
+    assert (await site.events())[-1]["id"] > before[1][-1]["id"]

@@ -1,0 +1,68 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from gateway import logs
+from tests.support.needs import need
+from tests.support.postgresql import Postgresql, find_programs
+from tests.support.site import VENDORS, Site
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def no_bug_is_logged(monkeypatch):
+    """The gateway survives its own bugs and logs them, which must not get one past a test."""
+    bugs = []
+
+    def watch(logger, method, line, original=logs._exception_without_values):
+        if "exc_info" in line and "BadHttpMessage" not in repr(line["exc_info"]):
+            bugs.append(line | original(logger, method, dict(line)) | {"error": repr(line["exc_info"])})
+        return original(logger, method, line)
+
+    monkeypatch.setattr(logs, "_exception_without_values", watch)
+    logs.configure("info", cache=False)
+    yield
+    assert not bugs
+
+
+@pytest.fixture
+async def site(tmp_path):
+    async with Site(tmp_path) as site:
+        yield site
+
+
+@pytest.fixture(scope="session")
+def postgresql():
+    need(find_programs(), "PostgreSQL")
+    with Postgresql() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def either_store(request, site):
+    """The site, once on each kind of database."""
+    if request.param == "postgresql":
+        site.config["database"] = request.getfixturevalue("postgresql").new_database()
+    return site
+
+
+@pytest.fixture(params=[False, True], ids=["usual", "alternate"])
+def alternate(request):
+    """Which reading of the vendors' unconfirmed facts the simulators take."""
+    return request.param
+
+
+@pytest.fixture(params=list(VENDORS), ids=list(VENDORS.values()))
+def target(request):
+    return request.param
+
+
+@pytest.fixture
+async def desk(site, target, alternate):
+    """The contract fixture: a running gateway with one target, for each vendor under each reading."""
+    await site.add(target, alternate=alternate)
+    await site.start()
+    return site.desks[target]

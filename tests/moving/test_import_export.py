@@ -1,0 +1,86 @@
+"""The commands `import` and `export`, against a running gateway."""
+
+import csv
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+from tests.support.site import staff
+
+SAMPLE = Path(__file__).parents[2] / "config" / "people.example.csv"
+
+
+@pytest.fixture
+async def lobby(site):
+    await site.add("lobby")
+    await site.start()
+    return site.desks["lobby"]
+
+
+async def load(site, text, *options):
+    (site.directory / "staff.csv").write_text(text)
+    return await site.command("import", "staff.csv", *options)
+
+
+async def test_the_sample_imports_and_absent_columns_change_nothing(site, lobby):
+    code, output = await site.command("import", SAMPLE, "--dry-run")
+    assert (code, (await site.get("/v1/people"))["items"]) == (0, []) and "3 new" in output
+    code, output = await site.command("import", SAMPLE)
+    assert code == 0 and ["lobby", "3", "0", "0", "0", "0"] in [line.split() for line in output.splitlines()]
+    await load(site, "id,surname\n00417,Married\n")
+    assert "Renée Married" in await lobby.names() and lobby.lets_in("00C7E21B") and lobby.lets_in(pin="048091")
+
+
+async def test_the_exit_code_tells_a_nightly_job_what_happened(site, lobby):
+    code, output = await load(site, "id,last_name,email,groups\na,A,,staff\nb,B,bad,staff\nc,C,,stuff\n")
+    assert code == 1 and "row 3 (b) stored, but refused by lobby" in output and "row 4 (c) refused: groups" in output
+    assert await lobby.names() == ["A"]
+    await lobby.simulator.stop()
+    assert (await load(site, "id,last_name\na,Changed\n"))[0] == 3
+    await site.stop()
+    assert (await load(site, "id,last_name\na,Changed\n"))[0] == 2
+
+
+async def test_a_card_can_move_to_an_earlier_row_far_away(site):
+    await site.start()
+    await site.put("old", cards=[{"uid": "AABBCC"}])
+    rows = ["id,last_name,cards", "new,N,AABBCC", *(f"p{n},P," for n in range(1000)), "old,O,"]
+    assert (await load(site, "\n".join(rows)))[0] == 0
+    assert (await site.get("/v1/people/new"))["cards"] == [{"uid": "AABBCC"}]
+
+
+async def test_deactivating_the_missing_has_a_brake(site, lobby):
+    await site.batch(staff(10))
+    ids = list(staff(10))
+    assert (await load(site, "\n".join(["id", *ids[1:]]), "--deactivate-missing"))[0] == 0
+    assert [lobby.lets_in(f"0400000{n}") for n in range(3)] == [False, True, True]
+    code, output = await load(site, "\n".join(["id", *ids[6:]]), "--deactivate-missing")
+    assert code == 4 and "--confirm-deactivations 5" in output and lobby.lets_in("04000001")
+    assert (await load(site, "\n".join(["id", *ids[6:]]), "--deactivate-missing", "--confirm-deactivations", 5))[0] == 0
+    assert sum(held.active for held in await lobby.people()) == 4
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.xlsx"])
+async def test_export_runs_no_formula_and_imports_to_no_change(site, name):
+    await site.start()
+    cards = [
+        {"uid": "001234E5"},
+        {"format": "h10302", "number": 9},
+        {"format": "wiegand26", "facility": 0, "number": 1},
+    ]
+    await site.put(
+        "007", cards=cards, pin="480913", valid_until="2031-12-31T00:00:00Z", attributes={"Cost centre": "=1"}
+    )
+    for number, text in enumerate(["=1+1", "'=x", "+420", "@a", "-b", 'a;=b,"c" ', "Иван", '="1"', "", "#N/A x"]):
+        await site.put(f"p{number}", first_name=text, phone=text, active=False)
+    before = (await site.get("/v1/people")).text
+    assert (await site.command("export", name))[0] == 0
+    path = site.directory / name
+    if name.endswith("csv"):
+        cells = [cell for row in csv.reader(path.read_text("utf-8-sig").splitlines()) for cell in row]
+        assert not [cell for cell in cells if cell.startswith(tuple("=+-@")) or "480913" in cell]
+    else:
+        assert "f" not in {cell.data_type for row in openpyxl.load_workbook(path).active for cell in row}
+    code, output = await site.command("import", name, "--timezone", "Asia/Tokyo")
+    assert (code, (await site.get("/v1/people")).text) == (0, before), output

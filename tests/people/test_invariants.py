@@ -1,0 +1,257 @@
+"""Each promise about people, with the fault that would break it."""
+
+import asyncio
+import signal
+
+import pytest
+
+from adapters.twon.profiles import Profiles
+from tests.support.site import VENDORS, eventually, staff
+
+CARD, OTHER = "04C7E21B", "04A1B2C3D4E5F6"
+
+
+async def test_an_acknowledged_write_survives_a_kill_and_reaches_a_target_that_returns(site):
+    for name in VENDORS:
+        await site.add(name)
+    gateway = await site.process().start()
+    await site.make_ready(gateway)
+    for simulator in site.simulators.values():
+        await simulator.stop()
+    assert (await gateway.put("e1", cards=[{"uid": CARD}], wait=0)).status == 202
+    await gateway.stop(signal.SIGKILL)
+    await gateway.start()
+    for simulator in site.simulators.values():
+        await simulator.start()
+    await gateway.settled()
+    assert all(desk.lets_in(CARD) for desk in site.desks.values())
+
+
+async def test_sigterm_finishes_the_batch_under_way_and_answers_whoever_waits(site):
+    lobby = await site.add("lobby")
+    gateway = await site.process().start()
+    await site.make_ready(gateway)
+    lobby.inject("latency", latency_ms=500, writes_only=True)
+    waiting = asyncio.create_task(gateway.put("e1", wait=60))
+    await eventually(lambda: lobby.writes)
+    assert await gateway.stop(signal.SIGTERM) == 0
+    assert (await waiting).status in (200, 202)
+    await lobby.stop()
+    await gateway.start()
+    assert (await gateway.get("/v1/people/e1"))["sync"]["status"] == "applied"
+
+
+async def test_ten_edits_during_an_outage_cost_one_delivery(site):
+    lobby = await site.add("lobby")
+    await site.start()
+    await site.put("e1")
+    await lobby.stop()
+    for number in range(10):
+        answer = await site.patch("e1", first_name=f"Edit{number}")
+    assert (answer.status, answer.on("lobby")["error"]["code"]) == (202, "unreachable")
+    assert answer.on("lobby")["next_attempt_at"]
+    lobby.reset_counters()
+    await lobby.start()
+    await site.settled()
+    assert (await site.desks["lobby"].names(), lobby.writes) == (["Edit9 e1"], 1)
+
+
+async def test_the_answer_to_an_older_version_does_not_confirm_a_newer_one(site):
+    lobby = await site.add("lobby")
+    await site.start()
+    lobby.inject("latency", latency_ms=300, writes_only=True, count=1)
+    await site.put("e1", wait=0)
+    await eventually(lambda: lobby.writes)
+    assert (await site.patch("e1", first_name="Newer")).status == 200
+    assert await site.desks["lobby"].names() == ["Newer e1"]
+
+
+@pytest.mark.parametrize("fault", ["garbage", "error"])
+async def test_a_reply_that_says_nothing_confirms_nothing(site, desk, target, fault):
+    desk.simulator.inject(fault)
+    answer = await site.put("e1")
+    assert (answer.status, answer.on(target)["error"]["code"]) == (202, "upstream_error")
+    desk.simulator.faults.clear()
+    await site.settled()
+    assert await desk.names() == ["Mira e1"]
+
+
+async def test_a_write_that_was_accepted_and_not_kept_is_no_success(site):
+    hq = await site.add("hq")
+    hq.switches.strips_non_ascii_names = True
+    await site.start()
+    assert (await site.put("e1", first_name="Zoë")).status != 200
+    await site.settled()
+    error = (await site.get("/v1/people/e1")).on("hq")["error"]
+    assert (error["code"], error["field"]) == ("invalid_value", "name")
+
+
+async def test_a_revocation_is_read_back(site, monkeypatch):
+    await site.add("lobby")
+    await site.start()
+    await site.put("e1", cards=[{"uid": CARD}])
+    with monkeypatch.context() as patch:  # As if the unit acknowledged the update and ignored it.
+        patch.setattr(Profiles, "payload", lambda self, uuid, *_: {"uuid": uuid})
+        answer = await site.patch("e1", cards=[])
+        assert answer.status != 200 and answer.on("lobby")["revocation_pending_since"]
+        await site.until("lobby", counts={"applied": 0, "pending": 0, "failed": 1})
+    await eventually(lambda: not site.desks["lobby"].lets_in(CARD))
+
+
+async def test_a_revocation_passes_the_queue(site):
+    lobby = await site.add("lobby", batch_size=10)
+    await site.start()
+    await site.put("leaver", cards=[{"uid": OTHER}])
+    await site.post("/v1/targets/lobby/pause")
+    await site.batch(staff(100), wait=0)
+    await site.patch("leaver", cards=[], wait=0)
+    lobby.inject("hang", writes_only=True, skip=1)  # Only one write gets through.
+    await site.post("/v1/targets/lobby/resume")
+    await eventually(lambda: not site.desks["lobby"].lets_in(OTHER))
+    assert await site.desks["lobby"].names() == ["Mira leaver"]
+    lobby.faults.clear()
+
+
+def refuse_long_addresses(simulator):
+    for switch, value in (("max_text_length", 60), ("refuse_text", "xxx"), ("refuse_status", 400)):
+        if hasattr(simulator.switches, switch):
+            setattr(simulator.switches, switch, value)
+    return "x" * 70  # No e-mail address, so 2N refuses it too.
+
+
+async def test_a_bad_address_never_keeps_a_lost_card_alive(site, desk, target):
+    await site.put("e1", cards=[{"uid": CARD}, {"uid": OTHER}])
+    answer = await site.patch("e1", cards=[{"uid": OTHER}], email=refuse_long_addresses(desk.simulator))
+    assert (answer.status, answer.on(target)["error"]["code"]) == (207, "invalid_value")
+    assert not desk.lets_in(CARD) and desk.lets_in(OTHER)
+    assert "revocation_pending_since" not in answer.on(target)
+
+
+async def test_a_refused_revocation_is_retried_unasked(site):
+    hq = await site.add("hq")
+    await site.start()
+    await site.put("e1", cards=[{"uid": CARD}])
+    hq.switches.may_write = False
+    answer = await site.patch("e1", active=False)
+    assert (answer.status, answer.on("hq")["error"]["code"]) == (207, "forbidden")
+    assert await site.metric('gateway_oldest_pending_revocation_timestamp_seconds{target="hq"}') > 0
+    hq.switches.may_write = True
+    await site.until("hq", counts={"applied": 1, "pending": 0, "failed": 0}, oldest_pending_revocation=None)
+    assert not site.desks["hq"].lets_in(CARD)
+
+
+@pytest.mark.parametrize("target", ["hq", "records"])
+async def test_no_step_of_a_delivery_grants_what_was_not_there_before_or_after(site, desk, target):
+    night = await desk.add_group("Night")
+    await site.group("night", (target, "Night"))
+    await site.put("e1", cards=[{"uid": CARD}])
+    seen, handle = [], desk.simulator._serve
+
+    async def watched(request, *rest):
+        response = await handle(request, *rest)
+        if desk.simulator.is_write(request):
+            seen.extend((held.name, held.cards, held.groups) for held in await desk.people())
+            seen.extend(("opens", card, None) for card in (OTHER, "04000002", "04000003") if desk.lets_in(card))
+        return response
+
+    desk.simulator._serve = watched
+    await site.patch("e1", cards=[{"uid": OTHER}], groups=["night"], valid_from="2035-01-01T00:00:00Z")
+    await site.put("e2", cards=[{"uid": "04000002"}], active=False, valid_until="2035-01-01T00:00:00Z")
+    await site.put("e3", cards=[{"uid": "04000003"}], valid_until="2020-01-01T00:00:00Z")
+    assert seen and not [step for step in seen if step[0] == "opens"]
+    assert not [
+        step
+        for step in seen
+        if (CARD in step[1] and night in step[2]) or (OTHER in step[1] and desk.employees in step[2])
+    ]
+
+
+@pytest.mark.parametrize("lost", range(3))
+async def test_a_lost_reply_makes_no_twin(site, desk, lost):
+    desk.simulator.inject("drop_reply", writes_only=True, skip=lost, count=1)
+    await site.batch(staff(3))
+    await site.settled()
+    assert await desk.names() == ["First0 Last0", "First1 Last1", "First2 Last2"]
+    assert len(desk.simulator.dump().get("credentials", range(6))) == 6
+    assert all(desk.lets_in(f"0400000{n}") for n in range(3))
+
+
+async def test_a_lost_reply_makes_no_twin_while_searches_lag(site):
+    hq = await site.add("hq", search_delay=1)
+    hq.switches.search_lag_seconds = 0.5
+    await site.start()
+    hq.inject("drop_reply", writes_only=True, count=1)
+    await site.put("e1")
+    await site.settled()
+    assert len(hq.dump()["cardholders"]) == 1
+
+
+async def test_someone_deleted_after_a_lost_reply_is_still_removed(site, desk, target):
+    desk.simulator.inject("drop_reply", writes_only=True, count=1)
+    desk.simulator.inject("latency", writes_only=True, latency_ms=100)
+    await site.put("e1", cards=[{"uid": CARD}], wait=0)
+    await eventually(lambda: desk.simulator.writes)
+    await site.delete("e1")
+    await site.settled()
+    assert await desk.people() == []
+
+
+async def test_a_gateway_that_lost_its_store_finds_its_records_again(site, desk):
+    people = staff(3) | {"bare": {"first_name": "No card", "groups": ["staff"]}}
+    await site.batch(people)
+    site.config["database"] = "sqlite:///another.db"
+    await site.restart()
+    assert (await site.batch(people)).status == 200
+    assert len(await desk.people()) == 4
+
+
+async def test_one_bad_item_fails_alone(site, desk, target):
+    people = staff(40)
+    people["p000017"]["email"] = refuse_long_addresses(desk.simulator)
+    answer = await site.batch(people)
+    assert [item["id"] for item in answer["items"] if item["status"] != "applied"] == ["p000017"]
+    assert (answer.status, answer["status"]) == (207, "partial")
+    assert len(set(await desk.names())) == len(await desk.people()) == 39
+    assert [event["person"] for event in await site.events(type="sync.failed")] == ["p000017"]
+
+
+@pytest.mark.parametrize("target", ["hq", "records"])
+async def test_an_item_that_crashes_the_target_holds_up_nobody(site, desk, target):
+    if target == "hq":
+        desk.simulator.inject("error", status=500, match="Last7,")
+    else:
+        desk.simulator.switches.refuse_text = "Last7"
+    answer = await site.batch(staff(20))
+    assert [(item["id"], item["status"]) for item in answer["items"] if item["status"] != "applied"] == [
+        ("p000007", "pending")
+    ]
+    assert len(set(await desk.names())) == len(await desk.people()) == 19
+
+
+async def test_a_hanging_target_delays_no_other(site):
+    for name in VENDORS:
+        await site.add(name)
+    await site.start()
+    site.simulators["hq"].inject("hang")
+    await site.put("e1", cards=[{"uid": CARD}], wait=0)
+    await eventually(lambda: site.desks["lobby"].lets_in(CARD) and site.desks["records"].lets_in(CARD))
+    assert (await site.get("/v1/people/e1")).on("hq")["status"] == "pending"
+    assert (await site.get("/readyz")).status == 200
+    site.simulators["hq"].faults.clear()
+
+
+async def test_a_timeout_is_reported_and_outlived(site):
+    lobby = await site.add("lobby", timeout=0.3)
+    await site.start()
+    lobby.inject("hang")
+    assert (await site.put("e1")).on("lobby")["error"]["code"] == "timeout"
+    lobby.faults.clear()
+    await site.settled()
+    assert [event["type"] for event in await site.events(type="target.*")] == ["target.up", "target.down", "target.up"]
+
+
+async def test_expired_sessions_and_nonces_go_unnoticed(site, desk):
+    await site.put("e1")
+    desk.simulator.expire()
+    assert (await site.patch("e1", first_name="Ode")).status == 200
+    assert await desk.names() == ["Ode e1"]
