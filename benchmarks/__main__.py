@@ -1,0 +1,38 @@
+"""`python -m benchmarks [NAME ...]` prints a Markdown table, and exits with 1 if a goal is missed."""
+
+import sys
+
+import uvloop
+
+from benchmarks import bulk, rates, size, urgency
+
+BENCHMARKS = {
+    run.__name__: run
+    for run in (
+        bulk.batching,
+        rates.slow_unit,
+        rates.writes,
+        rates.reads,
+        urgency.revocations,
+        urgency.unlocks,
+        bulk.scale,
+        size.queries,
+        size.idle,
+        size.imports,
+    )
+}
+
+
+async def main(names: list[str]) -> bool:
+    if set(names) - BENCHMARKS.keys():
+        raise SystemExit(f"the benchmarks are: {' '.join(BENCHMARKS)}")
+    print("| Work | Measured | Result | Goal |\n|---|---|---|---|")
+    missed = False
+    for name in names or BENCHMARKS:
+        async for row in BENCHMARKS[name]():
+            print(row, flush=True)
+            missed |= row.missed
+    return missed
+
+
+sys.exit(uvloop.run(main(sys.argv[1:])))

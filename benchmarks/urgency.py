@@ -1,0 +1,74 @@
+"""What must not wait behind a delivery of 10,000 people."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Awaitable
+from statistics import quantiles
+
+import aiohttp
+
+from benchmarks.baselines import GENETEC_HEADERS
+from benchmarks.bulk import SLOW
+from benchmarks.rig import AUTHORIZATION, Row, Simulator, batch, check, person, rig
+from simulators.genetec.seed import FRONT_DOOR
+
+NAMES = {"genetec": "Genetec", "2n": "2N"}
+
+
+async def timed(work: Awaitable[object]) -> float:
+    started = time.perf_counter()
+    await work
+    return time.perf_counter() - started
+
+
+async def _unlock_directly(simulator: Simulator, digest: aiohttp.DigestAuthMiddleware) -> None:
+    if simulator.vendor == "genetec":
+        sent = simulator.session.post(f"{simulator.url}/action?q=UnlockDoor({FRONT_DOOR})", headers=GENETEC_HEADERS)
+    else:
+        form = {"switch": "1", "action": "on"}
+        sent = simulator.session.post(f"{simulator.url}/api/switch/ctrl", data=form, middlewares=[digest])
+    async with sent as reply:
+        check(b'"Ok"' in (body := await reply.read()) or b"true" in body, "a direct unlock")
+
+
+async def unlocks() -> AsyncIterator[Row]:
+    for vendor, name in NAMES.items():
+        async with rig() as bench:
+            (simulator,) = await bench.simulators(vendor)
+            gateway, digest = await bench.gateway([simulator]), aiohttp.DigestAuthMiddleware("demo", "demo")
+            url, headers = f"{gateway.url}/v1/people:batch?wait=60", {"Authorization": AUTHORIZATION}
+            delivery = asyncio.ensure_future(bench.session.post(url, data=batch(range(10_000)), headers=headers))
+            ours, direct = [], []
+            while not delivery.done():
+                ours.append(await timed(gateway.api.call("POST", "/v1/doors/t0/1/unlock")))
+                direct.append(await timed(_unlock_directly(simulator, digest)))
+                await asyncio.sleep(0.005)
+            (await delivery).release()
+            check((await delivery).status == 200 and await simulator.holds(range(10_000)), "the delivery")
+        slow, slow_direct = (quantiles(times, n=100, method="inclusive")[98] * 1000 for times in (ours, direct))
+        figures = f"p99 {slow:.1f} ms; direct {slow_direct:.1f} ms; {len(ours)} unlocks"
+        yield Row(f"An unlock during that delivery to {name}, added", figures, slow - slow_direct, " ms", at_most=25)
+
+
+async def revocations() -> AsyncIterator[Row]:
+    for vendor, name in NAMES.items():
+        async with rig() as bench:
+            (simulator,) = await bench.simulators(vendor, *SLOW)
+            gateway = await bench.gateway([simulator])
+            api, size, leavers = gateway.api, {"genetec": 200, "2n": 50}[vendor], range(20_000, 20_005)
+            for number in leavers:
+                await api.call("PUT", f"/v1/people/p{number}", person(number))
+            one_batch = await timed(api.call("POST", "/v1/people:batch", batch(range(30_000, 30_000 + size)), wait=60))
+            await api.call("POST", "/v1/targets/t0/pause")
+            await api.call("POST", "/v1/people:batch", batch(range(10_000)), wait=0)
+            await api.call("POST", "/v1/targets/t0/resume")
+            times = []
+            for number in leavers:
+                await asyncio.sleep(one_batch * (1 + number % 5 / 5))
+                times.append(await timed(api.call("PATCH", f"/v1/people/p{number}", {"cards": []}, wait=60)))
+                check(not await simulator.lets_in(number), "a revocation")
+            check(await gateway.counts("pending") > 5000, "a queue to be behind")
+        figures = f"slowest of 5: {max(times) * 1000:.0f} ms; one batch {one_batch * 1000:.0f} ms"
+        yield Row(
+            f"A revocation behind 10,000 creates on {name}", figures, max(times) / one_batch, " batches", at_most=3
+        )
