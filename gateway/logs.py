@@ -3,6 +3,7 @@
 import logging
 import sys
 import traceback
+from datetime import UTC, datetime
 from typing import Any
 
 import structlog
@@ -20,6 +21,11 @@ def _exception_without_values(_: object, __: str, line: EventDict) -> EventDict:
     return line
 
 
+def _timestamp(_: object, __: str, line: EventDict) -> EventDict:
+    line["timestamp"] = datetime.now(UTC)  # Spelled out by the JSON encoder, which is quicker at it.
+    return line
+
+
 def _as_json(_: object, __: str, line: EventDict) -> str:
     try:
         return to_json(line, fallback=repr).decode()
@@ -31,7 +37,7 @@ def configure(level: str, *, cache: bool = True) -> None:
     shared: list[Processor] = [
         structlog.contextvars.merge_contextvars,
         structlog.processors.add_log_level,
-        structlog.processors.TimeStamper(fmt="iso"),
+        _timestamp,
         _exception_without_values,
     ]
     render: Any = structlog.dev.ConsoleRenderer(repr_native_str=True) if sys.stderr.isatty() else _as_json

@@ -17,6 +17,7 @@ from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 
 State = Literal["up", "down", "unknown"]
+_PAUSED = Failure(Code.PAUSED, "deliveries to this target are paused")
 # Keys that change how a target is reached, and not what it should hold.
 _TRANSPORT = {*TargetConfig.model_fields} - {"url", "vendor"}
 
@@ -66,7 +67,7 @@ class Target:
     def obstacle(self) -> Failure | None:
         """Why nothing can be delivered at present."""
         if self.paused:
-            return Failure(Code.PAUSED, "deliveries to this target are paused")
+            return _PAUSED
         return Failure.from_json(self.standing.last_error) if self.standing.state == "down" else None
 
     @property

@@ -14,6 +14,8 @@ from gateway.model.errors import Code, Failure, StoreUnavailable, TargetError
 log = structlog.get_logger()
 T = TypeVar("T")
 R = TypeVar("R")
+# Turns of the event loop from a reply going out to the next request on its connection being submitted.
+_QUIET_TURNS = 6
 
 
 def spawn(work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
@@ -80,7 +82,7 @@ class Batcher(Generic[T, R]):
     async def _drain(self) -> None:
         self._starting = False
         try:
-            while batch := self._take():
+            while batch := await self._gather():
                 try:
                     results = await self._run([item for item, _ in batch])
                     for (_, done), result in zip(batch, results, strict=True):
@@ -92,6 +94,15 @@ class Batcher(Generic[T, R]):
                             done.set_exception(error)
         finally:
             self._runners.discard(asyncio.current_task())
+
+    async def _gather(self) -> list[tuple[T, asyncio.Future[R]]]:
+        """Let in the requests that are already on their way through the event loop."""
+        quiet_turns = 0
+        while quiet_turns < _QUIET_TURNS and 0 < len(self._waiting) < self._most:
+            seen = len(self._waiting)
+            await asyncio.sleep(0)
+            quiet_turns = quiet_turns + 1 if len(self._waiting) == seen else 0
+        return self._take()
 
     def _take(self) -> list[tuple[T, asyncio.Future[R]]]:
         batch: list[tuple[T, asyncio.Future[R]]] = []

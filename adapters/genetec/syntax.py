@@ -13,6 +13,7 @@ _GUID = re.compile(r"([0-9a-f]{8})-?([0-9a-f]{4})-?([0-9a-f]{4})-?([0-9a-f]{4})-
 _MEMBER = re.compile(r"[A-Za-z][A-Za-z0-9_]*(\.[A-Za-z][A-Za-z0-9_]*)*")
 _ALWAYS_ESCAPED = str.maketrans({char: "\\" + char for char in "\\,@()"})
 _ALL_ESCAPED = str.maketrans({char: "\\" + char for char in "\\,@()-*"})
+_ENCODED = [quote(chr(code), safe="") for code in range(128)]
 # Covers the constructor, escaped or not, and the XML form.
 _PIN = re.compile(r"(keypad(?:credentialformat\\?\(|>\s*<code>)\s*)([^\\)<]+)", re.I)
 
@@ -22,7 +23,7 @@ def escape(text: str, dashes: bool = True) -> str:
 
 
 def encode(expression: str) -> str:
-    return quote(expression, safe="")
+    return expression.translate(_ENCODED) if expression.isascii() else quote(expression, safe="")
 
 
 def segment(subject: str, terms: Iterable[str]) -> str:

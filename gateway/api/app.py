@@ -1,11 +1,11 @@
 """What happens to every request: an id, a key, a bounded body, a problem reply if need be, a metric and a log line."""
 
-import os
+import random
 import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 
 import structlog
 from aiohttp import web
@@ -53,11 +53,12 @@ class _Front:
         self._keyring = Keyring()
         self._idempotency = Idempotency()
         self._bytes_held = 0
+        self._duration = cache(gateway.metrics.http_duration.labels)
 
     @web.middleware
     async def middleware(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         started, given = time.perf_counter(), request.headers.get("X-Request-Id", "")
-        request_id = request[_ID] = given if _REQUEST_ID.fullmatch(given) else os.urandom(8).hex()
+        request_id = request[_ID] = given if _REQUEST_ID.fullmatch(given) else f"{random.getrandbits(64):016x}"
         structlog.contextvars.bind_contextvars(request_id=request_id)
         config, path = self._gateway.config, request.path
         try:
@@ -103,7 +104,7 @@ class _Front:
         resource = request.match_info.route.resource
         route = resource.canonical if resource else "unmatched"
         method = request.method if request.method in _METHODS else "other"
-        self._gateway.metrics.http_duration.labels(route, method, status).observe(seconds)
+        self._duration(route, method, status).observe(seconds)
         caller = request.get(_CALLER)
         emit = log.debug if route in _POLLED else log.info
         emit(

@@ -104,7 +104,8 @@ def _attempt(
         call.caller.require("doors:unlock")
         if not call.caller.reaches_doors_of(target):
             raise _confined(call)
-        yield event, target, door_id
+        with call.gateway.doors.right_of_way(target):
+            yield event, target, door_id
     except Rejection as rejection:
         event.data |= {"outcome": rejection.code, "message": rejection.message}
         raise

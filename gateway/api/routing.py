@@ -3,10 +3,12 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from functools import lru_cache
+from typing import Any, TypeVar, cast
 
 from aiohttp import web
 from pydantic import BaseModel, Field
+from yarl import URL
 
 from gateway.api.body import parse_json
 from gateway.api.keys import Caller, forbidden
@@ -46,8 +48,7 @@ class Call:
         return validated(model, self.json() if self.body.strip() else {})
 
     def query(self, model: type[M]) -> M:
-        given = self.request.query
-        return validated(model, {name: ",".join(given.getall(name)) for name in given})
+        return cast(M, _query(model, self.request.rel_url.raw_query_string))
 
     def target(self) -> Target:
         name = self.request.match_info["name"]
@@ -56,6 +57,12 @@ class Call:
         if name not in self.gateway.targets:
             raise Rejection.missing("target", name)
         return self.gateway.targets[name]
+
+
+@lru_cache(maxsize=256)  # Most callers send the same few.
+def _query(model: type[BaseModel], encoded: str) -> BaseModel:
+    given = URL.build(query_string=encoded, encoded=True).query
+    return validated(model, {name: ",".join(given.getall(name)) for name in given})
 
 
 Handler = Callable[[Call], Awaitable[web.StreamResponse]]

@@ -92,7 +92,7 @@ def check(
 def simulate(
     vendor: Literal["genetec", "2n", "tribefire"],
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 0,
-    latency_ms: Annotated[float, typer.Option(min=0, help="Added to each request.")] = 0,
+    latency_ms: Annotated[float, typer.Option(min=0, help="How long each request takes.")] = 0,
     serial: Annotated[bool, typer.Option("--serial", help="One request at a time, event listening aside.")] = False,
     model: Annotated[str | None, typer.Option(help="The 2N model; by default a Verso.")] = None,
     tls: Annotated[bool, typer.Option("--tls", help="HTTPS, with a new self-signed certificate.")] = False,

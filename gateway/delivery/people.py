@@ -49,9 +49,10 @@ class PeopleService:
 
     async def write(self, edits: Sequence[Edit], wait: float, most_waiters: int) -> list[Report | Rejection]:
         """Apply the edits in order, then wait up to `wait` seconds for the targets. A refused edit stands alone."""
+        most = people_per_commit(self._targets)
         with self._waiters.watch({edit.id for edit in edits}, most_waiters) if wait else nullcontext() as watch:
             results: list[Result] = []
-            for some in cut(edits, people_per_commit(self._targets)):
+            for some in cut(edits, most):
                 results += await self._commits.submit(some)
             if blocked := _blocked(edits, results):
                 freed = await self._store.database.write(lambda transaction: self._exchange(transaction, blocked))
@@ -60,7 +61,7 @@ class PeopleService:
                 watch.expect(d for result in results if isinstance(result, Receipt) for d in result.deliveries)
                 await self._waiters.wait(watch, wait)
         reports: list[Report | Rejection] = []
-        for part in cut(results, people_per_commit(self._targets)):
+        for part in cut(results, most):
             reports += await self._reports(part, refresh=bool(wait))
             if len(reports) < len(results):
                 await asyncio.sleep(0)
@@ -111,10 +112,9 @@ class PeopleService:
         return receipts
 
     async def _reports(self, results: Sequence[Result], refresh: bool) -> list[Report | Rejection]:
-        unsettled = [
-            r.stored.id for r in results if isinstance(r, Receipt) and not all(d.answered for d in r.deliveries)
-        ]
-        fresh = await self._lookups.submit(unsettled) if refresh and unsettled else {}
+        receipts = [result for result in results if isinstance(result, Receipt)] if refresh else []
+        unsettled = [r.stored.id for r in receipts if not all(delivery.answered for delivery in r.deliveries)]
+        fresh = await self._lookups.submit(unsettled) if unsettled else {}
         return [
             result
             if isinstance(result, Rejection)

@@ -30,6 +30,7 @@ log = structlog.get_logger()
 
 # Seconds that a batch under way gets to finish when the worker is stopped.
 GRACE = 5.0
+_CROWD, _LONGEST_LINGER = 8, 0.04
 _NO_PEOPLE = Failure(Code.UNSUPPORTED, "this target is not set up to hold people")
 
 
@@ -113,7 +114,7 @@ class Worker:
                 due_at = await queue.next_due(connection, target.name)
             self._due_at = due_at if self._due_at is None else self._due_at
             return
-        self._due_at = 0.0
+        self._due_at, started = 0.0, time.time()
         await self._attempt(claims)
 
         async def settle(transaction: Transaction) -> None:
@@ -123,6 +124,10 @@ class Worker:
         await database.write(settle, background=True)
         self._report(claims)
         self._on_contact()
+        if len({claim.delivery.request_id for claim in claims if (claim.delivery.due_at or 0) > started - 1}) > _CROWD:
+            # Callers who have just been answered tend to write again at once, and had better share the next batch.
+            self._wake.clear()
+            await tasks.wait_for(self._wake, min((time.time() - started) / 3, _LONGEST_LINGER))
         if len(self._lone_faults) > 2:
             # The target answers probes and fails every write: do not run through the whole queue at full speed.
             await asyncio.sleep(backoff(len(self._lone_faults) - 2, longest=1))

@@ -5,6 +5,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Awaitable, Callable, Mapping
+from contextlib import AbstractContextManager
 
 from gateway.model.doors import Assurance, Door
 from gateway.model.errors import Code, Failure, Rejection, TargetError, Unanswered
@@ -55,6 +56,10 @@ class DoorService:
         """Each target's doors. For one that does not answer: the doors last seen, with their state unknown."""
         names = [name for name in names if self._targets[name].adapter.doors]
         return dict(zip(names, await asyncio.gather(*map(self._list, names)), strict=True))
+
+    def right_of_way(self, target_name: str) -> AbstractContextManager[None]:
+        """To be held from `find` to the end of the command. Raises `Rejection`."""
+        return self._doors(target_name)[0].link.right_of_way()
 
     async def find(self, target_name: str, door_id: str) -> Door:
         """Raises `Rejection`."""

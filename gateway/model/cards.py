@@ -60,8 +60,10 @@ class Card(Input):
     @property
     def text(self) -> str:
         """`04C7E21B`, `42:31007` (26 bits), `h10304:7:900` or `h10302:900`."""
+        if self.uid:
+            return self.uid
         parts = (None if self.format == "wiegand26" else self.format, self.facility, self.number)
-        return self.uid or ":".join(str(part) for part in parts if part is not None)
+        return ":".join(str(part) for part in parts if part is not None)
 
     @property
     def key(self) -> str:

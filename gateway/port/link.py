@@ -12,7 +12,7 @@ import json
 import os
 import time
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, nullcontext
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from email.utils import parsedate_to_datetime
 from typing import Any
@@ -28,6 +28,7 @@ from gateway.port.tls import connector
 
 CONNECT_TIMEOUT = 3.0
 DOOR_CONNECTIONS = 4
+LONGEST_GIVING_WAY = 0.1
 FIRST_LOGIN_PAUSE, LONGEST_LOGIN_PAUSE = 60.0, 900.0
 UNTRUSTED_CERTIFICATE = "untrusted_certificate"
 
@@ -114,7 +115,13 @@ class Channel:
         """Raises `TargetError`."""
         if request.write and self.rehearsal is not None:
             raise Rehearsed
-        async with self.own_slots, self.slots:
+        async with self.own_slots:
+            if self is self.link.bulk:
+                await self.link.make_way()
+            return await self._send(request)
+
+    async def _send(self, request: Request) -> Reply:
+        async with self.slots:
             self.login.check()
             if request.write:
                 self.before_write()
@@ -156,6 +163,7 @@ class Link:
         self._observe = observe
         self._sessions: dict[str, aiohttp.ClientSession] = {}
         self._closed = False
+        self._door_commands, self._way_is_clear = 0, asyncio.Event()
         self._dated: tuple[str, float] | None = None
         shared, login = asyncio.Semaphore(config.max_connections), LoginGate()
         self.bulk = Channel(self, "main", login, shared, asyncio.Semaphore(config.max_connections))
@@ -166,6 +174,23 @@ class Link:
     def rehearse(self) -> Channel:
         """A channel for a dry run: it sends reads and holds writes back."""
         return Channel(self, "main", self.direct.login, self.direct.slots, rehearsal=[])
+
+    @contextmanager
+    def right_of_way(self) -> Iterator[None]:
+        """Hold new deliveries back while a door is being served: the target itself has only so many hands."""
+        self._door_commands += 1
+        self._way_is_clear.clear()
+        try:
+            yield
+        finally:
+            self._door_commands -= 1
+            if not self._door_commands:
+                self._way_is_clear.set()
+
+    async def make_way(self) -> None:
+        if self._door_commands:
+            with suppress(TimeoutError):  # A stream of unlocks may slow revocations, but not stop them.
+                await asyncio.wait_for(self._way_is_clear.wait(), LONGEST_GIVING_WAY)
 
     def allow_login(self) -> None:
         for channel in (self.bulk, self.door, self.listen):

@@ -6,6 +6,7 @@ together share a commit, and with it the wait for the disk.
 """
 
 import asyncio
+import sqlite3
 import time
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -27,7 +28,14 @@ T = TypeVar("T")
 
 WRITE_LOCK = 0x6761_7465_7761_7900
 NOTICE_CHANNEL = "access_gateway"
-LOCK_PATIENCE_MS = 2000
+_PRAGMAS = (
+    "busy_timeout=2000",
+    "journal_mode=WAL",
+    "synchronous=FULL",
+    "cache_size=-16000",
+    "wal_autocheckpoint=4000",
+    "temp_store=MEMORY",  # A statement over many rows keeps a journal of its own.
+)
 LONGEST_COMMIT = 0.02
 _POSTGRESQL_SETTINGS = {
     "application_name": "access-gateway",
@@ -124,9 +132,9 @@ class Database:
 
     async def _commit(self, taken: list[_Job]) -> None:
         connection = self._write_connection = self._write_connection or await self._connect()
-        await connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
+        await sql.run(connection, "BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
         if not self.is_sqlite:
-            await connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({WRITE_LOCK})")
+            await sql.run(connection, f"SELECT pg_advisory_xact_lock({WRITE_LOCK})")
         transaction, results = Transaction(connection), []
         closes_at = time.monotonic() + LONGEST_COMMIT
         # Callers go first, but each commit has room for one background job, so deliveries never starve.
@@ -152,12 +160,12 @@ class Database:
         if transaction.notices and not self.is_sqlite:
             notices = [sql.dumps([self.node, topic, payload]) for topic, payload in transaction.notices]
             await transaction.connection.execute(_NOTIFY, {"notices": notices})
-        await transaction.connection.exec_driver_sql("COMMIT")
+        await sql.run(transaction.connection, "COMMIT")
 
     async def _roll_back(self) -> None:
         if connection := self._write_connection:
             try:
-                await connection.exec_driver_sql("ROLLBACK")
+                await sql.run(connection, "ROLLBACK")
             except Exception:
                 self._write_connection = None
                 with suppress(Exception):
@@ -172,9 +180,8 @@ def _fail(jobs: list[_Job], error: Exception) -> None:
 
 
 def _is_outage(error: Exception) -> bool:
-    if isinstance(error, exc.IntegrityError | exc.ProgrammingError | exc.DataError):
-        return False
-    return isinstance(error, exc.DBAPIError | OSError)
+    mistakes = (exc.IntegrityError, exc.ProgrammingError, exc.DataError, sqlite3.IntegrityError, sqlite3.ProgrammingError)
+    return isinstance(error, exc.DBAPIError | sqlite3.Error | OSError) and not isinstance(error, mistakes)
 
 
 def _unavailable(error: Exception) -> StoreUnavailable:
@@ -203,7 +210,7 @@ def _sqlite_engine(url: sa.URL) -> AsyncEngine:
     @sa.event.listens_for(engine.sync_engine, "connect")
     def configure(connection: Any, _: object) -> None:
         cursor = connection.cursor()
-        for pragma in (f"busy_timeout={LOCK_PATIENCE_MS}", "journal_mode=WAL", "synchronous=FULL", "cache_size=-16000"):
+        for pragma in _PRAGMAS:
             cursor.execute(f"PRAGMA {pragma}")
         cursor.close()
 

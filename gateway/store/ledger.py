@@ -38,9 +38,11 @@ def from_row(row: Any) -> Delivery:
 
 
 def _to_row(d: Delivery) -> tuple[Any, ...]:
-    error = d.error and d.error.to_json()
-    details = {"groups": d.groups, "retired": d.retired, "error": error, "warnings": d.warnings, "memo": d.memo}
-    packed = sql.dumps({name: value for name, value in details.items() if value})
+    packed = "{}"
+    if d.groups or d.retired or d.error or d.warnings or d.memo:
+        error = d.error.to_json() if d.error else None
+        details = {"groups": d.groups, "retired": d.retired, "error": error, "warnings": d.warnings, "memo": d.memo}
+        packed = sql.dumps({name: value for name, value in details.items() if value})
     queue = (d.status, d.revision, d.wanted, d.due_at, d.revoked_at)
     return (d.person_id, d.target, *queue, d.remote_id, d.in_doubt, d.attempts, d.request_id, packed)
 

@@ -15,6 +15,7 @@ from gateway.store.tables import deliveries, memberships, people, terms
 from gateway.store.vault import Vault
 
 LONGEST_TERM = 128
+_NO_LETTER = re.compile(r"\W")
 _BY_ID = sa.select(people).where(people.c.id.in_(sql.KEYS))
 _GONE_EVERYWHERE = sa.select(people.c.id, people.c.terms).where(
     people.c.id.in_(sql.KEYS), people.c.deleted, ~sa.exists().where(deliveries.c.person_id == people.c.id)
@@ -44,8 +45,8 @@ def words(text: str) -> list[str]:
 
 
 def terms_of(person_id: str, person: Person) -> tuple[str, ...]:
-    name_parts = re.sub(r"\W", " ", person.name)
-    texts = (person_id, person.name, name_parts, person.email or "", *(c.text for c in person.cards), *person.plates)
+    name = person.name
+    texts = (person_id, name, _NO_LETTER.sub(" ", name), person.email or "", *(c.text for c in person.cards), *person.plates)
     return tuple(sorted(set(words(" ".join(texts)))))
 
 
@@ -68,7 +69,7 @@ async def save(connection: AsyncConnection, vault: Vault, changes: Collection[tu
         old = {row for before, _ in changes if before for row in rows_of(before)}
         new = {row for _, after in changes for row in rows_of(after)}
         await sql.delete(connection, table, [row[:2] for row in old - new])
-        await sql.upsert(connection, table, list(new - old))
+        await sql.upsert(connection, table, sorted(new - old))
 
 
 async def purge(connection: AsyncConnection, ids: Collection[str]) -> None:

@@ -66,6 +66,8 @@ class Roster:
         self._grants: dict[tuple[str, ...], dict[str, tuple[str, ...]]] = {}
         self._deliveries: dict[str, dict[str, Delivery]] = {}
         self._holders = Holders((), ())
+        # By the identity of the person, who is kept here so that it stays theirs.
+        self._derived: dict[int, tuple[Person | None, Credentials]] = {}
 
     async def load(
         self, ids: Collection[str], mentioned: Iterable[Person | None] = (), matched_by_ending: Collection[str] = ()
@@ -77,7 +79,7 @@ class Roster:
         credentials: Credentials = {}
         for person in filter(None, mentioned):
             group_ids.update(person.groups)
-            credentials |= credentials_of(person, self._vault)
+            credentials |= self._credentials_of(person)
         self._groups = await groups.load(connection, group_ids)
         self._holders = await Holders.load(connection, credentials, matched_by_ending)
         for delivery in self._ledger.track(await ledger.of_people(connection, self._loaded)):
@@ -96,7 +98,7 @@ class Roster:
     def apply(self, edit: Edit) -> Receipt | Rejection:
         try:
             after = self._resolve(edit)
-            had, has = self._credentials(edit.id), credentials_of(after, self._vault)
+            had, has = self._credentials(edit.id), self._credentials_of(after)
             self._holders.check(edit.id, {key: has[key] for key in has if key not in had})
         except Rejection as rejection:
             return rejection.with_traceback(None)
@@ -108,7 +110,7 @@ class Roster:
         for edit in edits:
             with suppress(Rejection):
                 after = self._resolve(edit)
-                resolved[edit] = after, self._credentials(edit.id), credentials_of(after, self._vault)
+                resolved[edit] = after, self._credentials(edit.id), self._credentials_of(after)
         for _ in range(_EXCHANGE_ROUNDS):
             trial, count = self._holders.copy(), len(resolved)
             for edit, (_, had, has) in resolved.items():
@@ -145,7 +147,12 @@ class Roster:
 
     def _credentials(self, person_id: str) -> Credentials:
         stored = self._people.get(person_id)
-        return credentials_of(stored.live if stored else None, self._vault)
+        return self._credentials_of(stored.live) if stored else {}
+
+    def _credentials_of(self, person: Person | None) -> Credentials:
+        if id(person) not in self._derived:
+            self._derived[id(person)] = person, credentials_of(person, self._vault)
+        return self._derived[id(person)][1]
 
     def _resolve(self, edit: Edit) -> Person | None:
         stored = self._people.get(edit.id)

@@ -1,7 +1,8 @@
 """Statements over many rows at once, the same on both databases."""
 
 from collections.abc import Collection, Sequence
-from functools import cache
+from functools import cache, lru_cache
+from itertools import chain
 from typing import Any
 
 import sqlalchemy as sa
@@ -37,8 +38,8 @@ async def insert(
 ) -> None:
     """Insert rows that leave out the first `skip` columns.
 
-    On SQLite many rows share one statement. Its thread must win the interpreter lock back after each statement,
-    which under load takes longer than the insert itself.
+    On SQLite many rows share one statement, which goes straight to the driver. Each exchange with its thread costs
+    more than inserting a row, and SQLAlchemy makes three for a statement.
     """
     if not rows:
         return
@@ -48,8 +49,16 @@ async def insert(
     most = _MOST_PARAMETERS // len(rows[0])
     for start in range(0, len(rows), most):
         some = rows[start : start + most]
-        values = tuple(value for row in some for value in row)
-        await connection.exec_driver_sql(_insert(table, skip, on_conflict, len(some)), values)
+        await run(connection, _insert(table, skip, on_conflict, len(some)), list(chain.from_iterable(some)))
+
+
+async def run(connection: AsyncConnection, statement: str, values: Sequence[Any] = ()) -> None:
+    """A statement whose result is of no interest. `values` are for SQLite only."""
+    pooled = connection.sync_connection.connection if connection.sync_connection else None
+    if connection.dialect.name == "sqlite" and pooled and pooled.driver_connection:
+        await pooled.driver_connection.execute_fetchall(statement, values)
+    else:
+        await connection.exec_driver_sql(statement)
 
 
 async def delete(connection: AsyncConnection, table: sa.Table, keys: Sequence[tuple[Any, ...]]) -> None:
@@ -60,6 +69,7 @@ async def delete(connection: AsyncConnection, table: sa.Table, keys: Sequence[tu
         await connection.execute(statement, [dict(zip(columns.keys(), key, strict=True)) for key in keys])
 
 
+@lru_cache(maxsize=256)
 def _insert(table: sa.Table, skip: int, on_conflict: str, rows: int) -> str:
     names = table.columns.keys()[skip:]
     if rows:

@@ -23,7 +23,7 @@ _FACT = "data_key"
 class Vault:
     def __init__(self, key: bytes) -> None:
         keys = HKDF(hashes.SHA256(), length=64, salt=None, info=b"access-gateway").derive(key)
-        self._cipher, self._digest_key = AESGCM(keys[:32]), keys[32:]
+        self._cipher, self._keyed = AESGCM(keys[:32]), hmac.new(keys[32:], digestmod="sha256")
 
     def seal(self, plain: bytes, owner: str) -> bytes:
         """The result opens only for the same `owner`, so a sealed PIN cannot be copied to another person's row."""
@@ -35,7 +35,9 @@ class Vault:
 
     def digest(self, plain: bytes) -> str:
         """Compares secrets without keeping them. It is keyed, since all PINs are quickly tried."""
-        return hmac.digest(self._digest_key, plain, "sha256")[:16].hex()
+        digest = self._keyed.copy()
+        digest.update(plain)
+        return digest.hexdigest()[:32]
 
 
 async def unlock(connection: AsyncConnection, secret_key: str, previous_key: str | None) -> Vault:

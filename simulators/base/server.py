@@ -2,6 +2,7 @@
 
 import asyncio
 import ssl
+import time
 from abc import ABC, abstractmethod
 from collections import Counter
 from contextlib import AbstractAsyncContextManager, nullcontext
@@ -159,15 +160,20 @@ class Simulator(ABC, Generic[S]):
             finally:
                 del self._listeners[id(request)]
         async with self._turn:
-            return await self._serve(request, handler, fault)
+            # The latency is how long a request takes in all, so the simulator's own work counts towards it.
+            due = time.perf_counter() + self.latency_ms / 1000
+            response = await self._serve(request, handler, fault)
+            if self.latency_ms:
+                await asyncio.sleep(due - time.perf_counter())
+            return response
 
     async def _serve(self, request: web.Request, handler: Handler, fault: Fault | None) -> web.StreamResponse:
         kind = fault.kind if fault else None
         if kind == "down":
             return _cut(request)
         await request.read()  # A request that has arrived is served even if its sender gives up meanwhile.
-        if delay_ms := self.latency_ms + (fault.latency_ms if fault else 0):
-            await asyncio.sleep(delay_ms / 1000)
+        if fault and fault.latency_ms:
+            await asyncio.sleep(fault.latency_ms / 1000)
         if fault and kind == "error":
             return web.Response(status=fault.status, text="<html>Service unavailable</html>", content_type="text/html")
         if kind == "hang":
