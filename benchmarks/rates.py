@@ -40,7 +40,8 @@ async def _nginx(bench: Rig, upstream: str) -> str:
     folders = " ".join(f"{kind}_temp_path .;" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
     (bench.directory / "nginx.conf").write_text(
         f"daemon off; master_process off; pid nginx.pid; events {{}} http {{ access_log off; {folders} "
-        f"upstream unit {{ server {upstream.removeprefix('http://')}; keepalive 64; }} server {{ listen 127.0.0.1:{port}; "
+        f"upstream unit {{ server {upstream.removeprefix('http://')}; keepalive 64; }} "
+        f"server {{ listen 127.0.0.1:{port}; "
         "location / { proxy_pass http://unit; proxy_http_version 1.1; proxy_set_header Connection ''; } } }"
     )
     await bench.spawn("nginx", "-p", bench.directory, "-c", "nginx.conf", "-e", "stderr")

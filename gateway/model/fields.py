@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Iterable
 from datetime import UTC, datetime
-from functools import cache
+from functools import cache, lru_cache
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -15,6 +15,7 @@ from gateway.model.errors import FieldError, Rejection
 MAX_ERRORS = 50
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._@+-]{0,127}$"
+_ID = re.compile(_ID_PATTERN)
 _ID_RULE = "must be 1 to 128 of A-Z a-z 0-9 . _ @ + -, starting with a letter or digit"
 _WORDING = {
     "model_type": "must be an object",
@@ -61,7 +62,7 @@ Time = Annotated[datetime, BeforeValidator(_parse_time)]
 
 
 def is_id(text: str) -> bool:
-    return re.fullmatch(_ID_PATTERN[1:-1], text) is not None
+    return _ID.fullmatch(text) is not None
 
 
 def checked_id(text: str) -> str:
@@ -70,6 +71,7 @@ def checked_id(text: str) -> str:
     return text
 
 
+@lru_cache(maxsize=64)  # All writes of one commit have the same time.
 def iso(timestamp: float) -> str:
     return datetime.fromtimestamp(timestamp, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 

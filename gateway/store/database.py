@@ -180,7 +180,13 @@ def _fail(jobs: list[_Job], error: Exception) -> None:
 
 
 def _is_outage(error: Exception) -> bool:
-    mistakes = (exc.IntegrityError, exc.ProgrammingError, exc.DataError, sqlite3.IntegrityError, sqlite3.ProgrammingError)
+    mistakes = (
+        exc.IntegrityError,
+        exc.ProgrammingError,
+        exc.DataError,
+        sqlite3.IntegrityError,
+        sqlite3.ProgrammingError,
+    )
     return isinstance(error, exc.DBAPIError | sqlite3.Error | OSError) and not isinstance(error, mistakes)
 
 

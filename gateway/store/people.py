@@ -46,7 +46,14 @@ def words(text: str) -> list[str]:
 
 def terms_of(person_id: str, person: Person) -> tuple[str, ...]:
     name = person.name
-    texts = (person_id, name, _NO_LETTER.sub(" ", name), person.email or "", *(c.text for c in person.cards), *person.plates)
+    texts = (
+        person_id,
+        name,
+        _NO_LETTER.sub(" ", name),
+        person.email or "",
+        *(c.text for c in person.cards),
+        *person.plates,
+    )
     return tuple(sorted(set(words(" ".join(texts)))))
 
 
