@@ -97,7 +97,7 @@ class Gateway:
     async def counts(self, status: str) -> int:
         return sum(target["counts"][status] for target in (await self.api.call("GET", "/v1/targets"))["items"])
 
-    async def drained(self, pause: float = 0.05) -> None:
+    async def drained(self, pause: float = 0.25) -> None:
         while await self.counts("pending"):  # noqa: ASYNC110
             await asyncio.sleep(pause)
 

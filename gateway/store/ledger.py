@@ -13,14 +13,14 @@ from gateway.model.errors import Failure
 from gateway.store import sql
 from gateway.store.database import Database, Transaction
 from gateway.store.notices import Topic
-from gateway.store.tables import deliveries, tallies
+from gateway.store.tables import ON_ANY_TARGET, deliveries, tallies
 
 _PAGE = 200
 ON_TARGET = deliveries.c.target == sa.bindparam("on")
 # Spelled out, since SQLite uses a partial index only for a literal.
 FAILED = deliveries.c.status == sa.literal_column("'failed'")
-_OF_PEOPLE = sa.select(deliveries).where(deliveries.c.person_id.in_(sql.KEYS))
-_OF_PEOPLE_ON_TARGET = _OF_PEOPLE.where(ON_TARGET)
+_OF_PEOPLE = sa.select(deliveries).where(ON_ANY_TARGET, deliveries.c.person_id.in_(sql.KEYS))
+_OF_PEOPLE_ON_TARGET = sa.select(deliveries).where(ON_TARGET, deliveries.c.person_id.in_(sql.KEYS))
 _OF_RECORDS = sa.select(deliveries).where(ON_TARGET, deliveries.c.remote_id.in_(sql.KEYS))
 
 
@@ -104,20 +104,20 @@ class Ledger:
     def track(self, loaded: Iterable[Delivery]) -> list[Delivery]:
         """Note deliveries as they are in the store. One that is put without this counts as new."""
         listed = list(loaded)
-        self._saved.update(((d.person_id, d.target), d.status) for d in listed)
+        self._saved.update(((d.target, d.person_id), d.status) for d in listed)
         return listed
 
     def put(self, delivery: Delivery) -> None:
-        self._changes[delivery.person_id, delivery.target] = delivery
+        self._changes[delivery.target, delivery.person_id] = delivery
 
     def drop(self, delivery: Delivery) -> None:
-        self._changes[delivery.person_id, delivery.target] = None
+        self._changes[delivery.target, delivery.person_id] = None
 
     async def save(self) -> None:
         connection = self._transaction.connection
         kept = [delivery for delivery in self._changes.values() if delivery]
         shift = Counter((delivery.target, str(delivery.status)) for delivery in kept)
-        shift.subtract((key[1], self._saved[key]) for key in self._changes if key in self._saved)
+        shift.subtract((key[0], self._saved[key]) for key in self._changes if key in self._saved)
         await sql.upsert(connection, deliveries, [_to_row(delivery) for delivery in kept])
         await sql.delete(connection, deliveries, [key for key, delivery in self._changes.items() if not delivery])
         await sql.insert(

@@ -11,14 +11,16 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.people import Person
 from gateway.store import sql
-from gateway.store.tables import deliveries, memberships, people, terms
+from gateway.store.tables import ON_ANY_TARGET, deliveries, memberships, people, terms
 from gateway.store.vault import Vault
 
 LONGEST_TERM = 128
 _NO_LETTER = re.compile(r"\W")
 _BY_ID = sa.select(people).where(people.c.id.in_(sql.KEYS))
 _GONE_EVERYWHERE = sa.select(people.c.id, people.c.terms).where(
-    people.c.id.in_(sql.KEYS), people.c.deleted, ~sa.exists().where(deliveries.c.person_id == people.c.id)
+    people.c.id.in_(sql.KEYS),
+    people.c.deleted,
+    ~sa.exists().where(ON_ANY_TARGET, deliveries.c.person_id == people.c.id),
 )
 
 

@@ -10,7 +10,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from gateway.model.deliveries import SyncStatus
 from gateway.store import ledger, sql
 from gateway.store.people import Stored, from_row, words
-from gateway.store.tables import deliveries, memberships, people, terms
+from gateway.store.tables import ON_ANY_TARGET, deliveries, memberships, people, terms
 from gateway.store.vault import Vault
 
 # Beyond this many matches an index is no longer "small": walking people in order finds a page sooner.
@@ -71,12 +71,11 @@ async def _rarest(connection: AsyncConnection, wanted: list[str]) -> str:
 
 def _sync_conditions(search: Search) -> list[sa.ColumnElement[bool]]:
     def has(*conditions: sa.ColumnElement[bool]) -> sa.Exists:
-        return sa.exists().where(deliveries.c.person_id == people.c.id, *conditions)
+        return sa.exists().where(there, deliveries.c.person_id == people.c.id, *conditions)
 
-    status = deliveries.c.status
+    status, there = deliveries.c.status, deliveries.c.target == search.target if search.target else ON_ANY_TARGET
     if search.target:
-        there = deliveries.c.target == search.target
-        return [has(there, status == search.sync_status) if search.sync_status else has(there)]
+        return [has(status == search.sync_status) if search.sync_status else has()]
     conditions: dict[SyncStatus | None, list[sa.ColumnElement[bool]]] = {
         None: [],
         "applied": [~has(status != "applied")],

@@ -73,8 +73,8 @@ memberships = sa.Table(
 deliveries = sa.Table(
     "deliveries",
     metadata,
-    sa.Column("person_id", Key, primary_key=True),
-    sa.Column("target", Key, primary_key=True),
+    sa.Column("person_id", Key),
+    sa.Column("target", Key),
     sa.Column("status", Key, nullable=False),
     sa.Column("revision", sa.BigInteger, nullable=False),
     sa.Column("wanted", sa.Boolean, nullable=False),
@@ -85,6 +85,8 @@ deliveries = sa.Table(
     sa.Column("attempts", sa.Integer, nullable=False),
     sa.Column("request_id", sa.Text),
     sa.Column("details", sa.Text, nullable=False),
+    # By target first, so that a batch lies on a few pages however many targets there are.
+    sa.PrimaryKeyConstraint("target", "person_id"),
     sqlite_with_rowid=False,
 )
 _partial_index("deliveries_due", deliveries, "target", "due_at", "person_id", where="due_at IS NOT NULL")
@@ -101,6 +103,9 @@ tallies = sa.Table(
     sa.Column("total", sa.BigInteger, nullable=False),
     sqlite_with_rowid=False,
 )
+
+# True of every delivery. Saying so lets a person's deliveries be found by the primary key, target by target.
+ON_ANY_TARGET = deliveries.c.target.in_(sa.select(tallies.c.target).distinct().correlate(None))
 
 events = sa.Table(
     "events",

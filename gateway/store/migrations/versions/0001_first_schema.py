@@ -58,8 +58,8 @@ def upgrade() -> None:
     )
     op.create_table(
         "deliveries",
-        sa.Column("person_id", Key, primary_key=True),
-        sa.Column("target", Key, primary_key=True),
+        sa.Column("person_id", Key),
+        sa.Column("target", Key),
         sa.Column("status", Key, nullable=False),
         sa.Column("revision", sa.BigInteger, nullable=False),
         sa.Column("wanted", sa.Boolean, nullable=False),
@@ -70,6 +70,7 @@ def upgrade() -> None:
         sa.Column("attempts", sa.Integer, nullable=False),
         sa.Column("request_id", sa.Text),
         sa.Column("details", sa.Text, nullable=False),
+        sa.PrimaryKeyConstraint("target", "person_id"),
         sqlite_with_rowid=False,
     )
     _partial_index("deliveries_due", "deliveries", "target", "due_at", "person_id", where="due_at IS NOT NULL")
