@@ -7,6 +7,7 @@ from adapters.genetec.doors import GenetecDoors
 from adapters.genetec.events import GenetecEvents
 from adapters.genetec.operations import GenetecOperations
 from adapters.genetec.people import GenetecPeople
+from adapters.genetec.translation import CREATABLE
 from gateway.model.cards import FORMAT_BITS
 from gateway.model.errors import Failure
 from gateway.model.operations import OPS
@@ -29,6 +30,7 @@ class GenetecAdapter(Adapter):
             pin=True,
             plates=True,
             operations=OPS,
+            creatable_types=CREATABLE,
             doors=True,
             events=config.events,
         )

@@ -46,7 +46,7 @@ class Client:
         answer = envelope.parse(reply.json())
         if answer.error:
             code, vendor_code, message = answer.error
-            message = self.channel.link.scrub(syntax.without_pins(message), *syntax.pins_in(unquote(q)))
+            message = self.channel.link.scrub(syntax.without_secrets(message), *syntax.secrets_in(unquote(q)))
             if code is Code.AUTH_FAILED:
                 raise self.channel.login.refused(message, vendor_code[:60])
             raise (Unanswered if vendor_code == "SdkRequestError" else TargetError)(
@@ -76,8 +76,13 @@ class Client:
             raise unreadable(f"{len(rows)} rows for {len(segments)} entities")
         return rows
 
-    async def read(self, subjects: Iterable[str], fields: Sequence[str]) -> dict[str, Row]:
-        """The rows of those entities that exist, by their GUID or `LogicalId(...)` as given."""
+    async def read(
+        self, subjects: Iterable[str], fields: Sequence[str], refused: dict[str, TargetError] | None = None
+    ) -> dict[str, Row]:
+        """The rows of those entities that exist, by their GUID or `LogicalId(...)` as given.
+
+        A refusal for one of them is raised, or else put in `refused`.
+        """
         found: dict[str, Row] = {}
         doubtful: list[tuple[str, TargetError]] = []
         tail = syntax.segment("", fields).removeprefix("entity%3D")
@@ -91,14 +96,22 @@ class Client:
 
         await concurrently(read_some, self.fitting(segments, segments.__getitem__), self.config.max_connections)
         for subject, error in doubtful:
-            if not await self.means_missing(subject, error):
+            if await self.means_missing(subject, error):
+                continue
+            if refused is None:
                 raise error
+            refused[subject] = error
         return found
 
     async def means_missing(self, subject: str, error: TargetError) -> bool:
-        if error.failure.vendor_code == envelope.WRAPPER:
+        if error.failure.vendor_code != envelope.WRAPPER:
+            return error.failure.code is Code.NOT_FOUND
+        try:
             return not await self.exists(subject)
-        return error.failure.code is Code.NOT_FOUND
+        except TargetError as other:
+            if not is_refusal(other):
+                raise
+            return False
 
     async def exists(self, subject: str) -> bool:
         try:
@@ -142,5 +155,5 @@ def _multipart(parts: Mapping[str, str]) -> tuple[bytes, str]:
 
 
 def _masked(request: Request, path: str, q: str) -> Request:
-    shown = f"/{path}?q={syntax.encode(syntax.without_pins(unquote(q)))}" if q else request.path
-    return Request(request.method, shown, request.body and syntax.without_pins(request.body.decode()).encode())
+    shown = f"/{path}?q={syntax.encode(syntax.without_secrets(unquote(q)))}" if q else request.path
+    return Request(request.method, shown, request.body and syntax.without_secrets(request.body.decode()).encode())

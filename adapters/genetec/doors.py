@@ -7,7 +7,7 @@ from adapters.genetec.client import Client, Row
 from gateway.model.doors import Assurance, Door
 from gateway.model.errors import Code, TargetError
 
-_FIELDS = ("EntityType", "Name", "LogicalId", "IsOnline", "IsLocked", "IsOpen")
+_FIELDS = ("EntityType", "Name", "LogicalId", "IsOnline", "IsLocked", "IsOpen", "AutoUnlockOverride")
 
 
 class GenetecDoors:
@@ -35,6 +35,8 @@ class GenetecDoors:
 
     async def unlock(self, door: Door, seconds: int | None) -> Assurance:
         action = f"UnlockDoor({door.id})"
+        if seconds and door.locked_down:  # A door has one override, so ours would replace theirs.
+            raise TargetError(Code.FORBIDDEN, "the door is being held locked in Security Center")
         if seconds:
             # The server ends the override by its own clock. `Date` has whole seconds, so a small skew is noise.
             skew = self._commands.channel.link.clock_skew or 0.0
@@ -45,13 +47,17 @@ class GenetecDoors:
         return "accepted"
 
     async def relock(self, door: Door) -> Assurance:
-        await self._commands.entities("POST", [syntax.segment(door.id, ["RemoveAutoUnlockOverride()"])])
+        if not door.locked_down:
+            await self._commands.entities("POST", [syntax.segment(door.id, ["RemoveAutoUnlockOverride()"])])
         return "accepted"
 
 
 def _door(row: Row) -> Door:
-    online, locked, is_open = (row[name] if isinstance(row.get(name), bool) else None for name in _FIELDS[3:])
+    online, locked, is_open = (row[name] if isinstance(row.get(name), bool) else None for name in _FIELDS[3:6])
     if online is False:  # The server then shows what it last heard.
         locked = is_open = None
     alias = None if row.get("LogicalId") is None else str(row["LogicalId"])
-    return Door(str(syntax.guid(row)), str(row["Name"]), online, locked, is_open, alias)
+    override = row.get("AutoUnlockOverride")
+    # Its keys are unconfirmed, so any that speaks of unlocking will do.
+    locked_down = isinstance(override, dict) and any("unlock" in k.lower() and v is False for k, v in override.items())
+    return Door(str(syntax.guid(row)), str(row["Name"]), online, locked, is_open, alias, locked_down=locked_down)

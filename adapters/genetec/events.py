@@ -2,34 +2,31 @@
 
 The stream may carry no more than a type, a source and a time, so it serves as a doorbell: at each ring the history
 report is read, which names the cardholder. Only an event that history does not show is logged as it rang. History
-is also swept after each reconnection and once a minute, for what never rang.
+is also swept after each reconnection and once a minute, for what never rang. Without a stream it is polled.
 """
 
 import asyncio
+import copy
 import time
-from collections.abc import AsyncGenerator, AsyncIterator, Collection, Sequence
-from contextlib import asynccontextmanager, suppress
-from datetime import UTC, datetime
+from collections.abc import AsyncGenerator, Collection, Sequence
+from contextlib import AsyncExitStack, suppress
 from typing import Any
 
 import aiohttp
-from yarl import URL
 
-from adapters.genetec import occurrences, syntax
-from adapters.genetec.client import Client, Row, is_refusal
-from adapters.genetec.stream import StreamParser
+from adapters.genetec import history, occurrences, syntax
+from adapters.genetec.client import Client, is_refusal
+from adapters.genetec.stream import StreamParser, open_stream
 from gateway.model.errors import Code, TargetError
 from gateway.model.events import Event
 from gateway.model.fields import iso
 from gateway.port import Heard, in_halves
 
-_SWEEP_EVERY = 60.0
-# A sweep reaches back this far, for controllers that upload late.
-_OVERLAP = 600.0
+_SWEEP_EVERY, _POLL_EVERY = 60.0, 2.0
+_OVERLAP = 120.0
 _HISTORY_LAG, _ASK_AGAIN = 1.5, 0.25
-_SILENCE = 300.0
-_ROWS = 1000
-_DOORS_AT_ONCE = 100
+# Sweeps that may fail in a row before a time without a listener is reported as a gap.
+_PATIENCE = 2
 
 
 class GenetecEvents:
@@ -41,13 +38,14 @@ class GenetecEvents:
 
 
 class _Session:
-    def __init__(self, client: Client, cursor: dict[str, float] | None) -> None:
+    def __init__(self, client: Client, cursor: dict[str, Any] | None) -> None:
         self._client = client
+        # By the server's clock: when listening first began, and up to when history has been swept. `bare` has the
+        # events that were logged as they rang, by their keys.
+        self._cursor = cursor or {"began": self._server_time(), "swept": self._server_time(), "bare": {}}
         # Whether nobody was listening for a while, and history has yet to make up for it.
         self._missed_some = cursor is not None
-        self._tries_left, self._sweep_at = 1, 0.0
-        # By the server's clock: when listening first began, and up to when history has been swept.
-        self._cursor = cursor or dict.fromkeys(("began", "swept"), self._server_time())
+        self._failed_sweeps, self._sweep_at = 0, 0.0
         self._doors: list[str] = []
         self._door_of: dict[str, str | None] = {}
         self._logged: dict[str | None, Event] = {}
@@ -56,63 +54,54 @@ class _Session:
 
     async def run(self) -> AsyncGenerator[Heard]:
         await self._subscribe()
-        async with self._stream() as response:
+        async with AsyncExitStack() as stack:
+            try:
+                response = await stack.enter_async_context(open_stream(self._client))
+            except TargetError:
+                # Ending makes the gateway call again, and the stream is then tried anew.
+                for _ in range(int(_SWEEP_EVERY / _POLL_EVERY)):
+                    events = await self._sweep()
+                    if self._failed_sweeps:
+                        raise
+                    yield self._heard(events)
+                    await asyncio.sleep(_POLL_EVERY)
+                return
             parser = StreamParser()
-            yield Heard(await self._sweep(), dict(self._cursor))
+            yield self._heard(await self._sweep())
             while not response.content.at_eof():
-                data = b""
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(_ASK_AGAIN if self._rings else self._sweep_at - time.monotonic()):
-                        data = await response.content.readany()
-                if error := response.content.exception():
-                    raise error
-                for fields in parser.feed(data):
+                for fields in parser.feed(await self._read(response)):
                     await self._ring(fields)
                 events = await self._answer_rings(last_chance=response.content.at_eof())
                 if time.monotonic() >= self._sweep_at:
                     await self._subscribe()  # Keeps the session alive too, and covers new doors.
                     events += await self._sweep()
-                yield Heard(events, dict(self._cursor))
+                yield self._heard(events)
         raise TargetError(Code.UNREACHABLE, "Security Center ended the event stream")
+
+    def _heard(self, events: list[Event]) -> Heard:
+        return Heard(events, copy.deepcopy(self._cursor))
 
     def _server_time(self) -> float:
         skew = self._client.channel.link.clock_skew or 0.0
         return time.time() + (skew if abs(skew) > 2 else 0)
 
+    async def _read(self, response: aiohttp.ClientResponse) -> bytes:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_ASK_AGAIN if self._rings else self._sweep_at - time.monotonic()):
+                return await response.content.readany()
+        if error := response.content.exception():  # The stream's own timeout looks like ours.
+            raise error
+        return b""
+
     async def _subscribe(self) -> None:
         async def send(names: Sequence[str]) -> None:
-            await self._client.call(
-                "GET", "events/subscribe", syntax.encode(",".join(f"event(Door,{n})" for n in names))
-            )
+            q = ",".join(f"event(Door,{name})" for name in names)
+            await self._client.call("GET", "events/subscribe", syntax.encode(q))
 
         # A server of another version may not know every name.
-        await in_halves(
-            occurrences.NAMES, send, lambda *_: None, lambda error: error.failure.code is Code.INVALID_VALUE
-        )
+        await in_halves(occurrences.NAMES, send, lambda *_: None, lambda e: e.failure.code is Code.INVALID_VALUE)
         self._doors = await self._client.search("EntityConfiguration", "EntityTypes@Door")
         self._door_of |= {door: door for door in self._doors}
-
-    @asynccontextmanager
-    async def _stream(self) -> AsyncIterator[aiohttp.ClientResponse]:
-        channel, headers = self._client.channel, self._client.headers
-        url = URL(f"{channel.link.url}/events")
-        async with channel.stream(url, headers, _SILENCE) as redirect:
-            if redirect.status in (301, 302, 307):
-                # Only the port and path are taken: our password goes to no other host, and never in the clear.
-                moved = url.join(URL(redirect.headers.get("Location", ""), encoded=True))
-                url = url.with_port(moved.port).with_path(moved.raw_path, encoded=True).with_query(moved.query)
-            else:
-                self._client.check_status(redirect.status)
-        async with channel.stream(url, headers, _SILENCE) as response:
-            self._client.check_status(response.status)
-            try:
-                yield response
-            finally:
-                if connection_id := syntax.guid(response.headers.get("ConnectionId")):
-                    with suppress(TargetError, TimeoutError):  # It holds a licence until the server notices.
-                        await asyncio.wait_for(
-                            self._client.call("POST", f"events/closeconnection/{connection_id}", write=False), 1
-                        )
 
     async def _ring(self, fields: dict[str, Any]) -> None:
         source = syntax.guid(fields.get("SourceGuid"))
@@ -141,35 +130,37 @@ class _Session:
         found = await self._history({event.door or "" for event in rung}, min(event.time for event in rung) - 1)
         events = self._unlogged(found or [])
         for key, (event, give_up_at) in list(self._rings.items()):
-            if key in self._logged or found is None or last_chance or time.monotonic() > give_up_at:
+            if key in self._logged or last_chance or time.monotonic() > give_up_at:
                 del self._rings[key]
-                events += self._unlogged([] if self._is_in_history(event) else [event])
+                if key not in self._logged and not self._twin(
+                    event.door, event.type, event.time, self._logged.values()
+                ):
+                    self._cursor["bare"][key] = [event.door, event.type, event.time]
+                    events += self._unlogged([event])
         return events
 
-    def _is_in_history(self, rung: Event) -> bool:
-        """History may spell the time with fewer digits than the stream did."""
-        return any(
-            (event.door, event.type) == (rung.door, rung.type)
-            and abs(event.time - rung.time) < 1
-            and key not in self._rung
-            for key, event in self._logged.items()
-        )
+    def _twin(self, door: str | None, kind: str, moment: float, rows: Collection[Event]) -> Event | None:
+        """The history row of an event that rang, if history spells the time with fewer digits than the stream."""
+        near = (e for e in rows if (e.door, e.type) == (door, kind) and abs(e.time - moment) < 1)
+        return next((event for event in near if event.key not in self._rung), None)
 
     async def _sweep(self) -> list[Event]:
         swept, now = self._cursor["swept"], self._server_time()
-        since = max(self._cursor["began"], min(swept, now) - _OVERLAP)
-        found = await self._history(self._doors, since)
-        if found is None and self._tries_left:
-            self._tries_left -= 1
-            self._sweep_at = time.monotonic() + _HISTORY_LAG
-            return []
-        is_gap = found is None and self._missed_some
-        self._cursor["swept"], self._sweep_at, self._missed_some = now, time.monotonic() + _SWEEP_EVERY, False
-        self._logged = {key: event for key, event in self._logged.items() if event.time >= since}
+        since = min(swept, now) - _OVERLAP
+        found = await self._history(self._doors, await history.earliest_upload(self._client, since))
+        self._failed_sweeps = self._failed_sweeps + 1 if found is None else 0
+        self._sweep_at = time.monotonic() + (_HISTORY_LAG if 0 < self._failed_sweeps < _PATIENCE else _SWEEP_EVERY)
+        self._logged = {key: event for key, event in self._logged.items() if event.time >= now - 2 * _OVERLAP}
         self._rung &= self._logged.keys() | self._rings.keys()
-        if is_gap:
+        self._cursor["bare"] = dict(list(self._cursor["bare"].items())[-100:])
+        if found is not None:
+            self._cursor["swept"], self._missed_some = now, False
+            return self._unlogged(found)
+        # `swept` stays, so that what is missing now is fetched once the report works again.
+        if self._failed_sweeps >= _PATIENCE and self._missed_some:
+            self._missed_some = False
             return [Event("events.gap", data={"reason": "history_unavailable", "since": iso(swept), "until": iso(now)})]
-        return self._unlogged(found or [])
+        return []
 
     def _unlogged(self, events: Sequence[Event]) -> list[Event]:
         new = [event for event in events if event.key not in self._logged]
@@ -178,28 +169,14 @@ class _Session:
 
     async def _history(self, doors: Collection[str], since: float) -> list[Event] | None:
         """None if the server cannot give the report; the stream is then all we have."""
-        rows: list[Row] = []
         try:
-            for some in self._client.fitting(sorted(doors), lambda door: door * 2, _DOORS_AT_ONCE):
-                rows += await self._activity(some, max(since, self._cursor["began"]))
+            found = await history.door_events(self._client, doors, max(since, self._cursor["began"]))
         except TargetError as error:
-            if not is_refusal(error) and error.failure.code is not Code.UPSTREAM_ERROR:
+            if not history.is_about_the_report(error):
                 raise
             return None
-        return occurrences.events_from_history(rows)
-
-    async def _activity(self, doors: Sequence[str], since: float) -> list[Row]:
-        """The report has no pages: a full answer is continued from its last time, whose rows come again."""
-        start = datetime.fromtimestamp(int(since * 1000) / 1000, UTC)
-        end = syntax.date(datetime.fromtimestamp(int(self._server_time()) + 86400, UTC))
-        kinds = "Events*,Events@" + "@".join(map(str, occurrences.NUMBERS))
-        found: list[Row] = []
-        while True:
-            period = f"TimeRange.SetTimeRange({syntax.date(start)},{end})"
-            q = f"Doors@{'@'.join(doors)},{kinds},{period},SortOrder=Ascending,MaximumResultCount={_ROWS}"
-            rows = (await self._client.call("GET", "report/DoorActivity", syntax.encode(q))).rows
-            last = syntax.parse_date(rows[-1].get("Timestamp")) if len(rows) >= _ROWS else None
-            if last is None or last <= start:
-                return found + rows
-            found += [row for row in rows if (syntax.parse_date(row.get("Timestamp")) or last) < last]
-            start = last
+        for key in self._cursor["bare"].keys() - {event.key for event in found}:
+            door, kind, moment = self._cursor["bare"][key]
+            if twin := self._twin(door, kind, moment, found):
+                twin.key = key
+        return found

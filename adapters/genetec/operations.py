@@ -16,10 +16,8 @@ from adapters.genetec.client import Client, Row, is_refusal
 from adapters.genetec.config import GenetecConfig
 from adapters.genetec.translation import Step, report_for, translate
 from gateway.model.errors import Code, TargetError, TooLarge, Unanswered
-from gateway.model.operations import Job, LogicalId
+from gateway.model.operations import Job, LogicalId, OperationResult
 from gateway.port import Channel, Rehearsed, attempt, invalid
-
-_MARKER = re.compile(r"gwop[0-9a-f]{16}")
 
 
 class GenetecOperations:
@@ -47,6 +45,7 @@ def _moves_a_logical_id(job: Job) -> bool:
 class _Stage:
     def __init__(self, client: Client) -> None:
         self._client = client
+        self._resent: set[Step] = set()
 
     async def run(self, steps: Sequence[Step]) -> None:
         await self._check_types(steps)
@@ -60,10 +59,13 @@ class _Stage:
             return
         # Reads by logical id are resolved too, to tell when they concern an entity that is being written.
         checked = [step for step in addressed if step.op != "get" or not syntax.guid(step.subject)]
-        rows = await self._client.read([step.subject for step in checked], ["EntityType"])
+        refused: dict[str, TargetError] = {}
+        rows = await self._client.read([step.subject for step in checked], ["EntityType"], refused)
         for step in checked:
             with attempt(step.job):
                 row, stated = rows.get(step.subject), step.job.operation.type
+                if step.subject in refused:
+                    raise refused[step.subject]
                 if row is None:
                     raise TargetError(Code.NOT_FOUND, f"there is no such {stated}", "id", "UnableToRetrieveEntity")
                 if str(row["EntityType"]).lower() != stated.lower():
@@ -81,7 +83,9 @@ class _Stage:
 
     def _fitted(self, run: list[Step]) -> Iterator[list[Step]]:
         creates = [step for step in run if step.op == "create"]
-        if len(creates) == 1 and all(step.repeatable for step in run if step is not creates[0]):
+        # A create that names no other entity can wait for the end of the request.
+        is_free = len(creates) == 1 and (run[-1] is creates[0] or not syntax.mentions_guid(",".join(creates[0].terms)))
+        if is_free and all(step.repeatable for step in run if step is not creates[0]):
             run = [*(step for step in run if step is not creates[0]), creates[0]]
         elif len(run) > 1:
             batch = secrets.token_hex(6)
@@ -93,16 +97,33 @@ class _Stage:
         marked = [step for step in run if step.marker]
         try:
             with attempt(*(step.job for step in run)):
-                await (self._send_shared(run) if run[0].shares or run[0].parts else self._send_alone(run[0]))
+                await self._check_holders(run[0])
+                await (self._send_alone(run[0]) if run[0].is_special else self._send_shared(run))
         finally:
-            if marked and self._client.channel.rehearsal is None:
+            if marked:
                 await self._unmark(marked)
+
+    async def _check_holders(self, step: Step) -> None:
+        """The server may take a credential from its holder without a word."""
+        try:
+            rows = await self._client.read(step.assigned_credentials, ["CardholderGuid"])
+        except Unanswered as error:
+            raise error.as_harmless() from None
+        for guid, row in rows.items():
+            if (holder := syntax.guid(row["CardholderGuid"])) not in (None, step.subject):
+                raise TargetError(
+                    Code.CONFLICT, f"the credential {guid} belongs to {holder}; remove it there", "values"
+                )
 
     async def _send_shared(self, run: list[Step]) -> None:
         method = "GET" if all(step.op == "get" for step in run) else "POST"
         try:
             rows = await self._client.entities(method, [step.segment for step in run], run[0].parts)
         except TargetError as error:
+            if len(run) == 1 and run[0].marker and is_refusal(error):
+                run[0].marker = ""  # The mark itself may be what is refused: too long, say.
+                await self._send_shared(run)
+                return
             if len(run) == 1 or not is_refusal(error):
                 raise await self._explained(run[0], error) from None
             await self._sort_out(run, error)
@@ -113,10 +134,11 @@ class _Stage:
 
     async def _sort_out(self, run: list[Step], error: TargetError) -> None:
         marked = [step for step in run if step.marker]
+        self._resent.update(marked)
         if marked and not isinstance(error, TooLarge):
             try:
-                for step, guid in (await self._find_marked(marked)).items():
-                    step.job.result = {"status": "ok", "id": guid}
+                for step, guids in (await self._find_marked(marked)).items():
+                    step.job.result = {"status": "ok", "id": guids[0]}
             except TargetError as lost:
                 raise Unanswered(
                     lost.failure.code, "a shared request failed, and what it left could not be read"
@@ -131,21 +153,33 @@ class _Stage:
             return TargetError(Code.NOT_FOUND, error.failure.message, "id", error.failure.vendor_code)
         return error
 
-    async def _find_marked(self, marked: Sequence[Step]) -> dict[Step, str]:
+    async def _find_marked(self, marked: Sequence[Step]) -> dict[Step, list[str]]:
         await asyncio.sleep(self._client.config.search_delay)
         types = "@".join(sorted({step.job.operation.type for step in marked}))
         filters = (f"EntityTypes@{types}", f"Description={marked[0].marker[:-4]}", "DescriptionSearchMode=Contains")
         rows = await self._client.read(await self._client.search("EntityConfiguration", *filters), ["Description"])
-        guids = {marker: guid for guid, row in rows.items() for marker in _MARKER.findall(str(row["Description"]))}
-        return {step: guids[step.marker] for step in marked if step.marker in guids}
+        found = {
+            step: [guid for guid, row in rows.items() if step.marker in str(row["Description"])] for step in marked
+        }
+        return {step: guids for step, guids in found.items() if guids}
 
     async def _unmark(self, marked: Sequence[Step]) -> None:
-        results = {step: step.job.result for step in marked if step.job.result}
-        guids = {step: result["id"] for step, result in results.items() if "id" in result}
-        unmarked: set[Step] = set()
+        results = {step: step.job.result for step in marked if step.job.result and step.marker}
+        is_rehearsal = self._client.channel.rehearsal is not None
+        guids = {
+            step: result.get("id", syntax.NO_GUID) for step, result in results.items() if "id" in result or is_rehearsal
+        }
+        unmarked: set[Step] = set(guids) if is_rehearsal else set()
         with suppress(TargetError, Rehearsed):
-            if unknown := [step for step, result in results.items() if result["status"] == "unknown"]:
-                guids |= await self._find_marked(unknown)
+            doubtful = [
+                s
+                for s, result in results.items()
+                if result["status"] == "unknown" or (s in self._resent and s in guids)
+            ]
+            for step, found in (await self._find_marked(doubtful) if doubtful else {}).items():
+                # A search that lagged may have missed the first of two.
+                for twin in set(found) - {guids.setdefault(step, found[0])}:
+                    await self._client.call("DELETE", f"entity/{twin}")
             segments = [
                 syntax.segment(guid, [f"Description={s.description}", "Description"]) for s, guid in guids.items()
             ]
@@ -155,7 +189,9 @@ class _Stage:
             }
         for step, result in results.items():
             if result["status"] != "failed" and step not in unmarked:
-                result["warnings"] = [f"Description: may still end in the passing mark {step.marker}"]
+                result.setdefault("warnings", []).append(
+                    f"Description: may still end in the passing mark {step.marker}"
+                )
 
     async def _send_alone(self, step: Step) -> None:
         job, operation, client = step.job, step.job.operation, self._client
@@ -209,8 +245,12 @@ def _finish(step: Step, row: Row) -> None:
             "value": values.picked(values.masked(row), operation.fields or []),
         }
         return
-    cleared = [name for name, value in operation.assignments.items() if value in (None, "") and step.op == "update"]
-    for name, value in values.picked(row, cleared).items():
-        if value and value != syntax.NO_GUID:
-            raise invalid(name, f"Security Center did not clear {name}; any other values were set")
-    step.job.result = {"status": "ok", "id": guid} if step.op == "create" else {"status": "ok"}
+    result: OperationResult = {"status": "ok", "id": guid} if step.op == "create" else {"status": "ok"}
+    step.job.result = result
+    for name, value in values.picked(row, list(step.expected)).items():
+        held = str(value or "").replace(syntax.NO_GUID, "").removesuffix(step.marker).strip()
+        if held != step.expected[name].replace(syntax.NO_GUID, "").strip():
+            message = f"Security Center holds something else in {name}; any other values were set"
+            if step.op != "create":
+                step.job.fail(invalid(name, message))
+            result.setdefault("warnings", []).append(f"{name}: {message}")

@@ -17,6 +17,8 @@ _ENCODED = [quote(chr(code), safe="") for code in range(128)]
 # Covers the constructor, escaped or not, and the XML form.
 _PIN = re.compile(r"(keypad(?:credentialformat\\?\(|>\s*<code>)\s*)([^\\)<]+)", re.I)
 
+_SECRET_FIELD = re.compile(r"(,[\w.]*(?:password|pin|pincode)[=(])((?:\\.|[^,)])+)", re.I)
+
 
 def escape(text: str, dashes: bool = True) -> str:
     return text.translate(_ALL_ESCAPED if dashes else _ALWAYS_ESCAPED)
@@ -39,6 +41,10 @@ def guid(text: object) -> str | None:
     return None if spelled == NO_GUID else spelled
 
 
+def mentions_guid(expression: str) -> bool:
+    return _GUID.search(expression) is not None
+
+
 def guids(values: object) -> list[str]:
     return list(filter(None, map(guid, values))) if isinstance(values, list) else []
 
@@ -58,12 +64,13 @@ def parse_date(text: object) -> datetime | None:
     return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
 
 
-def pins_in(expression: str) -> list[str]:
-    return [pin for _, pin in _PIN.findall(expression)]
+def secrets_in(expression: str) -> list[str]:
+    found = [secret for pattern in (_PIN, _SECRET_FIELD) for _, secret in pattern.findall(expression)]
+    return [*found, *(re.sub(r"\\(.)", r"\1", secret) for secret in found)]
 
 
-def without_pins(expression: str) -> str:
-    return _PIN.sub(rf"\1{MASK}", expression)
+def without_secrets(expression: str) -> str:
+    return _SECRET_FIELD.sub(rf"\1{MASK}", _PIN.sub(rf"\1{MASK}", expression))
 
 
 def is_member(name: str) -> bool:

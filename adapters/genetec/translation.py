@@ -20,6 +20,7 @@ CREATABLE = (
 _OPTIONS = {"get": {"basic"}, "create": {"access_rule_type", "descriptor"}, "replace": {"set"}, "list": {"report"}}
 _LONGEST_INLINE = 2000
 _GENERAL_FILTERS = {"name", "description", "customfields", "namesearchmode", "descriptionsearchmode"}
+_TEXT = {"name", "description", "firstname", "lastname", "emailaddress", "mobilephonenumber"}
 _TEXT_FILTERS = {"name", "description", "firstname", "lastname", "fullname", "email", "mobilephonenumber"}
 
 
@@ -31,6 +32,8 @@ class Step:
     terms: list[str] = field(default_factory=list)
     # Values too large for a URL, by the `$name` that stands for them.
     parts: dict[str, str] = field(default_factory=dict)
+    # Fields that are projected after being set, and what they should then read.
+    expected: dict[str, str] = field(default_factory=dict)
     # For a create that shares a request: the mark by which to learn whether it happened.
     marker: str = ""
 
@@ -39,10 +42,21 @@ class Step:
         return self.job.operation.op
 
     @property
+    def is_special(self) -> bool:
+        """Whether it needs a request of another form than segments. A call may be a door command, which never shares."""
+        return self.op in _ALONE or (self.op == "get" and not self.job.operation.fields)
+
+    @property
     def shares(self) -> bool:
-        """Whether it can be one segment among others. A call may be a door command, which never shares."""
+        return not (self.is_special or self.parts or self.assigned_credentials)
+
+    @property
+    def assigned_credentials(self) -> list[str]:
         operation = self.job.operation
-        return not self.parts and (bool(operation.fields) if self.op == "get" else self.op not in _ALONE)
+        given = (
+            {operation.field: operation.values} if operation.field and self.op != "remove" else operation.assignments
+        )
+        return [guid for name, value in given.items() if name.lower() == "credentials" for guid in syntax.guids(value)]
 
     @property
     def repeatable(self) -> bool:
@@ -129,17 +143,26 @@ def _assign(step: Step, dashes: bool) -> None:
     if operation.op == "create":
         logical_id = {"LogicalId": operation.id.logical_id} if isinstance(operation.id, LogicalId) else {}
         assignments = {name: value for name, value in assignments.items() if value not in (None, "", [])} | logical_id
+    texts = {name: value for name, value in assignments.items() if isinstance(value, str)}
+    in_body = {
+        name for name, text in texts.items() if len(syntax.encode(text[: _LONGEST_INLINE + 1])) > _LONGEST_INLINE
+    }
+    # Beside a body, a leading $ would name one of its parts.
+    in_body |= {name for name, text in texts.items() if in_body and text.lstrip().startswith("$")}
     for name, value in assignments.items():
         values.member(name, name[:60])
         if isinstance(value, list):
             step.terms.append(f"{name}={'@'.join(values.elements(value, name))}" if value else f"{name}*")
-        elif isinstance(value, str) and (len(syntax.encode(value[: _LONGEST_INLINE + 1])) > _LONGEST_INLINE):
+        elif name in in_body:
             step.parts[part := f"$value{len(step.parts)}"] = value
             step.terms.append(f"{name}={part}")
         else:
             step.terms.append(f"{name}={values.scalar(value, name, dashes=dashes)}")
-    # That an empty value clears is unconfirmed, so the field is read back.
-    step.terms += values.roots([name for name, value in assignments.items() if value in (None, "")])
+    # Whether an empty value clears, and whether any text is stored as it is sent, is unconfirmed.
+    step.expected = {
+        n: v or "" for n, v in assignments.items() if v in (None, "") or (n in texts and n.lower() in _TEXT)
+    }
+    step.terms += values.roots(list(step.expected))
 
 
 def _collection_terms(operation: Operation, name: str) -> list[str]:
@@ -167,6 +190,8 @@ def _filters(operation: Operation, dashes: bool) -> list[str]:
     filters = [f"EntityTypes@{operation.type}"] if report_for(operation) == "EntityConfiguration" else []
     for name, value in where.items():
         values.member(name, "where")
+        if value in (None, "", []):
+            raise invalid("where", f"Security Center takes an empty {name} for no filter at all")
         if isinstance(value, list):
             filters.append("@".join([name, *values.elements(value, "where")]))
         else:

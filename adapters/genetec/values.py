@@ -86,8 +86,9 @@ def masked(value: Any) -> Any:
         return [masked(item) for item in value]
     if not isinstance(value, dict):
         return value
-    is_pin = value.get("Type") == "Keypad" and "Format" not in value
-    hidden = _SECRET_KEYS | _PIN_KEYS if is_pin or ("Code" in value and "FormatId" in value) else _SECRET_KEYS
+    is_pin = value.get("Type") == "Keypad" or ("Code" in value and "FormatId" in value)
+    # A credential's own name is harmless; that of its format may spell the value.
+    hidden = _SECRET_KEYS | (_PIN_KEYS - ({"name"} if "Guid" in value else set()) if is_pin else set())
     return {key: MASK if item and key.lower() in hidden else masked(item) for key, item in value.items()}
 
 

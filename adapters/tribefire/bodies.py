@@ -9,6 +9,7 @@ from adapters.tribefire import gm
 from gateway.port import invalid
 
 _TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d)", re.A)
+_ACCEPTED_TIME = re.compile(r".{16}:\d\d(\.\d{3})?[Z+-]")
 _INTEGER = re.compile(r"-?(0|[1-9][0-9]{0,18})")
 
 
@@ -37,6 +38,21 @@ def flatmap(pairs: list[tuple[Any, Any]]) -> dict[str, Any]:
     return {"_type": "flatmap", "value": [part for pair in pairs for part in pair]}
 
 
+def checked_pairs(pairs: list[tuple[Any, Any]]) -> list[tuple[Any, Any]]:
+    if any(isinstance(key, str) and key in gm.RESERVED for key, _ in pairs):
+        raise invalid("values", "a map with the key _type, _id or _ref could not be read again")
+    return pairs
+
+
+def holds_object(value: Any) -> bool:
+    return isinstance(value, dict) or (isinstance(value, list) and any(map(holds_object, value)))
+
+
+def untyped_references(value: Any) -> bool:
+    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return any((isinstance(item, dict) and item.keys() == {"id"}) or untyped_references(item) for item in inner)
+
+
 def is_entity(value: Any) -> bool:
     return isinstance(value, dict) and (
         value.keys() == {"_ref"} or ("_type" in value and value.keys() != {"_type", "value"})
@@ -52,9 +68,10 @@ def entities_in(value: Any) -> list[dict[str, Any]]:
 class Body:
     """One request's body. It names each entity once: a second stub would make the server create a blank twin."""
 
-    def __init__(self, *, lenient: bool = False) -> None:
-        """`lenient` is for a second try after a 400: it takes keys for numbers, and times for dates."""
-        self._lenient = lenient
+    def __init__(self, *, mend_times: bool = False, number_keys: bool = False) -> None:
+        """Both are for another try after a 400, since only the server knows a property's type."""
+        self._mend_times, self._number_keys = mend_times, number_keys
+        self._untyped_ids: list[object] = []
         self._labels: dict[object, str] = {}
         # How many entities the body has named; a bulk reply has an id for each.
         self.count = 0
@@ -78,19 +95,28 @@ class Body:
                 # A bare number passes through a double.
                 exact = Decimal(repr(float(value))) == value
                 return float(value) if exact else {"_type": "decimal", "value": f"{value:f}"}
-            case str() if self._lenient and (moment := parse_date(value)):
+            case str() if self._mend_times and not _ACCEPTED_TIME.match(value) and (moment := parse_date(value)):
                 return date(moment)
             case list():
                 return [self.value(item) for item in value]
             case dict() if is_entity(value):
                 return self._reference(value)
-            case dict() if self._lenient or not value or None in value.values():
-                return flatmap(
-                    [(int(k) if self._lenient and is_integer(k) else k, self.value(v)) for k, v in value.items()]
-                )
             case dict():
-                return {key: self.value(item) for key, item in value.items()}
+                return self._object(value)
         return value
+
+    def _object(self, value: dict[str, Any]) -> dict[str, Any]:
+        """A map, a value with its `_type`, or a reference by its id alone."""
+        if "_type" in value:
+            return value
+        if value.keys() == {"id"}:
+            if str(value["id"]) in self._untyped_ids:
+                raise invalid("values", "an entity that is named twice needs its _type")
+            self._untyped_ids.append(str(value["id"]))
+            return {"id": int(value["id"])} if self._number_keys and is_integer(str(value["id"])) else value
+        # In this form the server cannot take it for an entity, and write its other keys there.
+        pairs = checked_pairs(list(value.items()))
+        return flatmap([(int(k) if self._number_keys and is_integer(k) else k, self.value(v)) for k, v in pairs])
 
     def _reference(self, value: dict[str, Any]) -> dict[str, Any]:
         if "_ref" in value:

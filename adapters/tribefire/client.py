@@ -91,7 +91,7 @@ class Client:
             try:
                 session_id = await self.session.id(self.channel, refused=session_id)
             except Unanswered as error:  # The request itself never left.
-                raise TargetError(error.failure.code, error.failure.message) from None
+                raise error.as_harmless() from None
             reply = await self.channel.send(replace(request, headers=_HEADERS | {"gm-session-id": session_id}))
             if reply.status != 401:
                 break
@@ -109,18 +109,17 @@ class Client:
                 raise
             await self.find(kind, {"max-results": 1, "depth": 0})  # An unknown type or access is a 404 too.
             return None
-        if not isinstance(found, gm.Entity):
-            raise unreadable("it is no entity")
-        return found
+        return gm.as_entity(found)
 
     async def find(self, kind: str, options: Mapping[str, Any]) -> list[gm.Entity]:
         partition = {"where.partition": self.config.partition} if self.config.partition else {}
         found = await self.call("GET", self.entities(kind), {**EXPLICIT, **partition, **options})
-        if not (isinstance(found, list) and all(isinstance(entity, gm.Entity) for entity in found)):
+        if not isinstance(found, list):
             raise unreadable("it is no list of entities")
-        if found:
-            self.session.long_ids[kind] = isinstance(found[0].id, int)
-        return found
+        entities = list(map(gm.as_entity, found))
+        if entities:
+            self.session.long_ids[kind] = isinstance(entities[0].id, int)
+        return entities
 
     async def typed_id(self, kind: str, entity_id: int | str) -> int | str:
         """In a body, "7" does not stand for the long 7, nor the other way round."""

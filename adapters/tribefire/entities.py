@@ -1,7 +1,6 @@
 """One operation as calls on an entity and its properties."""
 
 import asyncio
-import copy
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from decimal import Decimal
@@ -29,7 +28,7 @@ def _only_a_read() -> Iterator[None]:
     try:
         yield
     except Unanswered as error:
-        raise TargetError(error.failure.code, error.failure.message, None, error.failure.vendor_code) from None
+        raise error.as_harmless() from None
 
 
 class EntityCalls:
@@ -115,13 +114,13 @@ class EntityCalls:
         for name, value in where.items():
             options[f"where.{name}"] = await self._condition(operation.type, name, value)
         found = await self._client.find(operation.type, options)
+        unknown = [name for name in operation.fields or () if found and name not in found[0].properties]
+        if unknown and not item.options.keys() & {"depth", "write-empty-properties"}:
+            raise invalid(unknown[0], f"{operation.type} has no property {unknown[0]}")
         # A SQL store may ignore case, and the text "null" also matches what is unset.
         texts = {name: value for name, value in where.items() if isinstance(value, str) and name != "id"}
         exact = [e for e in found[:size] if all(_equals(e.properties.get(name), text) for name, text in texts.items())]
-        values = [
-            _picked(entity, ["id", *operation.fields] if operation.fields else [], item, strict=False)
-            for entity in exact
-        ]
+        values = [_picked(entity, ["id", *operation.fields] if operation.fields else [], item) for entity in exact]
         return {"status": "ok", "value": values, "next_cursor": str(start + size) if len(found) > size else None}
 
     async def _condition(self, kind: str, name: str, value: Any) -> str:
@@ -141,22 +140,21 @@ class EntityCalls:
             partition = item.partition or self._client.config.partition
             values |= {"partition": partition} if partition else {}
             return _id_text(await self._send(item, "POST", self._client.entities(operation.type), values))
-        if await self._entity(item, {"depth": 0}):  # No method only creates.
-            raise TargetError(Code.CONFLICT, f"{operation.type} {operation.id} exists already", "id")
-        # A PUT would create a blank entity for a reference to one that does not exist.
-        linked = {name: values.pop(name) for name in list(values) if bodies.entities_in(values[name])}
-        created = str(operation.id)
-        with suppress(Rehearsed):
-            created = _id_text(await self._send(item, "PUT", self._path(item), values))
-        if linked:
-            moved = Checked(copy.copy(item.job), item.options, item.partition)
-            moved.job.operation = operation.model_copy(update={"id": created})
-            try:
-                await self._merge(moved, linked)
-            except TargetError as error:
-                message = f"it was created as {created}, but without its references: {error.failure.message}"
-                raise type(error)(error.failure.code, message, None, error.failure.vendor_code) from None
-        return created
+        await self._type_ids(references := bodies.entities_in(list(values.values())))
+        async with self._editing:  # No method only creates, so we look first.
+            if await self._entity(item, {"depth": 0}):
+                raise TargetError(Code.CONFLICT, f"{operation.type} {operation.id} exists already", "id")
+            for reference in references:  # A PUT would create a blank entity for one that does not exist.
+                with _only_a_read():
+                    if "id" in reference and not await self._client.get(
+                        reference["_type"], reference["id"], {"depth": 0}
+                    ):
+                        raise TargetError(
+                            Code.NOT_FOUND, f"there is no {reference['_type']} {reference['id']}", "values"
+                        )
+            if bodies.untyped_references(values):
+                raise invalid("values", "in a create with an id, a reference needs its _type")
+            return _id_text(await self._send(item, "PUT", self._path(item), values))
 
     async def _update(self, item: Checked, values: dict[str, Any]) -> Any:
         given, reply = {name: value for name, value in values.items() if value is not None}, None
@@ -190,19 +188,22 @@ class EntityCalls:
         await self._type_ids(nested)
         with _only_a_read():
             entity_id = await self._client.typed_id(kind, str(given_id)) if nested and given_id is not None else None
-        first, second = (Body(lenient=lenient).entity(kind, entity_id, values) for lenient in (False, True))
-        for body in (first, second) if "." not in kind else ():
-            del body["_type"], body["_id"]
-        try:
-            return await self._client.call(method, path, item.options, first)
-        except TargetError as error:
-            if not _is_400(error) or first == second:
-                raise
-            refusal = error
-        try:
-            return await self._client.call(method, path, item.options, second)
-        except TargetError as error:
-            raise (refusal if _is_400(error) else error) from None
+        tried: list[dict[str, Any]] = []
+        refusals = []
+        for mend_times, number_keys in ((False, False), (True, False), (True, True)):
+            body = Body(mend_times=mend_times, number_keys=number_keys).entity(kind, entity_id, values)
+            body = (
+                body if "." in kind else {name: value for name, value in body.items() if name not in ("_type", "_id")}
+            )
+            try:
+                if body not in tried:
+                    tried.append(body)
+                    return await self._client.call(method, path, item.options, body)
+            except TargetError as error:
+                if not _is_400(error):
+                    raise
+                refusals.append(error)
+        raise refusals[0]
 
     async def _type_ids(self, entities: list[dict[str, Any]]) -> None:
         with _only_a_read():
@@ -245,13 +246,12 @@ def _id_text(reply: Any) -> str:
     return str(entity_id)
 
 
-def _picked(entity: gm.Entity, fields: list[str], item: Checked, *, strict: bool = True) -> Any:
+def _picked(entity: gm.Entity, fields: list[str], item: Checked) -> Any:
     if not fields:
-        return gm.plain(entity)
-    complete = strict and not item.options.keys() & {"depth", "write-empty-properties"}
-    if complete and (unknown := [name for name in fields if name not in entity.properties]):
+        return gm.plain(entity, item.depth)
+    # A listed entity that the reply first named as another's reference may be cut off, but keeps its scalars.
+    is_whole = not item.options.keys() & {"depth", "write-empty-properties"} and item.operation.op == "get"
+    if is_whole and (unknown := [name for name in fields if name not in entity.properties]):
         raise invalid(unknown[0], f"{item.operation.type} has no property {unknown[0]}")
-    shown = {entity}
-    return {
-        name: gm.masked(name, gm.plain(entity.properties[name], shown)) for name in fields if name in entity.properties
-    }
+    shown, depth = {entity}, max(0, item.depth - 1)
+    return {n: gm.masked(n, gm.plain(entity.properties[n], depth, shown)) for n in fields if n in entity.properties}

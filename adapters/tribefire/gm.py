@@ -3,10 +3,15 @@
 import json
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import partial
 from typing import Any, NamedTuple
 
 from gateway.model.operations import MASK
 from gateway.port import unreadable
+
+DEEPEST = 30
+# In a reply, a map with one of these keys cannot be told from an entity.
+RESERVED = frozenset({"_type", "_id", "_ref"})
 
 
 @dataclass(eq=False)
@@ -50,7 +55,7 @@ def _decode(node: Any, labelled: dict[str, Entity]) -> Any:
         return [_decode(item, labelled) for item in node]
     if not isinstance(node, dict):
         return node
-    if node.keys() == {"_ref"}:
+    if node.keys() == {"_ref"} and node["_ref"] in labelled:
         return labelled[node["_ref"]]
     if node.keys() == {"_type", "value"}:
         return _unwrap(node["_type"], _decode(node["value"], labelled))
@@ -79,25 +84,35 @@ def members(collection: Any) -> list[Any]:
     return collection.members if isinstance(collection, Set) else collection if isinstance(collection, list) else []
 
 
-def plain(node: Any, shown: set[Entity] | None = None) -> Any:
+def plain(node: Any, depth: int = DEEPEST, shown: set[Entity] | None = None) -> Any:
     """Plain JSON. An entity is written out where it first appears, and as `{"_type", "id"}` after that.
 
-    A decimal becomes a string, since most JSON readers would round a number.
+    A reply can link all its entities to each other, so `depth` cuts here as it does on the server. A decimal becomes
+    a string, since most JSON readers would round a number.
     """
-    shown = set() if shown is None else shown
+    inner = partial(plain, depth=depth, shown=set() if shown is None else shown)
     match node:
         case Typed():
             return float(node.value) if node.type in ("float", "double") else node.value
         case Decimal():
             return float(node) if Decimal(repr(float(node))).compare_total(node) == 0 else str(node)
         case list() | Set():
-            return [plain(member, shown) for member in members(node)]
+            return [inner(member) for member in members(node)]
         case Map() if any(isinstance(key, Entity) for key, _ in node.pairs):
-            return [{"key": plain(key, shown), "value": plain(value, shown)} for key, value in node.pairs]
-        case Map():
-            return {key_text(key): plain(value, shown) for key, value in node.pairs}
+            return [{"key": inner(key), "value": inner(value)} for key, value in node.pairs]
+        case Map():  # An entity without labels looks like one, so it is masked too.
+            return {key_text(key): masked(key_text(key), inner(value)) for key, value in node.pairs}
         case Entity():
-            return _plain_entity(node, shown)
+            return _plain_entity(node, depth, inner.keywords["shown"])
+    return node
+
+
+def as_entity(node: Any) -> Entity:
+    """Some options take both `_type` and `_id` off an entity. Raises `Unanswered`."""
+    if isinstance(node, Map):
+        return Entity(None, dict(node.pairs))
+    if not isinstance(node, Entity):
+        raise unreadable("it is no entity")
     return node
 
 
@@ -106,12 +121,15 @@ def key_text(key: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value)
 
 
-def _plain_entity(entity: Entity, shown: set[Entity]) -> dict[str, Any]:
+def _plain_entity(entity: Entity, depth: int, shown: set[Entity]) -> dict[str, Any]:
     typed = {"_type": entity.type} if entity.type else {}
     if entity in shown:
-        return typed | {"id": entity.properties.get("id") and entity.id}
+        return typed | {"id": entity.id if isinstance(entity.properties.get("id"), Typed | int | str) else None}
     shown.add(entity)
-    return typed | {name: masked(name, plain(value, shown)) for name, value in entity.properties.items()}
+    loaded = {
+        n: v for n, v in entity.properties.items() if depth or not isinstance(v, Entity | list | Set | Map) or "?" in n
+    }
+    return typed | {name: masked(name, plain(value, max(0, depth - 1), shown)) for name, value in loaded.items()}
 
 
 def masked(name: str, value: Any) -> Any:

@@ -43,7 +43,7 @@ class TribefireOperations:
                 await concurrently(alone, run, 1 if channel.rehearsal is not None else client.config.max_connections)
                 continue
             for some in cut(run, client.config.batch_size):
-                if len({job.operation.id or job for job in some}) == len(some) > 1:
+                if len({job if job.operation.id is None else str(job.operation.id) for job in some}) == len(some) > 1:
                     await _together(client, some)
                 for job in some:
                     if job.result is None:
@@ -54,7 +54,11 @@ def _kind(job: Job, client: Client) -> Hashable | None:
     operation, values = job.operation, job.operation.assignments
     if operation.is_read:
         return "read"
-    is_flat = not bodies.entities_in(values) and None not in values.values() and not values.keys() & {"globalId", "_id"}
+    is_flat = (
+        not bodies.holds_object([*values.values()])
+        and None not in values.values()
+        and not values.keys() & {"globalId", "_id"}
+    )
     is_plain = not operation.options and not client.config.partition and "." in operation.type
     shares = operation.op == "update" or (operation.op == "create" and operation.id is None)
     return (operation.op, operation.type) if is_flat and is_plain and shares else None

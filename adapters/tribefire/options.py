@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from adapters.tribefire.config import PROPERTY
+from adapters.tribefire.gm import DEEPEST
 from gateway.model.operations import Job, LogicalId, Operation
 from gateway.port import check_options, invalid, unsupported
 
@@ -30,6 +31,11 @@ class Checked:
     # As the server spells them.
     options: dict[str, Any]
     partition: str | None
+
+    @property
+    def depth(self) -> int:
+        given = str(self.options.get("depth", 1))
+        return min(int(given), DEEPEST) if given.isdecimal() else 0 if given == "shallow" else DEEPEST
 
     @property
     def operation(self) -> Operation:

@@ -29,14 +29,14 @@ class Profiles:
 
     def record(self, entity: gm.Entity) -> Record:
         def value(prop: str | None) -> Any:
-            return gm.plain(entity.properties.get(prop or ""))
+            return gm.plain(entity.properties.get(prop or ""), depth=0)
 
         def moment(prop: str | None) -> datetime | None:
             found = bodies.parse_date(value(prop))
             return found and found.replace(microsecond=0)
 
         fields, global_id = self._fields, str(value("globalId") or "")
-        text = {_IN_MAP + key: _text(item) for key, item in (value(fields.attributes) or {}).items()}
+        text = {_IN_MAP + key: _text(item) for key, item in _map(entity, fields.attributes).items()}
         profile = Profile(
             text | {name: _text(value(prop)) for name, prop in self._text.items()},
             active=value(fields.active) is not False,
@@ -55,7 +55,11 @@ class Profiles:
         text = dict.fromkeys(
             (_IN_MAP + key.removeprefix(_OUR_KEY) for key in assignment.memo if key.startswith(_OUR_KEY)), ""
         )
-        text |= {_IN_MAP + key: item for key, item in person.attributes.items()} if fields.attributes else {}
+        for key, item in person.attributes.items() if fields.attributes else ():
+            if key in gm.RESERVED:
+                warnings.append(f"attributes.{key}: tribefire reserves this name")
+            else:
+                text[_IN_MAP + key] = item
         own = {"id": assignment.person_id} | {name: getattr(person, name) or "" for name in _TEXT[1:]}
         text |= {name: own.get(name, person.attributes.get(name.removeprefix(_IN_MAP), "")) for name in self._text}
         if assignment.groups and not fields.groups:
@@ -87,8 +91,8 @@ class Profiles:
             prop: wanted.text[name] or None for name, prop in self._text.items() if name in changed
         }
         if in_map := {name for name in changed if name.startswith(_IN_MAP) and name not in self._text}:
-            held = gm.plain(record.native.properties.get(fields.attributes)) if record else None
-            merged = (held or {}) | {name.removeprefix(_IN_MAP): wanted.text[name] for name in in_map}
+            held = _map(record.native, fields.attributes) if record else {}
+            merged = held | {name.removeprefix(_IN_MAP): wanted.text[name] for name in in_map}
             found[fields.attributes] = bodies.flatmap([pair for pair in merged.items() if pair[1] != ""])
         values = {
             "active": wanted.active,
@@ -108,3 +112,8 @@ class Profiles:
 
 def _text(value: Any) -> str:
     return "" if value is None else str(value)
+
+
+def _map(entity: gm.Entity, prop: str | None) -> dict[str, Any]:
+    held = entity.properties.get(prop or "")
+    return {gm.key_text(key): gm.plain(value, depth=0) for key, value in held.pairs} if isinstance(held, gm.Map) else {}

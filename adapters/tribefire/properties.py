@@ -28,9 +28,9 @@ def body_for(operation: Operation, held: Any) -> Any:
 def pairs_of(values: Any) -> list[tuple[Any, Any]]:
     """A map's entries, from an object or, where keys are entities, a list of `{"key", "value"}`."""
     if isinstance(values, dict):
-        return list(values.items())
+        return bodies.checked_pairs(list(values.items()))
     if all(isinstance(entry, dict) and entry.keys() == {"key", "value"} for entry in values):
-        return [(entry["key"], entry["value"]) for entry in values]
+        return bodies.checked_pairs([(entry["key"], entry["value"]) for entry in values])
     raise invalid("values", "the property is a map: give an object")
 
 

@@ -21,12 +21,11 @@ class TwoNAdapter(Adapter):
     def __init__(self, config: TwoNConfig, link: Link, site: str) -> None:
         self._config, self._unit = config, Unit(most_entries=config.batch_size)
         self._directory = Directory(Client(config, link.bulk), self._unit)
-        self._switches, self._log = Client(config, link.door), Client(config, link.listen)
         contacts: dict[int, bool] = {}
         self.people = TwoNPeople(self._directory, site)
         self.operations = TwoNOperations(Directory(Client(config, link.direct), self._unit))
-        self.doors = TwoNDoors(self._switches, contacts)
-        self.events = TwoNEvents(self._log, contacts) if config.events else None
+        self.doors = TwoNDoors(config, link, contacts)
+        self.events = TwoNEvents(Client(config, link.listen), contacts) if config.events else None
 
     @property
     def capabilities(self) -> Capabilities:
@@ -42,6 +41,7 @@ class TwoNAdapter(Adapter):
             plates="licensePlates" in access,
             operations=SUPPORTED,
             create_with_id=True,
+            overwrite=True,
             positions=True,
             doors=True,
             events=self._config.events,
@@ -62,7 +62,7 @@ class TwoNAdapter(Adapter):
         return checks.advise(failure)
 
     async def inspect(self) -> list[Finding]:
-        return await checks.inspect(self._directory, self._switches, self._log)
+        return await checks.inspect(self._directory)
 
     async def experiment(self, record: Record) -> list[Finding]:
         return await checks.experiment(self._directory, record.remote_id)

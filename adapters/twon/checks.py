@@ -23,7 +23,7 @@ def advise(failure: Failure) -> str | None:
     return _ADVICE.get(failure.vendor_code or "")
 
 
-async def inspect(directory: Directory, doors: Client, log: Client) -> list[Finding]:
+async def inspect(directory: Directory) -> list[Finding]:
     client = directory.client
     info = await client.get("system/info")
     findings = [Finding("ok", client.channel.link.scrub(f"{info.get('variant')}, firmware {info.get('swVersion')}"))]
@@ -32,16 +32,11 @@ async def inspect(directory: Directory, doors: Client, log: Client) -> list[Find
     for name, key in client.config.attributes.items():
         if not isinstance(entries.at(await directory.template(), key), str):
             findings.append(Finding("problem", f"entries have no text key {key}", f"mend attributes.{name}"))
-    for service, function in (
-        (doors, "switch/caps"),
-        (doors, "switch/status"),
-        (log, "log/caps"),
-        (log, "system/status"),
-    ):
-        if service is log and not client.config.events:
-            continue
+    functions = ["switch/caps", "switch/status", "system/status"]
+    functions += ["log/caps"] * client.config.events + ["io/status"] * bool(client.config.door_inputs)
+    for function in functions:
         try:
-            result = await service.get(function)
+            result = await Client(client.config, client.channel.link.side_channel()).get(function)
         except TargetError as error:
             findings.append(Finding("problem", error.failure.message, advise(error.failure) or ""))
             continue

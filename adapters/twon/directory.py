@@ -83,6 +83,9 @@ class Directory:
                 (u for u in _users(result) if u["timestamp"] > position or not position), key=lambda u: u["timestamp"]
             )
             highest = users[-1]["timestamp"] if users else int(result.get("timestamp", position))
+            if whole and position and result["series"] == series and result.get("invalid", 0) > position:
+                position = result["invalid"]  # Only tombstones that are gone lie between.
+                continue
             if position and (result["series"] != series or highest < position or result.get("invalid", 0) > position):
                 if whole:
                     raise TargetError(Code.UPSTREAM_ERROR, "the directory was replaced while it was being read")

@@ -5,30 +5,35 @@ switch is pulsed with `on`, and all else is a `hold` with a timeout, which the u
 """
 
 import asyncio
+import re
 from contextlib import suppress
 from typing import Any
 
 from adapters.twon.client import Client
+from adapters.twon.config import TwoNConfig
 from adapters.twon.errors import ACTION_FAILED
 from gateway.model.doors import Assurance, Door
 from gateway.model.errors import Code, TargetError, Unanswered
+from gateway.port import Link
 
 _PULSE_SECONDS = 5
+_READ = 2.0
 _LOCKED = "the switch is locked on the unit, or blocked after tampering"
 
 
 class TwoNDoors:
-    def __init__(self, client: Client, contacts: dict[int, bool]) -> None:
+    def __init__(self, config: TwoNConfig, link: Link, contacts: dict[int, bool]) -> None:
         """`contacts` has what events last said about each door being open."""
-        self._client, self._contacts = client, contacts
-        self._listing = asyncio.Lock()
+        self._client, self._contacts = Client(config, link.door), contacts
+        self._listings, self._inputs = Client(config, link.side_channel()), Client(config, link.side_channel())
+        self._times_holds = False
 
     async def list_all(self) -> list[Door]:
-        async with self._listing:  # Listings use one connection, and leave the others to unlocks.
-            switches, states = await self._switches("caps"), await self._switches("status")
-            inputs = self._client.config.door_inputs
-            ports = (await self._client.get("io/status"))["ports"] if inputs else []
-        levels = {port["port"]: bool(port["state"]) for port in ports}
+        switches, states = await _switches(self._listings, "caps"), await _switches(self._listings, "status")
+        inputs, levels = self._client.config.door_inputs, {}
+        with suppress(TargetError):
+            ports = (await self._inputs.get("io/status"))["ports"] if inputs else []
+            levels = {port["port"]: bool(port["state"]) for port in ports}
         return [
             Door(
                 str(number),
@@ -42,7 +47,9 @@ class TwoNDoors:
         ]
 
     async def find(self, door_id: str) -> Door:
-        switch = next((s for number, s in (await self._switches("caps")).items() if str(number) == door_id), {})
+        switch = next(
+            (s for number, s in (await _switches(self._client, "caps")).items() if str(number) == door_id), {}
+        )
         if not switch.get("enabled"):
             raise TargetError(Code.NOT_FOUND, f"the unit has no enabled switch {door_id}")
         return Door(door_id, self._name(int(door_id)), online=True, pulses=switch.get("mode") == "monostable")
@@ -51,20 +58,30 @@ class TwoNDoors:
         if door.pulses and not seconds:
             await self._control(door, "on")  # The unit fails this if the switch does not move.
             return "confirmed"
-        # A hold on a locked switch succeeds, opens nothing, and would open the door once the lock is lifted.
-        if (await self._state(door) or {}).get("locked"):
-            raise TargetError(Code.FORBIDDEN, _LOCKED)
+        await self._check_that_a_hold_is_safe(door)
         await self._control(door, "hold", timeout=seconds or _PULSE_SECONDS)
         state = await self._state(door)
-        if state is None:
-            return "accepted"
-        if state["active"] and "holdTimeout" in state:
-            return "confirmed"
-        with suppress(TargetError):
+        if state and state.get("locked"):  # Locked since a moment ago.
             await self._control(door, "release")
-        if state["active"]:
-            raise Unanswered(Code.UNSUPPORTED, "this firmware cannot time a hold, so it was released at once")
-        raise TargetError(Code.FORBIDDEN, _LOCKED)
+            raise Unanswered(Code.FORBIDDEN, _LOCKED)
+        return "confirmed" if state and state["active"] else "accepted"
+
+    async def _check_that_a_hold_is_safe(self, door: Door) -> None:
+        """A hold on a locked switch succeeds, and opens the door once the lock is lifted. Old firmware never ends one."""
+        try:
+            async with asyncio.timeout(_READ):
+                if not self._times_holds:
+                    version = re.findall(r"\d+", str((await self._client.get("system/info")).get("swVersion")))
+                    self._times_holds = [int(number) for number in version[:2]] >= [2, 36]
+                state = (await _switches(self._client, "status"))[int(door.id)]
+        except TimeoutError:
+            raise TargetError(Code.TIMEOUT, "the unit does not say whether the switch is locked") from None
+        except Unanswered as error:
+            raise error.as_harmless() from None
+        if not self._times_holds:
+            raise TargetError(Code.UNSUPPORTED, "firmware before 2.36 cannot end a hold by itself")
+        if state.get("locked"):
+            raise TargetError(Code.FORBIDDEN, _LOCKED)
 
     async def relock(self, door: Door) -> Assurance:
         await self._control(door, "release")
@@ -77,13 +94,10 @@ class TwoNDoors:
     def _name(self, number: int) -> str:
         return self._client.config.door_names.get(number, f"Switch {number}")
 
-    async def _switches(self, function: str) -> dict[int, dict[str, Any]]:
-        return {int(switch["switch"]): switch for switch in (await self._client.get(f"switch/{function}"))["switches"]}
-
     async def _state(self, door: Door) -> dict[str, Any] | None:
         """None if it cannot be read, which must not pass for a command that failed."""
         try:
-            return (await asyncio.wait_for(self._switches("status"), 1)).get(int(door.id))
+            return (await asyncio.wait_for(_switches(self._client, "status"), _READ)).get(int(door.id))
         except (TargetError, TimeoutError):
             return None
 
@@ -96,3 +110,7 @@ class TwoNDoors:
             if error.failure.vendor_code == ACTION_FAILED:
                 raise TargetError(Code.FORBIDDEN, _LOCKED, None, ACTION_FAILED) from None
             raise
+
+
+async def _switches(client: Client, function: str) -> dict[int, dict[str, Any]]:
+    return {int(switch["switch"]): switch for switch in (await client.get(f"switch/{function}"))["switches"]}

@@ -8,6 +8,7 @@ from gateway.model.operations import MASK
 
 Entry = dict[str, Any]
 COMMANDER = "ACOM"
+MANAGERS = {COMMANDER: "Access Commander", "My2N": "My2N"}
 _SECRET = {"pin", "code", "mobkey", "fpt"}
 _UUID = re.compile(r"[0-9A-F]{8}(-[0-9A-F]{4}){3}-[0-9A-F]{12}")
 
@@ -48,6 +49,10 @@ def nested(flat: Mapping[str, Any]) -> Entry:
         value = nested(value) if isinstance(value, dict) else value
         node[key] = node[key] | value if isinstance(value, dict) and isinstance(node.get(key), dict) else value
     return entry
+
+
+def is_secret(path: str) -> bool:
+    return bool(_SECRET.intersection(re.split(r"\W", path.lower())))
 
 
 def masked(value: Any, secret: bool = False) -> Any:

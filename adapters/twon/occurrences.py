@@ -41,6 +41,11 @@ def is_startup(raw: dict[str, Any]) -> bool:
     return raw.get("event") == "DeviceState" and _params(raw).get("state") == "startup"
 
 
+def is_mid_session(raw: dict[str, Any]) -> bool:
+    """Whether more may follow about the same entry: its verdict, or the switch that it fires."""
+    return raw.get("event") in (*_CREDENTIALS, "UserAuthenticated")
+
+
 class Occurrences:
     def __init__(self, door: int, sessions: dict[str, dict[str, Any]]) -> None:
         """`sessions` is JSON that is changed here and kept in the cursor, as a session can span a restart."""
@@ -79,14 +84,16 @@ class Occurrences:
         known["data"] = data
         if verdict is None:
             return None
+        holder = str(params["uuid"]).upper()[:64] if params.get("uuid") else None
         if known["verdict"] and session in self._unlogged:  # The later word is the fuller one.
             self._unlogged[session].type = known["verdict"] = verdict
             self._unlogged[session].data |= data
+            self._unlogged[session].holder = holder or self._unlogged[session].holder
         if known["verdict"] == verdict:
             return None
         known["verdict"] = verdict
         event = self._unlogged[session] = self._event(verdict, raw, data | {"vendor_event": name})
-        event.holder = str(params["uuid"]).upper()[:64] if params.get("uuid") else None
+        event.holder = holder
         return event
 
     def _event(self, kind: EventType, raw: dict[str, Any], data: dict[str, Any]) -> Event:

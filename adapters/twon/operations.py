@@ -10,7 +10,7 @@ from adapters.twon.client import Client
 from adapters.twon.directory import Call, Directory
 from adapters.twon.entries import Entry
 from adapters.twon.errors import DOES_NOT_EXIST
-from gateway.model.errors import Code, TargetError
+from gateway.model.errors import Code, TargetError, Unanswered
 from gateway.model.operations import OPS, Job, Operation, failed
 from gateway.port import Channel, attempt, check_options, invalid, neighbours, unsupported
 
@@ -48,10 +48,12 @@ def _kind(job: Job) -> tuple[str, bool] | None:
 
 def _check(job: Job, template: Entry) -> None:
     operation = job.operation
-    check_options(operation.options, ())
+    check_options(operation.options, () if operation.is_read else ["ignore_owner"])
     for path in (*(operation.fields or ()), *(operation.where or ()), *filter(None, [operation.field])):
         if not _PATH.fullmatch(path):
             raise invalid("fields", f"{path[:60]!r} is no name of a field")
+    if any(entries.is_secret(path) for path in operation.where or ()):
+        raise invalid("where", "PINs and codes cannot be searched for")
     if operation.type == "template" and operation.op in ("get", "list"):
         value = _picked(template, operation.fields)
         job.result = {"status": "ok", "value": value if operation.op == "get" else [value]}
@@ -103,10 +105,8 @@ class _Run:
                     await self._read(jobs)
                 else:
                     await self._write(jobs)
-            except TargetError as error:
-                # Writes that were sent have their results by now; the rest never left.
-                failure = error.failure
-                raise TargetError(failure.code, failure.message, failure.field, failure.vendor_code) from None
+            except Unanswered as error:  # Writes that were sent have their results by now.
+                raise error.as_harmless() from None
 
     async def _fetch(self, jobs: Sequence[Job], paths: Sequence[str]) -> dict[str, Entry]:
         roots = _roots(paths, self._template)
@@ -166,18 +166,27 @@ class _Run:
                 await self._write(jobs[: repeated[0]])
                 await self._write(jobs[repeated[0] :])
                 return
-        edits = [job for job in jobs if job.operation.op in ("add", "remove")]
-        current = await self._fetch(edits, [job.operation.field or "" for job in edits]) if edits else {}
+        known = [job for job in jobs if job.operation.id and (call != "create" or first.overwrite)]
+        current = await self._fetch(known, [job.operation.field or "owner" for job in known]) if known else {}
         ready: list[tuple[Job, Entry]] = []
         for job in jobs:
             with attempt(job):
                 ready.append((job, self._entry(job.operation, current)))
         for run in self._directory.fitting([entry for _, entry in ready]):
-            await self._send(call, [ready[index] for index in run], force=bool(first.overwrite))
+            try:
+                await self._send(call, some := [ready[index] for index in run], force=bool(first.overwrite))
+            finally:
+                for job, entry in some if call == "create" else ():
+                    if job.result and job.result["status"] != "failed":  # Also when unknown, to look it up by.
+                        job.result["id"] = entry["uuid"]
 
     def _entry(self, operation: Operation, current: dict[str, Entry]) -> Entry:
         if operation.op == "create" and (refusal := self._directory.refusal_to_add()):
             raise TargetError(refusal.code, refusal.message)
+        owner = current.get(str(operation.id).upper(), {}).get("owner")
+        if owner in entries.MANAGERS and not operation.options.get("ignore_owner"):
+            message = f"the entry belongs to {entries.MANAGERS[owner]}, which may undo the change; see ignore_owner"
+            raise TargetError(Code.FORBIDDEN, message, "id")
         if not operation.field:
             return translation.entry_for(operation, self._template)
         entry = current.get(translation.uuid_of(operation))
@@ -195,7 +204,6 @@ class _Run:
             else:
                 for (job, _), result in zip(ready, results, strict=True):
                     job.result = failed(*result) if isinstance(result, list) else {"status": "ok"}
-                    job.result.update({"id": result} if call == "create" and isinstance(result, str) else {})
         # A request that was refused as a whole was not looked into, so it can be sent again in parts.
         if ready[0][0].result is None:
             await self._send(call, ready[: len(ready) // 2], force=force)

@@ -49,7 +49,7 @@ class Profiles:
         digits, owner = entry["uuid"].replace("-", "").lower(), entry.get("owner") or ""
         tag = digits[8:] if digits.startswith(self._prefix) else None
         ours = owner == self._owner or (tag is not None and not owner)
-        manager = None if ours or not owner else "Access Commander" if owner == entries.COMMANDER else owner
+        manager = None if ours or not owner else entries.MANAGERS.get(owner, owner)
         return Record(entry["uuid"].upper(), profile, ours, tag, manager, native=access)
 
     def plan(self, person: Person, record: Record | None, remote_groups: tuple[str, ...]) -> Plan:

@@ -4,6 +4,7 @@ What a unit does with `null`, short or long arrays, dotted keys and wrong JSON t
 request, so none of them is ever sent. Unknown keys and bad values are left for the unit to name.
 """
 
+import uuid
 from typing import Any
 
 from adapters.twon import entries
@@ -26,7 +27,7 @@ def entry_for(operation: Operation, template: Entry) -> Entry:
     if "uuid" in operation.assignments:
         raise invalid("uuid", "give it as id")
     shaped: Entry = _shaped(template, entries.nested(operation.assignments), "")
-    return shaped if operation.id is None else {"uuid": uuid_of(operation)} | shaped
+    return {"uuid": str(uuid.uuid4()).upper() if operation.id is None else uuid_of(operation)} | shaped
 
 
 def _shaped(default: Any, value: Any, path: str) -> Any:

@@ -75,10 +75,9 @@ async def unlock_door(call: Call) -> web.Response:
             raise Rejection.invalid({"field": "seconds", "message": f"must be at most {rules.max_unlock_seconds}"})
         event.data["seconds"] = seconds
         # Asked before the target is, so that a flood does not occupy the connections that others' unlocks need.
-        service.admit(call.caller.name, target, door_id, rules.unlocks_per_minute, take=False)
+        service.admit(call.caller.name, target, service.id_of(target, door_id), rules.unlocks_per_minute, take=False)
         door = await _permitted_door(call, event, target, door_id)
-        for name in dict.fromkeys(filter(None, (door.id, door.alias))):
-            service.admit(call.caller.name, target, name, rules.unlocks_per_minute, take=True)
+        service.admit(call.caller.name, target, door.id, rules.unlocks_per_minute, take=True)
         status = event.data["outcome"] = await service.unlock(target, door, seconds)
     return reply(DoorOutcome(status=status))
 
@@ -98,7 +97,13 @@ def _attempt(
 ) -> Iterator[tuple[Event, str, str]]:
     """Logs the attempt however it ends."""
     target, door_id = (text if is_id(text) else "invalid" for text in call.request.match_info.values())
-    event = Event(kind, target, door_id, actor=call.caller.name, data={"outcome": "unknown_outcome"})
+    event = Event(
+        kind,
+        target,
+        call.gateway.doors.id_of(target, door_id),
+        actor=call.caller.name,
+        data={"outcome": "unknown_outcome"},
+    )
     event.data["request_id"] = call.request_id
     try:
         call.caller.require("doors:unlock")

@@ -40,7 +40,7 @@ class EventsQuery(StreamQuery):
 
 class EventsPage(TypedDict):
     items: list[LoggedEvent]
-    # What to pass as `after` next. Null when the page is empty: keep the one you have.
+    # What to pass as `after` next. Null when the log holds nothing further: keep the one you have.
     next_cursor: str | None
 
 
@@ -51,8 +51,12 @@ async def list_events(call: Call) -> web.Response:
     read = event_log.read if query.order == "asc" else event_log.newest
     await call.gateway.audit.flush()
     async with call.gateway.database.reading() as connection:
+        end = await event_log.last_id(connection)
         items = await read(connection, _filter(call, query), query.after or None, query.limit)
-    return reply(EventsPage(items=items, next_cursor=str(items[-1]["id"]) if items else None))
+    position = items[-1]["id"] if items else 0
+    if query.order == "asc" and len(items) < query.limit and end > (query.after or 0):
+        position = max(position, end)  # Past what the filter left out, or pruning that would look like a gap.
+    return reply(EventsPage(items=items, next_cursor=str(position) if position else None))
 
 
 @routes.add(

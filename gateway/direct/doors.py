@@ -50,6 +50,7 @@ class DoorService:
     def __init__(self, targets: Mapping[str, Target]) -> None:
         self._targets = targets
         self._limit = RateLimit()
+        self._by_alias: dict[tuple[str, str], str] = {}
         self._last_seen: dict[str, list[Door]] = {}
 
     async def list_all(self, names: list[str]) -> dict[str, tuple[list[Door], Failure | None]]:
@@ -66,11 +67,18 @@ class DoorService:
         target, doors = self._doors(target_name)
         try:
             async with asyncio.timeout(_FIND_WHEN_DOWN if target.standing.state == "down" else _FIND):
-                return await doors.find(door_id)
+                door = await doors.find(door_id)
         except TimeoutError:
             raise _not_opened(Failure(Code.TIMEOUT, f"{target_name} does not answer")) from None
         except Exception as error:
             raise _not_opened(failure_of(error)) from None
+        if door.alias:
+            self._by_alias[target_name, door.alias] = door.id
+        return door
+
+    def id_of(self, target_name: str, name: str) -> str:
+        """A door's id, if `name` is an alias that has been met."""
+        return self._by_alias.get((target_name, name), name)
 
     def admit(self, actor: str, target_name: str, door_id: str, per_minute: int, *, take: bool) -> None:
         self._limit.check((actor, target_name, door_id), per_minute, take=take)

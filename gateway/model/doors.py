@@ -17,3 +17,5 @@ class Door:
     alias: str | None = None
     # Whether the door locks again by itself after a plain unlock.
     pulses: bool = True
+    # An administrator is holding it locked, which no command of ours may undo.
+    locked_down: bool = False

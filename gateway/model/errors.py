@@ -69,6 +69,10 @@ class TargetError(Exception):
 class Unanswered(TargetError):
     """The request left, and no usable answer came: the target may have acted on it."""
 
+    def as_harmless(self) -> TargetError:
+        """For a read on the way to a write: the write itself never left."""
+        return TargetError(self.failure.code, self.failure.message, self.failure.field, self.failure.vendor_code)
+
 
 class TooLarge(TargetError):
     """The target refused the request for its size, without looking at it."""

@@ -29,6 +29,9 @@ class Capabilities:
     plates: bool = False
     operations: tuple[Op, ...] = ()
     create_with_id: bool = False
+    overwrite: bool = False
+    # None: any type.
+    creatable_types: tuple[str, ...] | None = None
     positions: bool = False
     doors: bool = False
     events: bool = False

@@ -4,11 +4,14 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, 
 from contextlib import contextmanager
 from itertools import groupby
 
+import structlog
+
 from gateway.model.errors import Code, TargetError
 from gateway.model.fields import suggestion
 from gateway.model.operations import Job
-from gateway.port.link import Rehearsed
+from gateway.port.link import Rehearsed, unreadable
 
+log = structlog.get_logger()
 _TARGET_GONE = (Code.UNREACHABLE, Code.TIMEOUT, Code.AUTH_FAILED)
 
 
@@ -44,6 +47,11 @@ def attempt(*jobs: Job) -> Iterator[None]:
                 job.fail(error)
         if error.failure.code in _TARGET_GONE:
             raise
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
+        log.error("an adapter failed", exc_info=error)
+        for job in jobs:
+            if job.result is None:
+                job.fail(unreadable(f"it could not be handled ({type(error).__name__})"))
 
 
 def neighbours(jobs: Iterable[Job], kind: Callable[[Job], Hashable | None]) -> Iterator[Sequence[Job]]:

@@ -163,6 +163,7 @@ class Link:
         self._observe = observe
         self._sessions: dict[str, aiohttp.ClientSession] = {}
         self._closed = False
+        self._side_channels: list[Channel] = []
         self._door_commands, self._way_is_clear = 0, asyncio.Event()
         self._dated: tuple[str, float] | None = None
         shared, login = asyncio.Semaphore(config.max_connections), LoginGate()
@@ -170,6 +171,11 @@ class Link:
         self.direct = Channel(self, "main", login, shared)
         self.door = Channel(self, "door", LoginGate(), asyncio.Semaphore(DOOR_CONNECTIONS))
         self.listen = Channel(self, "listen", LoginGate())
+
+    def side_channel(self) -> Channel:
+        """One more connection, for reads that the account may be refused without that stopping anything else."""
+        self._side_channels.append(channel := Channel(self, "door", LoginGate(), asyncio.Semaphore(1)))
+        return channel
 
     def rehearse(self) -> Channel:
         """A channel for a dry run: it sends reads and holds writes back."""
@@ -193,7 +199,7 @@ class Link:
                 await asyncio.wait_for(self._way_is_clear.wait(), LONGEST_GIVING_WAY)
 
     def allow_login(self) -> None:
-        for channel in (self.bulk, self.door, self.listen):
+        for channel in (self.bulk, self.door, self.listen, *self._side_channels):
             channel.login.open()
 
     @property
