@@ -14,6 +14,7 @@ ENV PATH=/opt/gateway/bin:$PATH ACCESS_GATEWAY_CONFIG=/etc/access-gateway/gatewa
 USER 10001:10001
 VOLUME /var/lib/access-gateway
 EXPOSE 8080
+# For plain HTTP on 8080. If the config sets `tls` or another port, override it.
 HEALTHCHECK CMD ["python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/readyz', timeout=3)"]
 ENTRYPOINT ["access-gateway"]
 CMD ["serve"]

@@ -1,5 +1,5 @@
 # Put GW_SECRET, GW_ADMIN_KEY, GRAFANA_PASSWORD and your targets' secrets in deploy/.env, and your targets in
-# deploy/gateway.toml. Then: docker compose -f deploy/compose.yaml up -d
+# deploy/config/gateway.toml. Then: docker compose -f deploy/compose.yaml up -d
 #
 # For PostgreSQL, add POSTGRES_PASSWORD and GW_DATABASE=postgresql://gateway:THAT_PASSWORD@postgresql/gateway to
 # .env, and pass --profile postgresql.
@@ -13,7 +13,7 @@ services:
       GW_DATABASE: ${GW_DATABASE:-sqlite:////var/lib/access-gateway/gateway.db}
     ports: ["127.0.0.1:8080:8080"]
     volumes:
-      - ./gateway.toml:/etc/access-gateway/gateway.toml:ro
+      - ./config:/etc/access-gateway:ro
       - gateway:/var/lib/access-gateway
     depends_on:
       postgresql: { condition: service_healthy, required: false }

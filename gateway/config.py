@@ -179,6 +179,12 @@ class Config(Section):
         return host.strip("[]"), int(port)
 
     @property
+    def secret_keys(self) -> tuple[str, str | None]:
+        """The present one, and the previous."""
+        previous = self.previous_secret_key
+        return self.secret_key.get_secret_value(), previous.get_secret_value() if previous else None
+
+    @property
     def database_url(self) -> sa.URL:
         return sa.make_url(self.database.get_secret_value())
 

@@ -3,16 +3,18 @@
 import asyncio
 import hashlib
 import secrets
+import time
 from collections.abc import AsyncIterator, Collection
 from pathlib import Path
 
 import sqlalchemy as sa
 from yarl import URL
 
+from gateway.config import Config
 from gateway.delivery.courier import Courier, assignment_of
 from gateway.model.cards import Card
-from gateway.model.deliveries import Delivery
-from gateway.model.errors import Code, Failure, StoreUnavailable, TargetError
+from gateway.model.deliveries import Delivery, Outcome
+from gateway.model.errors import CannotStart, Code, Failure, StoreUnavailable, TargetError
 from gateway.model.people import Person
 from gateway.port import Finding, People
 from gateway.port.link import UNTRUSTED_CERTIFICATE
@@ -20,11 +22,14 @@ from gateway.port.tls import unverified_context
 from gateway.store import groups
 from gateway.store.database import Database
 from gateway.store.queue import Claim
+from gateway.store.store import check_belonging
 from gateway.targets import Target
 from gateway.tasks import failure_of
 
 _TOLERABLE_SKEW = 30
+_TRIES = 4
 _TEST_PERSON = Person(first_name="Gateway", last_name="Test person", email="test@example.org", active=False)
+_NO_STORE_YET = Finding("ok", "is made at the first start; check again once you have groups, to see their grants tried")
 _ADVICE = {
     Code.UNREACHABLE: "check url, and that nothing between here and there blocks its port",
     Code.TIMEOUT: "check that url names the API's port, or raise timeout",
@@ -34,23 +39,30 @@ _ADVICE = {
 }
 
 
-async def granted_groups(url: sa.URL) -> dict[str, set[str]]:
-    """The remote groups that grants name, by target. It takes no lock, so a gateway may be running.
-
-    Raises `StoreUnavailable`.
-    """
+async def look_at_store(config: Config) -> tuple[list[Finding], dict[str, set[str]]]:
+    """What would stop a start, and the remote groups that grants name, by target. A gateway may be running."""
+    url, granted = config.database_url, dict[str, set[str]]()
     if url.get_backend_name() == "sqlite" and not await asyncio.to_thread(Path(url.database or "").exists):
-        return {}
-    database, found = Database(url, node="check"), dict[str, set[str]]()
+        return [_NO_STORE_YET], granted
+    database = Database(url, node="check")
     try:
         async with database.reading() as connection:
-            is_set_up = await connection.run_sync(lambda sync: sa.inspect(sync).has_table("groups"))
-            stored = await groups.page(connection) if is_set_up else {}
+            if not await connection.run_sync(lambda sync: sa.inspect(sync).has_table("groups")):
+                return [_NO_STORE_YET], granted
+            await check_belonging(connection, config.site, *config.secret_keys)
+            stored = await groups.page(connection)
+    except (StoreUnavailable, CannotStart) as error:
+        return [Finding("problem", f"cannot be used: {error}", "mend `database`, `site` or `secret_key`")], granted
     finally:
         await database.close()
     for grant in (grant for group in stored.values() for grant in group.grants):
-        found.setdefault(grant.target, set()).update(filter(None, [grant.remote_group]))
-    return found
+        granted.setdefault(grant.target, set()).update(filter(None, [grant.remote_group]))
+    absent = sorted(granted.keys() - config.targets.keys())
+    findings = [
+        Finding("problem", f"groups grant {name}, which no revocation can reach", "put it back in the config")
+        for name in absent
+    ]
+    return findings or [Finding("ok", f"opens, and has {len(stored)} groups")], granted
 
 
 async def diagnose(target: Target, remote_groups: Collection[str], *, write: bool) -> list[Finding]:
@@ -71,10 +83,10 @@ async def _examine(target: Target, remote_groups: Collection[str], write: bool) 
     adapter = target.adapter
     await adapter.probe()
     yield Finding("ok", "reached, and the account is accepted")
-    if abs(skew := target.link.clock_skew or 0) > _TOLERABLE_SKEW:
-        yield Finding("warning", f"its clock is off by {skew:+.0f} s, which shifts validity and events", "set up NTP")
     for finding in await adapter.inspect():
         yield finding
+    if abs(skew := await adapter.clock_skew() or target.link.clock_skew or 0) > _TOLERABLE_SKEW:
+        yield Finding("warning", f"its clock is off by {skew:+.0f} s, which shifts validity and events", "set up NTP")
     if adapter.people and adapter.capabilities.remote_groups:
         for name, found in (await adapter.people.find_groups(sorted(remote_groups))).items():
             if isinstance(found, Failure):
@@ -93,31 +105,27 @@ async def _round_trip(target: Target, people: People) -> AsyncIterator[Finding]:
     delivery = Delivery("(check)", target.name, in_doubt=True)
 
     async def deliver(person: Person | None) -> Failure | None:
-        for attempt in range(2, 5):
-            # Posing as a revocation gets each step read back.
-            delivery.revoked_at, delivery.attempts = 1.0, 0 if person else attempt
-            claim = Claim(delivery, person)
+        for _ in range(_TRIES):
+            claim = Claim(delivery, person, Outcome(found_too_wide=True))  # Which has even a create read back.
             await Courier(people, target.site).deliver([claim], thorough=True)
-            delivery.remote_id, delivery.memo = claim.outcome.remote_id, claim.outcome.memo or {}
-            if claim.outcome.confirmed or not (claim.outcome.failure and claim.outcome.failure.passing):
+            delivery.settle(delivery.revision, claim.outcome, time.time())
+            if delivery.status != "pending":
                 break
             await asyncio.sleep(0.3)
         return claim.outcome.failure
 
-    credentials: dict[str, dict[str, object]] = {
-        "a card": {"cards": (Card(uid=secrets.token_hex(7)),)},
-        "a PIN with a leading zero": {"pin": f"0{secrets.randbelow(10**8):08}"},
-        "a plate": {"plates": (f"T{secrets.token_hex(4).upper()}",)},
-    }
-    capabilities = target.adapter.capabilities
+    can = target.adapter.capabilities
+    credentials: list[tuple[str, bool, dict[str, object]]] = [
+        ("a card", bool(can.card_formats), {"cards": (Card(uid=secrets.token_hex(7)),)}),
+        ("a PIN with a leading zero", can.pin, {"pin": f"0{secrets.randbelow(10**8):08}"}),
+        ("a plate", can.plates, {"plates": (f"T{secrets.token_hex(4).upper()}",)}),
+    ]
     try:
         if failure := await deliver(_TEST_PERSON):
             yield await _problem(target, failure, "the test person was not created: ")
             return
         yield Finding("ok", "a disabled test person was created and read back")
-        for (what, fields), held in zip(
-            credentials.items(), (capabilities.card_formats, capabilities.pin, capabilities.plates), strict=True
-        ):
+        for what, held, fields in credentials:
             if held and (
                 failure := await deliver(_TEST_PERSON.model_copy(update=fields)) or await deliver(_TEST_PERSON)
             ):

@@ -27,7 +27,7 @@ class Metrics:
         self.webhook_attempts = self._counter("webhook_attempts", "Webhook calls by result", "webhook", "outcome")
 
         # Set from the store at each scrape, so all nodes report the same.
-        self.store_up = Gauge("gateway_store_up", "Whether the store answers", registry=self.registry)
+        self.store_up = Gauge("gateway_store_up", "Whether the store answers and takes writes", registry=self.registry)
         self.per_scrape: list[Gauge] = []
         self.target_up = self._gauge("target_up", "Whether the target answers")
         self.target_paused = self._gauge("target_paused", "Whether deliveries to the target are paused")

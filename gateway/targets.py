@@ -41,6 +41,9 @@ class Standing:
     # The last reconciliation: when, in which epoch, where it ended, and what it left open.
     reconciled: dict[str, Any] = field(default_factory=dict)
 
+    def update(self, changes: dict[str, Any]) -> None:
+        vars(self).update(changes)
+
 
 class Target:
     def __init__(self, name: str, config: TargetConfig, site: str, metrics: Metrics | None = None) -> None:

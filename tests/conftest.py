@@ -11,6 +11,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# aiohttp reports a client's broken HTTP, and asyncpg a query that was cancelled at a stop.
+NOT_OURS = ("BadHttpMessage", "unexpected connection_lost")
+
 
 @pytest.fixture(autouse=True)
 def no_bug_is_logged(monkeypatch):
@@ -18,7 +21,7 @@ def no_bug_is_logged(monkeypatch):
     bugs = []
 
     def watch(logger, method, line, original=logs._exception_without_values):
-        if "exc_info" in line and "BadHttpMessage" not in repr(line["exc_info"]):
+        if "exc_info" in line and not any(noise in repr(line["exc_info"]) for noise in NOT_OURS):
             bugs.append(line | original(logger, method, dict(line)) | {"error": repr(line["exc_info"])})
         return original(logger, method, line)
 

@@ -43,7 +43,7 @@ class Step:
 
     @property
     def is_special(self) -> bool:
-        """Whether it needs a request of another form than segments. A call may be a door command, which never shares."""
+        """Whether it needs a request of its own kind. A call may be a door command, which never shares one."""
         return self.op in _ALONE or (self.op == "get" and not self.job.operation.fields)
 
     @property

@@ -88,6 +88,12 @@ def _job_for(change: Change) -> _Job:
     return job
 
 
+def _memberships(job: _Job, *, leaving: bool) -> list[_Part]:
+    groups = job.held.groups - job.wanted.groups if leaving else job.wanted.groups - job.held.groups
+    call = f"{'RemoveCardholderFromGroup' if leaving else 'AddCardholderIntoGroup'}({job.guid})"
+    return [_Part(job, syntax.segment(group, [call])) for group in sorted(groups)]
+
+
 class Writer:
     def __init__(self, client: Client, cardholders: Cardholders, markers: Markers, experience: Experience) -> None:
         self._client, self._cardholders, self._markers, self._experience = client, cardholders, markers, experience
@@ -98,6 +104,8 @@ class Writer:
         self._jobs = [_job_for(change) for change in changes]
         self._experience.created.clear()
         await self._post([part for job in self._going() if job.guid for part in self._taking_away(job)])
+        # Apart, so that trouble with a group cannot keep a card alive.
+        await self._post([part for job in self._going() for part in _memberships(job, leaving=True)])
         await self._each(self._delete, [job for job in self._going() if job.doomed or job.removes])
         await self._claim_existing_credentials()
         await self._create_cardholders()
@@ -130,9 +138,7 @@ class Writer:
         # Marked before it is unassigned, so that it can still be found if its deletion is cut off.
         parts = [self._stamp(job, credential) for credential in managed if not credential.mark.ours]
         terms = [f"Credentials-{credential.guid}" for credential in dropped]
-        parts += self._holder_part(job, terms, validity(job.held.narrowed(wanted)), [])
-        left = sorted(job.held.groups - wanted.groups)
-        return parts + [_Part(job, syntax.segment(group, [f"RemoveCardholderFromGroup({job.guid})"])) for group in left]
+        return parts + self._holder_part(job, terms, validity(job.held.narrowed(wanted)), [])
 
     async def _delete(self, job: _Job) -> None:
         # What deleting a cardholder does to its credentials is unknown, so they go first.
@@ -208,9 +214,7 @@ class Writer:
     def _giving(self, job: _Job) -> list[_Part]:
         text = self._assignments(job, self._changed_text(job, inline=True))
         assign = ["Credentials@" + "@".join(job.to_assign)] if job.to_assign else []
-        joined = sorted(job.wanted.groups - job.held.groups)
-        joins = [_Part(job, syntax.segment(group, [f"AddCardholderIntoGroup({job.guid})"])) for group in joined]
-        return self._holder_part(job, text, validity(job.wanted), assign) + joins
+        return self._holder_part(job, text, validity(job.wanted), assign) + _memberships(job, leaving=False)
 
     def _holder_part(self, job: _Job, before: list[str], wanted: Validity, after: list[str]) -> list[_Part]:
         memo = job.assignment.memo

@@ -64,5 +64,8 @@ class TwoNAdapter(Adapter):
     async def inspect(self) -> list[Finding]:
         return await checks.inspect(self._directory)
 
+    async def clock_skew(self) -> float | None:
+        return await checks.clock_skew(self._directory.client)
+
     async def experiment(self, record: Record) -> list[Finding]:
         return await checks.experiment(self._directory, record.remote_id)

@@ -1,6 +1,7 @@
 """What `access-gateway check` looks at on a 2N unit."""
 
 import time
+from contextlib import suppress
 
 from adapters.twon import entries
 from adapters.twon.client import BASIC_IN_CLEAR, Client
@@ -36,13 +37,19 @@ async def inspect(directory: Directory) -> list[Finding]:
     functions += ["log/caps"] * client.config.events + ["io/status"] * bool(client.config.door_inputs)
     for function in functions:
         try:
-            result = await Client(client.config, client.channel.link.side_channel()).get(function)
+            await Client(client.config, client.channel.link.side_channel()).get(function)
         except TargetError as error:
             findings.append(Finding("problem", error.failure.message, advise(error.failure) or ""))
-            continue
-        if abs(skew := result.get("systemTime", time.time()) - time.time()) > 30:
-            findings.append(Finding("warning", f"the unit's clock is off by {skew:+.0f} s", "set an NTP server on it"))
     return findings
+
+
+async def clock_skew(client: Client) -> float | None:
+    with suppress(TargetError):  # `inspect` has reported why.
+        return float(
+            (await Client(client.config, client.channel.link.side_channel()).get("system/status"))["systemTime"]
+            - time.time()
+        )
+    return None
 
 
 async def experiment(directory: Directory, uuid: str) -> list[Finding]:

@@ -67,7 +67,7 @@ class TwoNDoors:
         return "confirmed" if state and state["active"] else "accepted"
 
     async def _check_that_a_hold_is_safe(self, door: Door) -> None:
-        """A hold on a locked switch succeeds, and opens the door once the lock is lifted. Old firmware never ends one."""
+        """A hold on a locked switch opens the door once the lock is lifted, and old firmware never ends one."""
         try:
             async with asyncio.timeout(_READ):
                 if not self._times_holds:

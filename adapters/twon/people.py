@@ -19,7 +19,7 @@ _PAGE = 200
 class TwoNPeople:
     def __init__(self, directory: Directory, site: str) -> None:
         self._directory, self._site = directory, site
-        self._profiles: Profiles
+        self._profiles = Profiles(directory.client.config, site, template={})
 
     async def read(self, assignments: Sequence[Assignment]) -> list[Record | None]:
         profiles = await self._load_template()
@@ -84,7 +84,7 @@ class TwoNPeople:
 
     async def _load_template(self) -> Profiles:
         template = await self._directory.template()
-        if not hasattr(self, "_profiles") or self._profiles.template is not template:
+        if self._profiles.template is not template:
             self._profiles = Profiles(self._directory.client.config, self._site, template)
         return self._profiles
 

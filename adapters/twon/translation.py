@@ -62,8 +62,8 @@ def edited(operation: Operation, template: Entry, entry: Entry | None) -> Entry:
         raise invalid("values", "2N has no maps: give a list")
     value: Any = operation.values if operation.op == "replace" else None
     if path == _PLATES and operation.op != "clear":
-        value = _plates(operation, entry)
-    elif entry is not None:
+        value = _plates(operation, None if operation.op == "replace" else entry)
+    elif entry is not None and operation.op in ("add", "remove"):
         slots = entries.overlaid(default, entries.at(entry, path))
         value = (_added if operation.op == "add" else _removed)(operation, list(slots), default)
     return {"uuid": uuid_of(operation), **_shaped(template, entries.nested({path: value}), "")}

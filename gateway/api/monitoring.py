@@ -22,9 +22,8 @@ async def healthz(_: web.Request) -> web.Response:
 
 @routes.get("/readyz")
 async def readyz(request: web.Request) -> web.Response:
-    """Ready means that the store answers. Writes for a dead target are still taken, so targets do not count."""
-    async with request.app[GATEWAY].database.reading() as connection:
-        await facts.get(connection, "site")
+    """Ready means that the store takes writes. Those for a dead target are still taken, so targets do not count."""
+    await request.app[GATEWAY].database.check_health()
     return reply({"status": "ready"})
 
 
@@ -32,6 +31,7 @@ async def readyz(request: web.Request) -> web.Response:
 async def scrape(request: web.Request) -> web.Response:
     gateway = request.app[GATEWAY]
     try:
+        await gateway.database.check_health()
         async with gateway.database.reading() as connection:
             await _refresh(gateway, connection)
         gateway.metrics.store_up.set(1)

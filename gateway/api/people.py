@@ -21,6 +21,7 @@ from gateway.model.errors import FieldError, Rejection
 from gateway.model.fields import Id, Input, Text, checked_id, iso, validated
 from gateway.model.people import Person, writable
 from gateway.port import cut
+from gateway.store.people import Stored
 from gateway.store.roster import Edit
 from gateway.store.search import Search
 
@@ -131,7 +132,8 @@ async def patch_person(call: Call) -> web.Response:
 async def delete_person(call: Call) -> web.Response:
     """Take a person off every target. They show as `deleted` until all have confirmed."""
     report = await _write(call, None)
-    report.sync.pop("message", None)
+    if "superseded" not in report.sync:
+        report.sync.pop("message", None)
     return reply(DeletedPerson(id=report.stored.id, sync=report.sync), SYNC_STATUS_CODES[report.sync["status"]])
 
 
@@ -191,18 +193,23 @@ async def _write(call: Call, content: Person | dict[str, Any] | None) -> Report:
     return report
 
 
-def _precondition(request: web.Request) -> Callable[[int | None], None] | None:
+def _etag(stored: Stored) -> str:
+    """With the time in it, since versions start again when an id is used anew."""
+    return f"{stored.version}-{int(stored.updated_at * 1000):x}"
+
+
+def _precondition(request: web.Request) -> Callable[[Stored | None], None] | None:
     expected, excluded = (request.headers.get(name) for name in _CONDITIONS)
     if expected is None and excluded is None:
         return None
 
-    def listed(version: int | None, header: str) -> bool:
+    def listed(stored: Stored | None, header: str) -> bool:
         tags = {tag.strip().removeprefix("W/").strip('"') for tag in header.split(",")}
-        return version is not None and bool(tags & {"*", str(version)})
+        return stored is not None and bool(tags & {"*", _etag(stored), str(stored.version)})
 
-    def check(version: int | None) -> None:
-        if (expected is not None and not listed(version, expected)) or (excluded and listed(version, excluded)):
-            state = "does not exist" if version is None else f"is at version {version}"
+    def check(stored: Stored | None) -> None:
+        if (expected is not None and not listed(stored, expected)) or (excluded and listed(stored, excluded)):
+            state = f"is at version {stored.version}" if stored else "does not exist"
             raise Rejection(412, "precondition_failed", f"the person {state}")
 
     return check
@@ -249,5 +256,5 @@ def _shown(report: Report) -> ShownPerson:
 
 
 def _person_reply(report: Report, status: int | None = None) -> web.Response:
-    headers = {"ETag": f'"{report.stored.version}"'}
+    headers = {"ETag": f'"{_etag(report.stored)}"'}
     return reply(_shown(report), status or SYNC_STATUS_CODES[report.sync["status"]], headers)

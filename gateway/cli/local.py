@@ -66,24 +66,29 @@ def check(
 ) -> None:
     """Validate the config, then probe each target and say what to fix. Exits with 1 if there is a problem."""
     from gateway.config import load_config
-    from gateway.diagnosis import diagnose, granted_groups
+    from gateway.diagnosis import diagnose, look_at_store
+    from gateway.port.tls import client_context
+    from gateway.server import server_context
     from gateway.targets import Target
 
     async def work() -> bool:
         loaded = load_config(config)
         if unknown := set(only or ()) - loaded.targets.keys():
             stop(f"{config} has no target {min(unknown)}")
-        say(f"{config} is valid.")
-        grants = await granted_groups(loaded.database_url)
         targets = [Target(name, loaded.targets[name], loaded.site) for name in only or loaded.targets]
-        reports = await asyncio.gather(*(diagnose(t, grants.get(t.name, ()), write=write) for t in targets))
-        for target, findings in zip(targets, reports, strict=True):
-            say(f"\n{target.name} ({target.config.vendor}, {target.config.url})")
+        for webhook in loaded.webhooks.values():
+            client_context(webhook.tls)
+        if loaded.tls:
+            server_context(loaded.tls)
+        say(f"{config} is valid.")
+        of_store, grants = await look_at_store(loaded)
+        of_targets = await asyncio.gather(*(diagnose(t, grants.get(t.name, ()), write=write) for t in targets))
+        titles = ["store", *(f"{t.name} ({t.config.vendor}, {t.config.url})" for t in targets)]
+        for title, findings in zip(titles, [of_store, *of_targets], strict=True):
+            say(f"\n{title}")
             for level, message, fix in findings:
                 say(f"  {level:8}{message}" + f"\n          Fix: {fix}" * bool(fix))
-        if absent := sorted(grants.keys() - loaded.targets.keys()):
-            say(f"\nproblem: groups grant {', '.join(absent)}, which the config lacks, so no revocation gets there")
-        return bool(absent) or any(finding.level == "problem" for findings in reports for finding in findings)
+        return any(finding.level == "problem" for findings in [of_store, *of_targets] for finding in findings)
 
     logs.configure("error")
     raise typer.Exit(Exit.REFUSED if run(work()) else Exit.DONE)

@@ -7,7 +7,6 @@ has stopped writing by the time another takes over.
 
 import hashlib
 import json
-import math
 import time
 from collections.abc import Collection
 from typing import Any
@@ -17,8 +16,10 @@ import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.cluster.duties import Lease, Locks
+from gateway.cluster.shares import fair_share
 from gateway.model.errors import StoreUnavailable
-from gateway.store.database import NOTICE_CHANNEL, Database, connect_to_postgresql
+from gateway.store.database import NOTICE_CHANNEL, Database
+from gateway.store.engines import connect_to_postgresql, unavailable
 from gateway.store.notices import Topic
 
 SILENCE = 6
@@ -71,10 +72,13 @@ class PostgresqlLocks(Locks):
 
     async def balance(self, wanted: Collection[str], running: Collection[str]) -> dict[str, Lease]:
         try:
-            return await self._balance(wanted, running)
+            taken = await self._heartbeat()
+            self._database.outage = None
+            return await self._share_out(wanted, running, taken)
         except (OSError, asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.InternalClientError) as error:
             await self.close()
-            raise StoreUnavailable(str(error) or type(error).__name__) from None
+            self._database.outage = unavailable(error)
+            raise unavailable(error) from None
 
     async def close(self) -> None:
         self._lose_all()
@@ -82,7 +86,8 @@ class PostgresqlLocks(Locks):
         if connection is not None:
             connection.terminate()
 
-    async def _balance(self, wanted: Collection[str], running: Collection[str]) -> dict[str, Lease]:
+    async def _heartbeat(self) -> set[int]:
+        """Renews the trust in our locks, and returns the keys of everyone's."""
         connection = self._connection or await self._connect()
         asked_at = time.monotonic()
         taken = {row[0] for row in await connection.fetch(f"SELECT {_KEY} {_ADVISORY}")}
@@ -90,11 +95,14 @@ class PostgresqlLocks(Locks):
         nodes = {f"{key & 0xFFFF_FFFF:08x}" for key in taken if key >> 32 == _MEMBERS}
         if nodes != self._nodes:
             self._nodes, self._adopted = nodes, set()
-        share = math.ceil(len(wanted) / len(nodes))
+        return taken
+
+    async def _share_out(self, wanted: Collection[str], running: Collection[str], taken: set[int]) -> dict[str, Lease]:
+        share = fair_share(len(wanted), self._nodes, self.node)
         ours = sorted(self._held.keys() & wanted, key=lambda name: name not in running)
         keep = {*ours[:share], *self._adopted.intersection(ours)}
         for name in self._held.keys() - keep - set(running):
-            await connection.execute("SELECT pg_advisory_unlock($1)", self._held.pop(name).key)
+            await self._connection.execute("SELECT pg_advisory_unlock($1)", self._held.pop(name).key)
         free = [name for name in wanted if _key(name) not in taken]
         self._free_for = {name: self._free_for.get(name, 0) + 1 for name in free}
         for name in free:

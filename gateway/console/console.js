@@ -40,7 +40,7 @@ const refreshTargets = filler("targets", async () => {
     throw error;
   });
   targets = reply.items;
-  showSummary(...views.summary(targets));
+  showSummary(...views.summary(reply));
   const lost = Object.entries(reply.unconfigured).map(([name, count]) =>
     element("li.bad", `${name} has left the config, and still holds ${counted(count, "person", "people")}.`),
   );

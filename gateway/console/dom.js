@@ -18,15 +18,26 @@ export function notify(text) {
   noticeTimer = setTimeout(() => (byId("notice").textContent = ""), 8000);
 }
 
+// The labels of the buttons whose action is under way. A redraw makes new buttons, so it is not kept on them.
+const busy = new Set();
+
+function showBusy(node) {
+  if (busy.has(node.getAttribute("aria-label"))) node.setAttribute("aria-disabled", "true");
+  else node.removeAttribute("aria-disabled");
+}
+
 // `label` tells screen readers which of many like buttons this is, and finds it again after a redraw.
 export function button(text, label, action) {
   const node = element("button", text);
   node.setAttribute("aria-label", label);
+  showBusy(node);
   node.addEventListener("click", async () => {
-    if (node.hasAttribute("aria-disabled")) return;
-    node.setAttribute("aria-disabled", "true");
+    if (busy.has(label)) return;
+    busy.add(label);
+    showBusy(node);
     notify(await action().catch((error) => `${label}: ${error.status ? error.message : "no answer came; it may have happened"}`));
-    node.removeAttribute("aria-disabled");
+    busy.delete(label);
+    document.querySelectorAll("main button").forEach(showBusy);
   });
   return node;
 }

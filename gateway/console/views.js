@@ -7,15 +7,19 @@ const TONES = { applied: "good", pending: "wait", failed: "bad", up: "good", dow
 const state = (tone, text) => element(`span.state.${tone}`, text);
 const title = (name, aside) => element("h3", name, " ", element("span.muted", aside));
 
-export function summary(targets) {
+export function summary({ items: targets, unconfigured }) {
   const total = (count) => targets.reduce((sum, target) => sum + count(target), 0);
   const [down, failed, pending] = [(t) => t.state === "down", (t) => t.counts.failed, (t) => t.counts.pending].map(total);
+  const lost = Object.keys(unconfigured).length;
   const troubles = [
     down && `${counted(down, "target")} down`,
+    lost && `${counted(lost, "target")} missing from the config`,
     failed && counted(failed, "failed delivery", "failed deliveries"),
     pending && `${pending.toLocaleString()} pending`,
   ].filter(Boolean);
-  if (troubles.length) return [down || failed ? "bad" : "wait", troubles.join(", ")];
+  if (troubles.length) return [down || lost || failed ? "bad" : "wait", troubles.join(", ")];
+  if (!targets.length) return ["muted", "No targets yet"];
+  if (total((target) => target.state === "unknown")) return ["wait", "Not every target has been reached yet"];
   return total((target) => concerns(target).length) ? ["wait", "A target needs a look"] : ["good", "Everything is delivered"];
 }
 

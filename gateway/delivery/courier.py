@@ -42,7 +42,8 @@ class _Parcel:
 
     @property
     def revokes(self) -> bool:
-        return self.claim.delivery.revoked_at is not None
+        """Also when nobody asked for one: a restore can bring back what was revoked long ago."""
+        return self.claim.delivery.revoked_at is not None or self.claim.outcome.found_too_wide
 
     @property
     def differences(self) -> list[str]:
@@ -103,6 +104,7 @@ class Courier:
             if assignment.person:
                 parcel.plan = self._people.plan(assignment, assignment.person, parcel.record)
                 outcome.warnings = parcel.plan.warnings
+                outcome.found_too_wide |= parcel.narrowed is not None
 
     async def _converge(self, parcels: Sequence[_Parcel]) -> None:
         behind = []

@@ -22,7 +22,10 @@ from gateway.targets import Target
 from gateway.tasks import Batcher
 
 Result = Receipt | Rejection
+# A person's version (None: they are gone) and deliveries, after the wait.
+_Fresh = tuple[int | None, list[Delivery]]
 _MOST_PER_COMMIT = 100
+_SUPERSEDED = "a later write has replaced this one, and these statuses are about that"
 
 
 @dataclass(slots=True)
@@ -115,25 +118,21 @@ class PeopleService:
         receipts = [result for result in results if isinstance(result, Receipt)] if refresh else []
         unsettled = [r.stored.id for r in receipts if not all(delivery.answered for delivery in r.deliveries)]
         fresh = await self._lookups.submit(unsettled) if unsettled else {}
-        return [
-            result
-            if isinstance(result, Rejection)
-            else Report(
-                result.stored,
-                sync_of(
-                    fresh.get(result.stored.id, result.deliveries),
-                    self._targets,
-                    ended=[d.target for d in result.deliveries if not d.wanted],
-                ),
-                result.changed,
-            )
-            for result in results
-        ]
+        return [self._report(r, fresh.get(r.stored.id)) if isinstance(r, Receipt) else r for r in results]
 
-    async def _look_up(self, callers: list[list[str]]) -> list[dict[str, list[Delivery]]]:
+    def _report(self, receipt: Receipt, fresh: _Fresh | None) -> Report:
+        version, deliveries = fresh or (receipt.stored.version, receipt.deliveries)
+        sync = sync_of(deliveries, self._targets, ended=[d.target for d in receipt.deliveries if not d.wanted])
+        if version != receipt.stored.version and not (version is None and receipt.stored.deleted):
+            sync.update({"superseded": True, "message": _SUPERSEDED})
+        return Report(receipt.stored, sync, receipt.changed)
+
+    async def _look_up(self, callers: list[list[str]]) -> list[dict[str, _Fresh]]:
+        everyone = {person_id for ids in callers for person_id in ids}
         async with self._store.database.reading() as connection:
-            found = await _deliveries_by_person(connection, {person_id for ids in callers for person_id in ids})
-        return [{person_id: found[person_id] for person_id in ids} for ids in callers]
+            found = await _deliveries_by_person(connection, everyone)
+            versions = await people.versions(connection, everyone)
+        return [{person_id: (versions.get(person_id), found[person_id]) for person_id in ids} for ids in callers]
 
     async def _with_sync(self, connection: AsyncConnection, found: list[Stored]) -> list[Report]:
         # Read after the people, so that an `applied` is never about a version older than the one shown.

@@ -29,6 +29,7 @@ class TargetSync(TypedDict):
 class Sync(TypedDict):
     status: SyncStatus
     targets: dict[str, TargetSync]
+    superseded: NotRequired[bool]
     message: NotRequired[str]
 
 

@@ -33,6 +33,10 @@ class Watch:
                 self.stirred.set()
         self._answered[target, person_id] = revision
 
+    def give_up(self) -> None:
+        self._awaited.clear()
+        self.stirred.set()
+
     def awaited_targets(self) -> list[str]:
         return [target for target, people in self._awaited.items() if people]
 
@@ -78,6 +82,11 @@ class Waiters:
     def stir(self) -> None:
         for watch in self._watches:
             watch.stirred.set()
+
+    def release(self) -> None:
+        """Answers may have gone unheard, so those waiting now report what they find."""
+        for watch in self._watches:
+            watch.give_up()
 
     def close(self) -> None:
         self._closing = True

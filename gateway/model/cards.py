@@ -21,12 +21,15 @@ FORMAT_BITS: dict[Format, tuple[int, int]] = {
 }
 SHORTEST_UID = 6
 _UID = re.compile(r"[0-9A-F]{6,32}")
+_IN_BYTES = re.compile(r"[0-9A-F]{2}([: -][0-9A-F]{2})+")
 _SEPARATORS = str.maketrans("", "", ": -")
 _WIEGAND = re.compile(r"(?:([a-z][a-z0-9_]{4,}):)?(?:([0-9]{1,10}):)?([0-9]{1,12})")
 
 
 def _normal_uid(uid: str) -> str:
-    uid = uid.translate(_SEPARATORS).upper()
+    uid = uid.strip().upper()
+    if _IN_BYTES.fullmatch(uid):  # Elsewhere a separator may stand between a facility and a number, or two cards.
+        uid = uid.translate(_SEPARATORS)
     if not _UID.fullmatch(uid):
         raise ValueError("must be 6 to 32 hex digits")
     return uid

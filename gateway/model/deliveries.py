@@ -41,6 +41,8 @@ class Outcome:
 
     confirmed: bool = False
     failure: Failure | None = None
+    # The record allowed more than it should.
+    found_too_wide: bool = False
     revocation_confirmed: bool = False
     remote_id: str | None = None
     warnings: tuple[str, ...] = ()
@@ -105,6 +107,8 @@ class Delivery:
             return
         if outcome.confirmed or outcome.revocation_confirmed:
             self.revoked_at = None
+        elif outcome.found_too_wide:
+            self.revoked_at = self.revoked_at or now
         if outcome.confirmed:
             self.status, self.error, self.warnings = "applied", None, outcome.warnings
             self.due_at, self.attempts, self.in_doubt = None, 0, False

@@ -13,7 +13,7 @@ from pydantic_core import ErrorDetails
 from gateway.model.errors import FieldError, Rejection
 
 MAX_ERRORS = 50
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._@+-]{0,127}$"
 _ID = re.compile(_ID_PATTERN)
 _ID_RULE = "must be 1 to 128 of A-Z a-z 0-9 . _ @ + -, starting with a letter or digit"

@@ -25,6 +25,10 @@ def _distinct(values: tuple[T, ...]) -> tuple[T, ...]:
     return tuple(dict.fromkeys(values)) if len(values) > 1 else values
 
 
+def _distinct_cards(cards: tuple[Card, ...]) -> tuple[Card, ...]:
+    return tuple({card.key: card for card in cards}.values()) if len(cards) > 1 else cards
+
+
 # No target tells empty from unset, so neither do we.
 OptionalText = Annotated[Text | None, AfterValidator(lambda text: text or None)]
 Attributes = Annotated[
@@ -62,7 +66,7 @@ class Person(Input):
     valid_from: Moment | None = None
     valid_until: Moment | None = None
     groups: Annotated[tuple[Id, ...], Field(max_length=200), AfterValidator(_distinct)] = ()
-    cards: Annotated[tuple[Card, ...], Field(max_length=50), AfterValidator(_distinct)] = ()
+    cards: Annotated[tuple[Card, ...], Field(max_length=50), AfterValidator(_distinct_cards)] = ()
     pin: Pin | None = Field(None, repr=False, exclude=True)
     plates: Annotated[tuple[Plate, ...], Field(max_length=50), AfterValidator(_distinct)] = ()
     attributes: Attributes = Field(default_factory=dict)

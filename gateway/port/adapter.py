@@ -132,6 +132,10 @@ class Adapter(ABC):
         """Look over a target that has answered `probe`, changing nothing."""
         return []
 
+    async def clock_skew(self) -> float | None:
+        """Seconds by which the target's clock is ahead, for a vendor whose `Date` header does not tell."""
+        return None
+
     async def experiment(self, record: Record) -> list[Finding]:
         """Settle unconfirmed protocol facts by writing to this disabled test record, and to nothing else."""
         return []

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 
-from gateway.model.errors import Code, Failure
+from gateway.model.errors import Code, Failure, TargetError
 from gateway.port.records import Assignment
 
 _FRESH_FOR = 60.0
@@ -48,8 +48,13 @@ class RemoteGroups:
         if time.monotonic() > self._stale_at:
             self._known, self._stale_at = {}, time.monotonic() + _FRESH_FOR
         known = self._known
-        if unknown := {name for _, name in needed if not isinstance(known.get(name), str)}:
-            known |= await self._find(sorted(unknown))
+        for name in {name for _, name in needed if not isinstance(known.get(name), str)}:
+            try:
+                known |= await self._find([name])
+            except TargetError as error:
+                if error.failure.passing and error.failure.code is not Code.UPSTREAM_ERROR:
+                    raise
+                known[name] = error.failure  # The rest of the record, a revocation above all, still goes.
         self._known |= known
         for assignment, name in needed:
             if isinstance(found := known[name], str):
@@ -67,5 +72,9 @@ class RemoteGroups:
                 wanted.add(group_id)
             else:
                 shortfall = found if isinstance(found, Failure) else _missing(name)
+        for name in assignment.retired_values("group"):
+            found = self._known.get(name)
+            if f"group:{name}" not in assignment.memo and isinstance(found, Failure) and found.passing:
+                shortfall = found
         managed = {group_id for key, group_id in assignment.memo.items() if key.startswith(("group:", "former:"))}
         return frozenset(held - managed | wanted), shortfall

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import aclosing
 from functools import partial
 
 import structlog
@@ -44,7 +45,7 @@ class ReconcileReport(TypedDict):
     checked: int
     counts: dict[str, int]
     differences: list[Difference]
-    # Failed deliveries that were queued again.
+    # Failed deliveries that were, or would be, queued again; those people were not compared.
     retried: int
     # Deliveries that the target has yet to confirm; those people were not compared.
     pending: int
@@ -80,7 +81,7 @@ class Reconciler:
             epoch = target.epoch
             survey = await Comparison(target, people, self._store).run(cursor)
             brake = await self._brake(target, len(survey.of_kind("stray")), confirmed_removals)
-            retried = 0
+            retried = (await self._totals(target)).get("failed", 0)
             if not dry_run:
                 retried = await retry_failed(self._store, target.name, None)
                 held = _held_back(target, survey, brake, asked=actor is not None)
@@ -98,6 +99,19 @@ class Reconciler:
             "pending": (await self._totals(target)).get("pending", 0),
             "brake": brake,
         }
+
+    async def survey(self, target: Target) -> None:
+        """Learn, once, whether the target holds records of this site from before this store knew it."""
+        if target.standing.unknown_records is not None or target.adapter.people is None:
+            return
+        found = False
+        async with aclosing(target.adapter.people.scan(ours_only=True)) as pages:
+            async for page in pages:
+                if found := any(record.ours for record in page.records):
+                    break
+        # With nothing of ours there, there is nothing to reconcile yet.
+        reconciled = {} if found else {"epoch": target.epoch, "at": time.time()}
+        await self._store.database.write(lambda t: target.record(t, unknown_records=found, reconciled=reconciled))
 
     async def _totals(self, target: Target) -> dict[str, int]:
         async with self._store.database.reading() as connection:

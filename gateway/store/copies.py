@@ -48,7 +48,7 @@ def _copy_file(source: Path, destination: Path) -> None:
         copy.execute("PRAGMA journal_mode=DELETE")
         # By the time this is restored, the targets will know things that it does not.
         for name, value in copy.execute("SELECT name, value FROM facts WHERE name LIKE 'target:%'").fetchall():
-            standing = json.loads(value) | {"unknown_records": None, "reconciled": {}}
+            standing = json.loads(value) | {"unknown_records": None}
             copy.execute("UPDATE facts SET value = ? WHERE name = ?", (json.dumps(standing), name))
         copy.commit()
         if (verdict := copy.execute("PRAGMA quick_check").fetchone()[0]) != "ok":

@@ -1,4 +1,4 @@
-"""Connections, and the one writer through which all changes go.
+"""The one writer through which all changes go.
 
 Writes are serial: by SQLite's write lock, or on PostgreSQL by an advisory lock that all nodes take. So a job may
 read, decide and write without meeting another, and event ids rise in commit order. Jobs that are waiting
@@ -6,43 +6,28 @@ together share a commit, and with it the wait for the disk.
 """
 
 import asyncio
-import sqlite3
 import time
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
-from importlib.util import find_spec
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
-from sqlalchemy import exc
-from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
+from sqlalchemy.ext.asyncio import AsyncConnection
 
-from gateway.model.errors import CannotStart, StoreUnavailable
+from gateway.model.errors import StoreUnavailable
 from gateway.model.events import Event
-from gateway.store import event_log, sql
+from gateway.store import event_log, facts, sql
+from gateway.store.engines import engine_for, is_outage, unavailable
 from gateway.store.notices import Notices, Topic
 
 T = TypeVar("T")
 
 WRITE_LOCK = 0x6761_7465_7761_7900
 NOTICE_CHANNEL = "access_gateway"
-_PRAGMAS = (
-    "busy_timeout=2000",
-    "journal_mode=WAL",
-    "synchronous=FULL",
-    "cache_size=-16000",
-    "wal_autocheckpoint=4000",
-    "temp_store=MEMORY",  # A statement over many rows keeps a journal of its own.
-)
 LONGEST_COMMIT = 0.02
-_POSTGRESQL_SETTINGS = {
-    "application_name": "access-gateway",
-    # A node that freezes inside a transaction must not keep the write lock.
-    "idle_in_transaction_session_timeout": "5000",
-    "lock_timeout": "8000",
-}
+_HEALTH_PATIENCE = 2.5
 _NOTIFY = sa.text(f"SELECT pg_notify('{NOTICE_CHANNEL}', notice) FROM unnest(CAST(:notices AS text[])) AS notice")
 
 
@@ -64,7 +49,10 @@ class Database:
         self.url, self.node = url, node
         self.is_sqlite = url.get_backend_name() == "sqlite"
         self.notices = Notices()
-        self._engine = _sqlite_engine(url) if self.is_sqlite else _postgresql_engine(url)
+        self._engine = engine_for(url)
+        # Set while the server is known not to answer, so that callers hear at once and not after a timeout.
+        self.outage: StoreUnavailable | None = None
+        self._writes_fail = False
         self._callers: deque[_Job] = deque()
         self._background: deque[_Job] = deque()
         self._writer: asyncio.Task[None] | None = None
@@ -77,8 +65,8 @@ class Database:
         try:
             yield connection
         except Exception as error:
-            if _is_outage(error):
-                raise _unavailable(error) from None
+            if is_outage(error):
+                raise unavailable(error) from None
             raise
         finally:
             await connection.close()
@@ -88,6 +76,7 @@ class Database:
 
         A job runs again if one that shares its commit raises, so it must change nothing but the store.
         """
+        self._check_for_outage()
         done: asyncio.Future[T] = asyncio.get_running_loop().create_future()
         (self._background if background else self._callers).append((job, done))
         if self._writer is None or self._writer.done():
@@ -100,6 +89,25 @@ class Database:
 
         await self.write(append)
 
+    async def check_health(self) -> None:
+        """Raises `StoreUnavailable` unless the store can be read, and has taken a write since the last that failed."""
+        try:
+            async with asyncio.timeout(_HEALTH_PATIENCE):
+                if self._writes_fail:
+                    await self.write(lambda transaction: facts.put(transaction.connection, "written_at", time.time()))
+                    self._writes_fail = False
+                await self._read_something()
+        except TimeoutError:
+            raise StoreUnavailable("it does not answer") from None
+
+    async def _read_something(self) -> None:
+        async with self.reading() as connection:
+            await facts.get(connection, "site")
+
+    def _check_for_outage(self) -> None:
+        if self.outage:
+            raise StoreUnavailable(*self.outage.args)
+
     async def close(self) -> None:
         if self._writer:
             await self._writer
@@ -108,10 +116,11 @@ class Database:
         await self._engine.dispose()
 
     async def _connect(self) -> AsyncConnection:
+        self._check_for_outage()
         try:
             return await self._engine.connect()
         except Exception as error:  # Drivers raise their own kinds here.
-            raise _unavailable(error) from None
+            raise unavailable(error) from None
 
     async def _write_all(self) -> None:
         while self._callers or self._background:
@@ -119,16 +128,17 @@ class Database:
             try:
                 await self._commit(taken)
             except Exception as error:
-                await self._roll_back()
-                if _is_outage(error) or not taken:
+                if is_outage(error) or not taken:
                     # Whoever waits would meet the same; they hear now, not each after a timeout of their own.
                     taken += [*self._callers, *self._background]
                     self._callers.clear()
                     self._background.clear()
-                    _fail(taken, _unavailable(error))
+                    self._writes_fail = True
+                    _fail(taken, unavailable(error))
                 else:
                     _fail([taken.pop()], error)
                     self._callers.extendleft(reversed(taken))
+                await self._roll_back()
 
     async def _commit(self, taken: list[_Job]) -> None:
         connection = self._write_connection = self._write_connection or await self._connect()
@@ -177,71 +187,3 @@ def _fail(jobs: list[_Job], error: Exception) -> None:
     for _, done in jobs:
         if not done.done():
             done.set_exception(error)
-
-
-def _is_outage(error: Exception) -> bool:
-    mistakes = (
-        exc.IntegrityError,
-        exc.ProgrammingError,
-        exc.DataError,
-        sqlite3.IntegrityError,
-        sqlite3.ProgrammingError,
-    )
-    return isinstance(error, exc.DBAPIError | sqlite3.Error | OSError) and not isinstance(error, mistakes)
-
-
-def _unavailable(error: Exception) -> StoreUnavailable:
-    cause = getattr(error, "orig", error)
-    return StoreUnavailable(str(cause).split("\n")[0] or type(cause).__name__)
-
-
-def _engine(url: sa.URL, **options: Any) -> AsyncEngine:
-    # Transactions are begun by hand, which spares every read a BEGIN and a ROLLBACK.
-    return create_async_engine(
-        url,
-        isolation_level="AUTOCOMMIT",
-        skip_autocommit_rollback=True,
-        pool_reset_on_return=None,
-        pool_size=5,
-        max_overflow=0,
-        hide_parameters=True,
-        **options,
-    )
-
-
-def _sqlite_engine(url: sa.URL) -> AsyncEngine:
-    # Statements over many rows differ with their number, and each compiled one is large, so few are kept.
-    engine = _engine(url.set(drivername="sqlite+aiosqlite"), connect_args={"cached_statements": 64})
-
-    @sa.event.listens_for(engine.sync_engine, "connect")
-    def configure(connection: Any, _: object) -> None:
-        cursor = connection.cursor()
-        for pragma in _PRAGMAS:
-            cursor.execute(f"PRAGMA {pragma}")
-        cursor.close()
-
-    return engine
-
-
-async def connect_to_postgresql(url: sa.URL, command_timeout: float, **settings: str) -> Any:
-    """asyncpg reads the whole libpq URL, `sslmode` included; SQLAlchemy would pass only a part of it on."""
-    import asyncpg
-
-    dsn = url.set(drivername="postgresql").render_as_string(hide_password=False)
-    connecting = asyncio.create_task(
-        asyncpg.connect(
-            dsn, timeout=3, command_timeout=command_timeout, server_settings=_POSTGRESQL_SETTINGS | settings
-        )
-    )
-    try:
-        return await asyncio.shield(connecting)
-    except asyncio.CancelledError:  # Cancelled in its handshake, asyncpg logs an error.
-        with suppress(Exception):
-            (await connecting).terminate()
-        raise
-
-
-def _postgresql_engine(url: sa.URL) -> AsyncEngine:
-    if find_spec("asyncpg") is None:
-        raise CannotStart("PostgreSQL needs the package asyncpg: install access-gateway with its extra [postgresql]")
-    return _engine(sa.URL.create("postgresql+asyncpg"), async_creator=lambda: connect_to_postgresql(url, 60))

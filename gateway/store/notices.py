@@ -8,9 +8,9 @@ from typing import Any
 
 
 class Topic(StrEnum):
-    QUEUED = "queued"  # a target's name
+    QUEUED = "queued"  # a target's name, or None for all
     ANSWERED = "answered"  # [target, [[person id, revision], ...]]
-    TARGET = "target"  # the name of a target whose health or pause changed
+    TARGET = "target"  # [target, what changed in its standing]
     RETRY = "retry"  # a target's name
     EVENTS = "events"
     MISSED = "missed"  # Notices may have been lost: look again.

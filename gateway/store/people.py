@@ -17,6 +17,7 @@ from gateway.store.vault import Vault
 LONGEST_TERM = 128
 _NO_LETTER = re.compile(r"\W")
 _BY_ID = sa.select(people).where(people.c.id.in_(sql.KEYS))
+_VERSIONS = sa.select(people.c.id, people.c.version).where(people.c.id.in_(sql.KEYS))
 _GONE_EVERYWHERE = sa.select(people.c.id, people.c.terms).where(
     people.c.id.in_(sql.KEYS),
     people.c.deleted,
@@ -69,6 +70,10 @@ def from_row(row: Any, vault: Vault) -> Stored:
 
 async def load(connection: AsyncConnection, vault: Vault, ids: Collection[str]) -> dict[str, Stored]:
     return {row[0]: from_row(row, vault) for row in await sql.among(connection, _BY_ID, ids)}
+
+
+async def versions(connection: AsyncConnection, ids: Collection[str]) -> dict[str, int]:
+    return dict(map(tuple, await sql.among(connection, _VERSIONS, ids)))
 
 
 async def save(connection: AsyncConnection, vault: Vault, changes: Collection[tuple[Stored | None, Stored]]) -> None:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from enum import Enum
 
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
@@ -19,11 +20,19 @@ from gateway.store.vault import Vault
 _ANSWERS_PER_NOTICE = 45  # A PostgreSQL notification holds 8,000 bytes.
 _d = deliveries.c
 _DUE = sa.select(deliveries).where(ledger.ON_TARGET).limit(sa.bindparam("most", type_=sa.Integer))
+_NOW = sa.bindparam("now", type_=sa.Double)
 # Adding zero keeps the planner on the index of revocations.
-_REVOCATIONS = _DUE.where(_d.revoked_at.is_not(None), _d.due_at + 0 <= sa.bindparam("now", type_=sa.Double)).order_by(
-    _d.revoked_at, _d.person_id
-)
-_OTHERS = _DUE.where(_d.due_at <= sa.bindparam("now")).order_by(_d.due_at, _d.person_id)
+_REVOCATIONS = _DUE.where(_d.revoked_at.is_not(None), _d.due_at + 0 <= _NOW)
+
+
+class Lane(Enum):
+    """The kinds of work that are batched apart, each with the query for what is due."""
+
+    NEW_REVOCATIONS = _REVOCATIONS.where(_d.attempts == 0).order_by(_d.revoked_at, _d.person_id)
+    RETRIED_REVOCATIONS = _REVOCATIONS.where(_d.attempts > 0).order_by(_d.due_at + 0, _d.person_id)
+    OTHERS = _DUE.where(_d.due_at <= _NOW, _d.revoked_at.is_(None)).order_by(_d.due_at, _d.person_id)
+
+
 _NEXT_DUE = sa.select(sa.func.min(_d.due_at)).where(ledger.ON_TARGET, _d.due_at.is_not(None))
 _DOUBT = deliveries.update().where(ledger.ON_TARGET, _d.person_id.in_(sql.KEYS)).values(in_doubt=True)
 _HEIRS = sa.select(deliveries).where(
@@ -42,16 +51,19 @@ class Claim:
     outcome: Outcome = field(default_factory=Outcome)
 
 
-async def claim(transaction: Transaction, vault: Vault, target: str, most: int) -> list[Claim]:
-    """What is due; revocations first and by themselves, so that they wait for nothing else in their batch."""
+async def claim(
+    transaction: Transaction, vault: Vault, target: str, offers: Sequence[tuple[Lane, int]]
+) -> tuple[Lane, list[Claim]]:
+    """What is due in the first of these lanes that has anything, up to the size offered for it."""
     connection = transaction.connection
-    bound = {"on": target, "most": most, "now": time.time()}
-    rows = (await connection.execute(_REVOCATIONS, bound)).all() or (await connection.execute(_OTHERS, bound)).all()
+    for lane, most in offers:
+        if rows := (await connection.execute(lane.value, {"on": target, "most": most, "now": time.time()})).all():
+            break
     due = [ledger.from_row(row) for row in rows]
     if strays := [delivery for delivery in due if delivery.person_id.startswith(STRAY)]:
         due = await _still_stray(transaction, target, strays)
     await sql.among(connection, _DOUBT, [delivery.person_id for delivery in due if not delivery.in_doubt], on=target)
-    return await with_people(connection, vault, due)
+    return lane, await with_people(connection, vault, due)
 
 
 async def with_people(connection: AsyncConnection, vault: Vault, listed: Sequence[Delivery]) -> list[Claim]:

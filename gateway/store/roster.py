@@ -33,8 +33,8 @@ class Edit:
     content: Person | dict[str, Any] | None = field(repr=False)
     actor: str | None = None
     request_id: str | None = None
-    # Raises a `Rejection` if the person's version (None: there is no such person) is not the one expected.
-    precondition: Callable[[int | None], None] | None = None
+    # Raises a `Rejection` if the person (None: there is none) is not as the caller expects.
+    precondition: Callable[[Stored | None], None] | None = None
     patch_creates: bool = False
 
     def mentions(self) -> Person | None:
@@ -158,7 +158,7 @@ class Roster:
         stored = self._people.get(edit.id)
         before = stored.live if stored else None
         if edit.precondition:
-            edit.precondition(stored.version if stored else None)
+            edit.precondition(stored)
         if edit.content is None and stored:
             return None
         if isinstance(edit.content, Person):

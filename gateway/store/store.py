@@ -9,6 +9,7 @@ from pathlib import Path
 
 import filelock
 import sqlalchemy as sa
+from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.errors import CannotStart, StoreUnavailable
 from gateway.store import facts, migrations, vault
@@ -45,18 +46,26 @@ async def open_database(url: sa.URL) -> AsyncIterator[Database]:
             await database.close()
 
 
+async def check_belonging(
+    connection: AsyncConnection, site: str, secret_key: str, previous_key: str | None
+) -> bytes | None:
+    """Raises `CannotStart` if the store is another config's. Returns its data key, unless it is new."""
+    data_key = await vault.data_key(connection, secret_key, previous_key)
+    if (stamped := await facts.get(connection, "site", site)) != site:
+        raise CannotStart(
+            f"this store belongs to the site {stamped!r}, not {site!r}; the name marks its records on the targets, "
+            "so it cannot change"
+        )
+    return data_key
+
+
 @asynccontextmanager
-async def open_store(url: sa.URL, site: str, secret_key: str, previous_key: str | None = None) -> AsyncIterator[Store]:
+async def open_store(url: sa.URL, site: str, secret_key: str, previous_key: str | None) -> AsyncIterator[Store]:
     async def admit(transaction: Transaction) -> Vault:
-        opened = await vault.unlock(transaction.connection, secret_key, previous_key)
-        stamped = await facts.get(transaction.connection, "site", site)
-        if stamped != site:
-            raise CannotStart(
-                f"this store belongs to the site {stamped!r}, not {site!r}; the name marks its records on the "
-                "targets, so it cannot change"
-            )
+        data_key = await check_belonging(transaction.connection, site, secret_key, previous_key) or os.urandom(32)
+        await vault.keep(transaction.connection, data_key, secret_key)
         await facts.put(transaction.connection, "site", site)
-        return opened
+        return Vault(data_key)
 
     async with open_database(url) as database:
         yield Store(database, await database.write(admit))

@@ -6,6 +6,7 @@ therefore rewrites one row, and cannot be cut off half-way.
 
 import hmac
 import os
+from contextlib import suppress
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives import hashes
@@ -40,24 +41,18 @@ class Vault:
         return digest.hexdigest()[:32]
 
 
-async def unlock(connection: AsyncConnection, secret_key: str, previous_key: str | None) -> Vault:
-    """Open the data key, making one for a new store and resealing it if only the previous key fits."""
-    current = Vault(secret_key.encode())
+async def data_key(connection: AsyncConnection, secret_key: str, previous_key: str | None) -> bytes | None:
+    """None for a new store. Raises `CannotStart` if neither key fits."""
     sealed = await facts.get(connection, _FACT)
-    if sealed and (data_key := _opened(current, sealed)):
-        return Vault(data_key)
-    data_key = _opened(Vault((previous_key or "").encode()), sealed) if sealed else os.urandom(32)
-    if data_key is None:
-        raise CannotStart(
-            "secret_key is not the one this store was encrypted with; to change it, give the old one as "
-            "previous_secret_key"
-        )
-    await facts.put(connection, _FACT, current.seal(data_key, _FACT).hex())
-    return Vault(data_key)
-
-
-def _opened(vault: Vault, sealed: str) -> bytes | None:
-    try:
-        return vault.open(bytes.fromhex(sealed), _FACT)
-    except InvalidTag:
+    if sealed is None:
         return None
+    for key in filter(None, (secret_key, previous_key)):
+        with suppress(InvalidTag):
+            return Vault(key.encode()).open(bytes.fromhex(sealed), _FACT)
+    raise CannotStart(
+        "secret_key is not the one this store was encrypted with; to change it, give the old one as previous_secret_key"
+    )
+
+
+async def keep(connection: AsyncConnection, key: bytes, secret_key: str) -> None:
+    await facts.put(connection, _FACT, Vault(secret_key.encode()).seal(key, _FACT).hex())
