@@ -6,32 +6,33 @@ target: it queues a first delivery, and the report says what that will change.
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from functools import partial
-from typing import Literal, NotRequired, Self
+from typing import Any, Self
 
 from pydantic import Field, StrictBool, model_validator
 from typing_extensions import TypedDict
 
 from gateway.adopt import matching
-from gateway.adopt.conversion import MirrorGroups, new_person_id, person_from
+from gateway.adopt.conversion import MirrorGroups, credential_keys, credentials_on, new_person_id, person_from
+from gateway.adopt.verdicts import Adopted, Candidate, by_card, judge
 from gateway.delivery.courier import assignment_of
 from gateway.delivery.groups import GroupService
 from gateway.delivery.people import PeopleService
 from gateway.model.errors import Rejection
 from gateway.model.events import Event
-from gateway.model.fields import Input, Text, is_id
-from gateway.port import Record, cut
-from gateway.reconcile.drift import FieldDifference, name_of, shown_differences
+from gateway.model.fields import Input, Text
+from gateway.model.people import Person
+from gateway.port import cut
+from gateway.reconcile.drift import name_of, shown_differences
 from gateway.reconcile.reconciler import people_of
 from gateway.store import groups, ledger, people
 from gateway.store.database import Transaction
+from gateway.store.holders import Holders
 from gateway.store.queue import Claim
 from gateway.store.roster import Edit, Roster
 from gateway.store.store import Store
 from gateway.targets import Target
 
-Verdict = Literal["linked", "created", "ambiguous", "unmatched", "managed_elsewhere", "skipped"]
 _AT_ONCE = 100
 
 
@@ -48,39 +49,14 @@ class AdoptRequest(Input):
         return self
 
 
-class Adopted(TypedDict):
-    remote_id: str
-    name: str
-    verdict: Verdict
-    person: NotRequired[str]
-    reason: NotRequired[str]
-    # Gateway groups that the person joins in order to stay on the target.
-    joins: NotRequired[list[str]]
-    # What the first delivery changes in the record.
-    changes: NotRequired[dict[str, FieldDifference]]
-    warnings: NotRequired[list[str]]
-
-
 class AdoptReport(TypedDict):
     target: str
     dry_run: bool
     counts: dict[str, int]
     groups_created: list[str]
+    # People who are due on the target and linked to no record: each will get a new one.
+    without_record: int
     items: list[Adopted]
-
-
-@dataclass(slots=True, eq=False)
-class _Candidate:
-    record: Record
-    item: Adopted
-    matches: set[str] = field(default_factory=set)
-    # Who it matches by card or e-mail, whichever key was picked.
-    resembles: set[str] = field(default_factory=set)
-    edit: Edit | None = None
-
-    def leave(self, verdict: Verdict, reason: str) -> None:
-        self.item.update({"verdict": verdict, "reason": reason})
-        self.item.pop("joins", None)
 
 
 class Adoption:
@@ -95,11 +71,12 @@ class Adoption:
         """Raises `TargetError` if the target cannot be read."""
         await self._target.adapter.probe()
         candidates = await self._unmanaged()
-        self._judge(candidates)
-        taken = [c for c in candidates if c.item["verdict"] in ("linked", "created")]
-        mirrors = await self._prepare_edits(taken, actor, request_id)
-        await self._preview([c for c in taken if c.edit], mirrors)
-        taken = [c for c in taken if c.item["verdict"] in ("linked", "created")]
+        judge(candidates, create=self._request.create)
+        without_record = await self._without_record()
+        mirrors = await self._prepare_edits([c for c in candidates if c.is_taken], actor, request_id)
+        await self._preview([c for c in candidates if c.is_taken], mirrors, by_card(candidates))
+        taken = [c for c in candidates if c.is_taken]
+        without_record -= {c.item["person"] for c in taken}
         used = sorted({group_id for c in taken for group_id in c.item.get("joins", ())} & mirrors.created.keys())
         if not self._request.dry_run:
             for group_id in used:
@@ -111,11 +88,12 @@ class Adoption:
             "dry_run": self._request.dry_run,
             "counts": dict(Counter(str(c.item["verdict"]) for c in candidates)),
             "groups_created": used,
+            "without_record": len(without_record),
             "items": [candidate.item for candidate in candidates],
         }
 
-    async def _unmanaged(self) -> list[_Candidate]:
-        found: dict[str, _Candidate] = {}
+    async def _unmanaged(self) -> list[Candidate]:
+        found: dict[str, Candidate] = {}
         vault, as_hex = self._store.vault, self._target.adapter.capabilities.cards_matched_by_ending
         async for page in self._people.scan(key_field=self._request.field):
             for some in cut((record for record in page.records if not record.ours), _AT_ONCE):
@@ -130,37 +108,23 @@ class Adoption:
                 for index, record in enumerate(records):
                     item = Adopted(remote_id=record.remote_id, name=name_of(record), verdict="unmatched")
                     resembles = {person_id for by_key in matches.values() for person_id in by_key[index]}
-                    found[record.remote_id] = _Candidate(record, item, matches[self._request.match][index], resembles)
+                    picked, cards = matches[self._request.match][index], matches["card"][index]
+                    new_id = new_person_id(self._target.name, record)
+                    found[record.remote_id] = Candidate(record, item, new_id, picked, cards, resembles)
         return list(found.values())
 
-    def _judge(self, candidates: Sequence[_Candidate]) -> None:
-        free = [c for c in candidates if not c.record.manager]
-        records_of = Counter(person_id for c in free for person_id in c.matches or [self._id_for(c.record)])
-        for c in candidates:
-            person_id = min(c.matches, default=self._id_for(c.record))
-            if c.record.manager:
-                c.leave("managed_elsewhere", f"it belongs to {c.record.manager}")
-            elif len(c.matches) > 1:
-                c.leave("ambiguous", f"it matches {' and '.join(sorted(c.matches))}")
-            elif not (c.matches or self._request.create):
-                continue
-            elif records_of[person_id] > 1:
-                c.leave("ambiguous", f"{records_of[person_id]} records match {person_id}")
-            elif c.resembles and not c.matches:
-                c.leave("ambiguous", f"by another key it is {' or '.join(sorted(c.resembles))}; match by that key")
-            else:
-                c.item.update({"verdict": "linked" if c.matches else "created", "person": person_id})
+    async def _without_record(self) -> set[str]:
+        pages = ledger.walk(self._store.database, self._target.name, "pending")
+        return {d.person_id async for page in pages for d in page if d.wanted and not d.remote_id}
 
-    def _id_for(self, record: Record) -> str:
-        key = (record.key or "").strip()
-        return key if is_id(key) else new_person_id(self._target.name, record)
-
-    async def _prepare_edits(self, taken: Sequence[_Candidate], actor: str, request_id: str) -> MirrorGroups:
+    async def _prepare_edits(self, taken: Sequence[Candidate], actor: str, request_id: str) -> MirrorGroups:
         name = self._target.name
         async with self._store.database.reading() as connection:
             existing = await groups.page(connection)
             stored = await people.load(connection, self._store.vault, [c.item["person"] for c in taken])
             deliveries = {d.person_id: d for d in await ledger.of_people(connection, stored, name)}
+            on_records = {key: end for c in taken for key, end in credential_keys(c.record, self._store.vault).items()}
+            holders = await Holders.load(connection, on_records)
         names = await self._people.name_groups(sorted({group for c in taken for group in c.record.profile.groups}))
         in_grants = {g.remote_group for group in existing.values() for g in group.grants if g.target == name}
         found = await self._people.find_groups(sorted({*names.values(), *filter(None, in_grants)}))
@@ -172,24 +136,34 @@ class Adoption:
                 c.leave("skipped", f"{person_id} already has a record on {name}")
             elif current and c.item["verdict"] == "created":
                 c.leave("skipped", f"the id {person_id} is taken")
-            elif delivery:
-                c.edit = Edit(person_id, {}, actor, request_id)
             else:
-                remote = [
-                    (key, names[key] if found.get(names.get(key, "")) == key else key)
-                    for key in c.record.profile.groups
-                ]
-                joins = c.item["joins"] = sorted(mirrors.granting(*group) for group in remote) or [
-                    mirrors.granting(None, None)
-                ]
+                by_id = {
+                    key: names[key] if found.get(names.get(key, "")) == key else key for key in c.record.profile.groups
+                }
+                joins = [] if delivery else mirrors.granting_all(by_id)
+                c.item.update({"joins": joins} if joins else {})
                 try:
-                    content = {"groups": [*current.person.groups, *joins]} if current else person_from(c.record, joins)
+                    content = self._patch(c, current.person, holders) if current else person_from(c.record, joins)
                     c.edit = Edit(person_id, content, actor, request_id)
                 except Rejection as rejection:
                     c.leave("skipped", rejection.message)
         return mirrors
 
-    async def _preview(self, taken: Sequence[_Candidate], mirrors: MirrorGroups) -> None:
+    def _patch(self, candidate: Candidate, person: Person, holders: Holders) -> dict[str, Any]:
+        """A staff list often has no credentials, and the first delivery must not wipe those that people carry."""
+        keys = credential_keys(candidate.record, self._store.vault)
+        known = {key.partition(":")[0] for key in keys if holders.alike(key, None)}  # Someone else's, or revoked.
+        gains = {
+            name: value
+            for name, value in credentials_on(candidate.record).items()
+            if value and not getattr(person, name) and name.removesuffix("s") not in known
+        }
+        candidate.item.update({"gains": list(gains)} if gains else {})
+        return gains | {"groups": [*person.groups, *candidate.item.get("joins", ())]}
+
+    async def _preview(
+        self, taken: Sequence[Candidate], mirrors: MirrorGroups, cards: dict[str, list[Candidate]]
+    ) -> None:
         async with self._store.database.reading() as connection:
             roster = await self._people_service.roster(Transaction(connection), [c.edit for c in taken if c.edit])
         roster.assume_groups(mirrors.created)
@@ -204,8 +178,14 @@ class Adoption:
                 c.item["changes"] = shown_differences(record.profile, plan.profile)
                 c.item["changes"].pop("marker", None)
                 c.item["warnings"] = [*plan.warnings, *([plan.shortfall.message] if plan.shortfall else [])]
+                c.item["warnings"] += [
+                    f"cards: {other.item['name']} ({other.record.remote_id}) has {card} too"
+                    for card in sorted(plan.profile.cards)
+                    for other in cards.get(card, ())
+                    if other is not c
+                ]
 
-    async def _commit(self, taken: Sequence[_Candidate], actor: str, transaction: Transaction) -> None:
+    async def _commit(self, taken: Sequence[Candidate], actor: str, transaction: Transaction) -> None:
         roster = await self._people_service.roster(transaction, [c.edit for c in taken if c.edit])
         for c in taken:
             if self._link(roster, c):
@@ -215,7 +195,7 @@ class Adoption:
                 )
         await roster.save()
 
-    def _link(self, roster: Roster, candidate: _Candidate) -> Claim | None:
+    def _link(self, roster: Roster, candidate: Candidate) -> Claim | None:
         if candidate.edit is None:
             return None
         receipt = roster.apply(candidate.edit)

@@ -5,15 +5,31 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from gateway.model.fields import validated
+from gateway.model.fields import is_id, validated
 from gateway.model.groups import Grant, Group
 from gateway.model.people import Person, normal_plate
 from gateway.port import Record
 from gateway.reconcile.drift import readable_cards
+from gateway.store.holders import Credentials, credentials_of
+from gateway.store.vault import Vault
+
+
+def credentials_on(record: Record) -> dict[str, Any]:
+    """As a person's fields. Those that the target's operators have blocked are left out."""
+    profile = record.profile
+    return {
+        "cards": readable_cards(profile.cards - record.suspended),
+        "pin": profile.pin if profile.pin and "pin" not in record.suspended else None,
+        "plates": [normal_plate(plate) for plate in sorted(profile.plates - record.suspended) if _is_plate(plate)],
+    }
+
+
+def credential_keys(record: Record, vault: Vault) -> Credentials:
+    return credentials_of(Person.model_construct(**credentials_on(record)), vault)
 
 
 def person_from(record: Record, groups: list[str]) -> Person:
-    """Credentials that the target's operators have blocked are left out. Raises `Rejection`."""
+    """Raises `Rejection`."""
     profile = record.profile
     text = {name: value for name, value in profile.text.items() if value}
     fields: dict[str, Any] = {
@@ -30,9 +46,7 @@ def person_from(record: Record, groups: list[str]) -> Person:
             "valid_from": profile.valid_from,
             "valid_until": profile.valid_until,
             "groups": groups,
-            "cards": readable_cards(profile.cards - record.suspended),
-            "pin": profile.pin if profile.pin and "pin" not in record.suspended else None,
-            "plates": [plate for plate in sorted(profile.plates - record.suspended) if _is_plate(plate)],
+            **credentials_on(record),
             "attributes": {name.partition(".")[2]: text[name] for name in text if name.startswith("attributes.")},
         },
     )
@@ -46,7 +60,8 @@ def _is_plate(text: str) -> bool:
 
 
 def new_person_id(target: str, record: Record) -> str:
-    return f"{target}-{hashlib.sha256(record.remote_id.encode()).hexdigest()[:10]}"
+    key = (record.key or "").strip()
+    return key if is_id(key) else f"{target}-{hashlib.sha256(record.remote_id.encode()).hexdigest()[:10]}"
 
 
 class MirrorGroups:
@@ -65,8 +80,11 @@ class MirrorGroups:
                 case (grant,) if grant.target == target and grant.remote_group in (None, *remote_ids):
                     self._for_remote.setdefault(remote_ids.get(grant.remote_group or ""), group_id)
 
-    def granting(self, remote_id: str | None, remote_name: str | None) -> str:
-        """`remote_name` is how a grant should name the remote group: by name if that is unique, else by id."""
+    def granting_all(self, remote_groups: Mapping[str, str]) -> list[str]:
+        """For each remote group's id, how a grant should name it: by its name if that is unique, else by the id."""
+        return sorted(self._granting(*group) for group in remote_groups.items()) or [self._granting(None, None)]
+
+    def _granting(self, remote_id: str | None, remote_name: str | None) -> str:
         if remote_id not in self._for_remote:
             stem = re.sub(r"[^a-z0-9]+", "-", (remote_name or "adopted").lower()).strip("-")[:50]
             candidates = (f"{self._target}-{stem}" + (f"-{n}" if n > 1 else "") for n in range(1, len(self._taken) + 2))

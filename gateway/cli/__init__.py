@@ -22,6 +22,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "status": clients.status,
     "import": importing.import_people,
     "export": exporting.export,
+    "pause": clients.pause,
+    "resume": clients.resume,
     "adopt": clients.adopt,
     "reconcile": clients.reconcile,
     "backup": local.backup,

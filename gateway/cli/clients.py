@@ -47,6 +47,22 @@ def _remarks(target: dict[str, Any]) -> list[str]:
     return [remark for remark in remarks if remark]
 
 
+def pause(target: TargetName, key: Key, url: Url = DEFAULT_URL, ca_file: CaFile = None) -> None:
+    """Hold back a target's deliveries, revocations included."""
+    _ask((url, key, ca_file), "POST", _action(target, "pause"))
+    say(f"{target} is paused. Nothing reaches it until you resume it, not even a revocation.")
+
+
+def resume(target: TargetName, key: Key, url: Url = DEFAULT_URL, ca_file: CaFile = None) -> None:
+    """Deliver to a paused target again."""
+    pending = _ask((url, key, ca_file), "POST", _action(target, "resume"))["counts"]["pending"]
+    say(f"{target} is resumed, with {pending} deliveries to go.")
+
+
+def _action(target: str, name: str) -> str:
+    return f"/v1/targets/{quote(target, safe='')}/{name}"
+
+
 def reconcile(
     target: TargetName,
     key: Key,
@@ -58,7 +74,7 @@ def reconcile(
 ) -> None:
     """Compare a target with the gateway, and mend what differs. Exits with 4 if the brake held removals back."""
     body = {"dry_run": dry_run, "confirm_removals": confirm_removals}
-    report = _ask((url, key, ca_file), "POST", f"/v1/targets/{quote(target, safe='')}/reconcile", body, wait=60)
+    report = _ask((url, key, ca_file), "POST", _action(target, "reconcile"), body, wait=60)
     if as_json:
         print(json.dumps(report, indent=2))
     else:
@@ -67,6 +83,11 @@ def reconcile(
             show_table(("Finding", "Person", "Record", "Detail"), rows)
         found = ", ".join(f"{count} {kind}" for kind, count in report["counts"].items() if count) or "no differences"
         say(f"{target}: {report['checked']} records read, {found}; {report['pending']} deliveries pending.")
+        if report["retried"]:
+            say(
+                f"{report['retried']} failed deliveries were not compared, "
+                f"and {'would be' if dry_run else 'were'} tried again."
+            )
         if report["brake"]:
             say(report["brake"]["message"].replace("confirm_removals=", "--confirm-removals "))
         if dry_run:
@@ -102,7 +123,7 @@ def adopt(
 ) -> None:
     """Link the people that a target already holds to the gateway's people."""
     body = {"dry_run": not apply, "match": match, "field": field, "create": create}
-    report = _ask((url, key, ca_file), "POST", f"/v1/targets/{quote(target, safe='')}/adopt", body)
+    report = _ask((url, key, ca_file), "POST", _action(target, "adopt"), body)
     if as_json:
         print(json.dumps(report, indent=2))
         return
@@ -115,6 +136,12 @@ def adopt(
     say(f"{target}: {counts or 'no unmanaged records'}.")
     if report["groups_created"]:
         say(f"New groups: {', '.join(report['groups_created'])}.")
+        say("An import with a groups column replaces people's groups, and takes them off the target if it lacks these.")
+    if report["without_record"]:
+        say(
+            f"{report['without_record']} people have no record on {target}, and get a new one when it is resumed. "
+            "If a record that was left alone is theirs, settle that first, or they will have two."
+        )
     if not apply:
         say("This was a preview: nothing was changed. Add --apply to do it.")
 
@@ -123,4 +150,5 @@ def _consequences(item: dict[str, Any]) -> str:
     if "changes" not in item or "reason" in item:
         return str(item.get("reason", ""))
     joins = [f"joins {', '.join(item['joins'])}"] if item.get("joins") else []
-    return "; ".join([_changes(item["changes"]) or "changes nothing", *joins, *item["warnings"]])
+    gains = [f"takes its {' and '.join(item['gains'])} to all their targets"] if item.get("gains") else []
+    return "; ".join([_changes(item["changes"]) or "changes nothing", *joins, *gains, *item["warnings"]])

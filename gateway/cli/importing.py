@@ -89,6 +89,7 @@ class _Import:
         self._targets: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self._failures: list[Refusal] = []
         self._brake: str | None = None
+        self._remarks: list[Refusal] = []
 
     async def leavers(self, max_share: float, confirmed: int) -> list[Entry]:
         """A refused row still shows that its person has not left."""
@@ -100,7 +101,8 @@ class _Import:
         if len(missing) > confirmed and (too_many or unnamed):
             reason = f"more than {max_share:.0%}" if too_many else "and some rows have no usable id"
             self._brake = (
-                f"{len(missing)} of {len(active)} active people are not in the file, {reason}. Nobody was "
+                f"{len(missing)} of {len(active)} active people are not in the file, {reason}: {_some(missing)}. "
+                "Nobody was "
                 f"deactivated. If they have left, pass --confirm-deactivations {len(missing)}."
             )
             return []
@@ -145,13 +147,23 @@ class _Import:
             self._targets[name]["paused" if paused else there["status"]] += 1
             self._targets[name]["warnings"] += bool(there["warnings"])
             if there["status"] == "failed":
-                self._failures.append(Refusal(entry.row, entry.id, f"{name}: {there['error']['message']}"))
+                self._failures.append(
+                    Refusal(entry.row, entry.id, f"stored, but refused by {name}: {there['error']['message']}")
+                )
+            if item["changed"]:
+                self._targets[name]["removals"] += bool(there.get("removal"))
+                remarks = (
+                    [f"is taken off {name}"] if there.get("removal") else [f"on {name}, {w}" for w in there["warnings"]]
+                )
+                self._remarks += [Refusal(entry.row, entry.id, remark) for remark in remarks]
+        if entry.row == _NOT_A_ROW:
+            self._remarks.append(Refusal(entry.row, entry.id, "is not in the file, and is deactivated"))
 
     def report(self) -> Exit:
-        for label, found in (("refused", self._staff.refusals), ("stored, but refused by", self._failures)):
-            for row, person_id, cause in sorted(found):
-                say(f"row {row or '-'} ({person_id[:40] or 'no id'}) {label}{':' * (label == 'refused')} {cause}")
-        columns = ("applied", "pending", "paused", "failed", "warnings")
+        refused = [Refusal(row, person_id, f"refused: {cause}") for row, person_id, cause in self._staff.refusals]
+        for row, person_id, text in (*sorted(self._remarks), *sorted(refused + self._failures)):
+            say(f"row {row} ({person_id[:40] or 'no id'}) {text}" if row else f"{person_id} {text}")
+        columns = ("applied", "pending", "paused", "failed", "warnings", "removals")
         if self._targets:
             rows = [(name, *(counts[column] for column in columns)) for name, counts in sorted(self._targets.items())]
             show_table(("Target", *map(str.capitalize, columns)), rows)
@@ -166,6 +178,10 @@ class _Import:
             return Exit.REFUSED
         waiting = self._wait and not self._dry_run and any(counts["pending"] for counts in self._targets.values())
         return Exit.PENDING if waiting else Exit.DONE
+
+
+def _some(ids: Sequence[str]) -> str:
+    return ", ".join(ids[:20]) + (" and others" if len(ids) > 20 else "")
 
 
 def _batches(entries: Sequence[Entry], most: int) -> list[Sequence[Entry]]:

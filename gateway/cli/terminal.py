@@ -2,6 +2,7 @@
 
 import asyncio
 import sys
+import traceback
 from collections.abc import Coroutine, Iterable, Sequence
 from enum import IntEnum
 from typing import Any, NoReturn, TypeVar
@@ -67,3 +68,8 @@ def run(work: Coroutine[Any, Any, T]) -> T:
             return runner.run(work)
     except (CannotStart, StoreUnavailable, Unreadable, ApiError) as error:
         stop(error)
+    except typer.Exit:
+        raise
+    except Exception as error:  # Python's own exit code, 1, would read as "the rest went through".
+        traceback.print_tb(error.__traceback__)
+        stop(f"failed unexpectedly ({type(error).__name__})")

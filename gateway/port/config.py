@@ -106,7 +106,7 @@ class Tls(Section):
 class TargetConfig(Section):
     vendor: str
     url: HttpUrl
-    username: str
+    username: str = Field(min_length=1)
     password: Secret
     tls: Tls = Tls()
     timeout: float = Field(30, gt=0, le=600)

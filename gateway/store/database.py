@@ -28,6 +28,7 @@ WRITE_LOCK = 0x6761_7465_7761_7900
 NOTICE_CHANNEL = "access_gateway"
 LONGEST_COMMIT = 0.02
 _HEALTH_PATIENCE = 2.5
+_PROBE_BYTES = 256 * 1024  # A small write may still fit on a disk that has no room for a person.
 _NOTIFY = sa.text(f"SELECT pg_notify('{NOTICE_CHANNEL}', notice) FROM unnest(CAST(:notices AS text[])) AS notice")
 
 
@@ -94,11 +95,15 @@ class Database:
         try:
             async with asyncio.timeout(_HEALTH_PATIENCE):
                 if self._writes_fail:
-                    await self.write(lambda transaction: facts.put(transaction.connection, "written_at", time.time()))
-                    self._writes_fail = False
+                    await self._write_something()
                 await self._read_something()
         except TimeoutError:
             raise StoreUnavailable("it does not answer") from None
+
+    async def _write_something(self) -> None:
+        await self.write(lambda transaction: facts.put(transaction.connection, "ballast", "x" * _PROBE_BYTES))
+        await self.write(lambda transaction: facts.put(transaction.connection, "ballast", None))
+        self._writes_fail = False
 
     async def _read_something(self) -> None:
         async with self.reading() as connection:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gateway.model.cards import Card
+from gateway.tabular import Verbatim
 from gateway.tabular.columns import ATTRIBUTE
 from gateway.tabular.dates import Calendar
 
@@ -17,6 +18,11 @@ _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#{2,})")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
 _DIGITS_MATTER = ("id", "phone", "cards", "pin", "plates")
 _AS_TEXT = "format the column as text, and enter it again"
+
+_CAUSES = {
+    "#TIME!": f"made a time of it; {_AS_TEXT}",
+    "#UNCALCULATED!": "has a formula here and no result; open it in a spreadsheet program, and save it",
+}
 
 
 @dataclass(frozen=True)
@@ -31,7 +37,7 @@ class Rules:
         for field, cell in cells.items():
             text = cell if cell.isascii() else cell.translate(_INVISIBLE).strip() if field in _DIGITS_MATTER else cell
             try:
-                _refuse_damage(field, text)
+                _refuse_damage(field, "" if isinstance(cell, Verbatim) and field != "cards" else text)
                 if field.startswith(ATTRIBUTE):
                     patch.setdefault("attributes", {})[field.removeprefix(ATTRIBUTE)] = _one_line(text)
                 elif text or field not in ("active", "pin"):
@@ -66,8 +72,7 @@ def _one_line(text: str) -> str | None:
 
 def _refuse_damage(field: str, text: str) -> None:
     if _SHEET_ERROR.fullmatch(text):
-        cause = f"made a time of it; {_AS_TEXT}" if text == "#TIME!" else f"has the error {text} here"
-        raise ValueError(f"the spreadsheet {cause}")
+        raise ValueError(f"the spreadsheet {_CAUSES.get(text, f'has the error {text} here')}")
     if field in _DIGITS_MATTER and any(_SCIENTIFIC.fullmatch(part.strip()) for part in text.split("|")):
         shown = "it" if field == "pin" else repr(text)
         raise ValueError(f"a spreadsheet has rounded {shown} to scientific notation; {_AS_TEXT}")
@@ -78,6 +83,7 @@ def _card(text: str) -> dict[str, Any]:
         card = Card.parse(unicodedata.normalize("NFKC", text).removeprefix("0x").removeprefix("0X"))
     except ValueError:
         raise ValueError(
-            f"{text!r} is neither 6 to 32 hex digits, nor facility:number (to 255:65535), nor format:facility:number"
+            f"{text!r} is neither 6 to 32 hex digits, nor facility:number (to 255:65535), nor format:facility:number; "
+            "separate several with |"
         ) from None
     return card.model_dump(exclude_none=True)

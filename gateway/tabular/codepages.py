@@ -50,12 +50,15 @@ def _decodes(path: Path, encoding: str) -> bool:
 def encoding_of(path: Path, stated: str | None, notes: list[str]) -> str:
     with path.open("rb") as file:
         marked = unicode_encoding(file.read(4))
-    if stated and marked == "utf-8":
+    # Text in a code page is hardly ever valid UTF-8, so a file that is has changed since the option was set.
+    is_utf8 = marked == "utf-8" and _decodes(path, marked) and not all(map(bytes.isascii, _chunks(path)))
+    if stated and marked == "utf-8" and not is_utf8:
         try:
-            if _decodes(path, stated):
-                return stated
-        except (LookupError, TypeError):
+            "".encode(stated)
+        except LookupError:
             raise Unreadable(f"there is no encoding {stated!r}") from None
+        if _decodes(path, stated):
+            return stated
         raise Unreadable(f"the file is not in {stated}")
     if _decodes(path, marked):
         return marked

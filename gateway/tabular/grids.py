@@ -1,28 +1,19 @@
-"""A file's rows of cells, each with the number that a spreadsheet shows beside it."""
+"""A file's rows of cells, from CSV in any dialect or from a workbook."""
 
 import csv
 import re
-import warnings
-import zipfile
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
-from datetime import date, datetime, time, timedelta
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
-from gateway.tabular import Unreadable
+from gateway.tabular import LOOKED_AT, Row, Score, Unreadable, Verbatim
 from gateway.tabular.codepages import encoding_of
 
-Row = tuple[int, list[str]]
-# How many of a row's cells are headings that we know.
-Score = Callable[[Sequence[str]], int]
-LOOKED_AT = 50
 # Stands in a row that the file ends in the middle of.
 CUT_OFF = "\0"
 _DELIMITERS = ",;\t|"
-_LARGEST_XLSX = 2 << 30
-_GUARDED = re.compile(r"'+[=+\-@]")
+# What a spreadsheet would run, or take for a number or an error.
+NEEDS_GUARD = re.compile(r"'*([=+\-@#]|[0-9.,]+E[+-][0-9]+$)", re.I)
 _AS_TEXT = re.compile(r'="([^"]*)"')
 
 
@@ -34,7 +25,9 @@ def rows_of(path: Path, score: Score, notes: list[str], *, encoding: str | None,
         if start == b"\xd0\xcf\x11\xe0":
             raise Unreadable("this is an old .xls file, or has a password; save it as xlsx or CSV")
         if start == b"PK\x03\x04":
-            yield from _workbook_rows(path, score, notes, sheet)
+            from gateway.tabular.workbooks import workbook_rows  # Slow to load.
+
+            yield from workbook_rows(path, score, notes, sheet)
         else:
             yield from _text_rows(path, encoding_of(path, encoding, notes), score)
     except OSError as error:
@@ -62,6 +55,9 @@ def _text_rows(path: Path, encoding: str, score: Score) -> Iterator[Row]:
             ):
                 cut_off = not ended and len(cells) < widest and any(cells)
                 widest = max(widest, len(cells) if score(cells) > 1 else 0) if number <= LOOKED_AT else widest
+                if widest and any("\n" in cell and cell.count(delimiter) >= widest - 1 > 0 for cell in cells):
+                    number -= 1
+                    raise csv.Error("a quoted value has swallowed whole rows")
                 yield number, [*map(_unguarded, cells), *[CUT_OFF] * cut_off]
         except csv.Error as error:
             raise Unreadable(f"row {number + 1} is not valid CSV ({error}); look for a stray quotation mark") from None
@@ -72,55 +68,4 @@ def _unguarded(cell: str) -> str:
     cell = cell.strip()
     if found := _AS_TEXT.fullmatch(cell):
         return found[1]
-    return cell[1:] if _GUARDED.match(cell) else cell
-
-
-def _workbook_rows(path: Path, score: Score, notes: list[str], wanted: str | None) -> Iterator[Row]:
-    import openpyxl  # Slow to load, and only needed here.
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > _LARGEST_XLSX:
-                raise Unreadable("the workbook unpacks to more than 2 GiB")
-        warnings.filterwarnings("ignore", module="openpyxl")
-        with path.open("rb") as file, closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
-            sheets = {sheet.title: sheet for sheet in book.worksheets}
-            if wanted and wanted not in sheets:
-                raise Unreadable(f"there is no sheet {wanted!r}, only {', '.join(sheets)}")
-            fitting = [
-                title
-                for title in sheets
-                if any(score(row) > 1 for _, row in islice(_sheet_rows(sheets[title]), LOOKED_AT))
-            ]
-            if len(fitting) > 1 and not wanted:
-                raise Unreadable(f"the sheets {' and '.join(fitting)} each hold people; pick one with --sheet")
-            title = wanted or [*fitting, *sheets][0]
-            notes += [f"Read the sheet {title!r}."] if len(sheets) > 1 else []
-            yield from _sheet_rows(sheets[title])
-    except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError, OSError, IndexError) as error:
-        raise Unreadable(f"the file is no xlsx workbook, or is damaged ({type(error).__name__})") from None
-
-
-def _sheet_rows(sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # Some programs state a wrong size.
-    for number, cells in enumerate(sheet.iter_rows(), 1):
-        yield number, [_shown(cell).strip() for cell in cells]
-
-
-def _shown(cell: Any) -> str:
-    """A cell as the sheet shows it, so that the same rules judge both kinds of file."""
-    match value := cell.value:
-        case None:
-            return ""
-        case str() | bool():
-            return str(value)
-        case datetime() if value.time() == time() and "h" not in cell.number_format.lower():
-            return value.date().isoformat()
-        case date():
-            return value.isoformat()
-        case time() | timedelta():
-            return "#TIME!"
-    if "E+" in cell.number_format.upper() or abs(value) >= 1e15:
-        return f"{value:.2E}"
-    zeros = len(cell.number_format) if set(cell.number_format) == {"0"} else 0
-    return str(int(value)).zfill(zeros) if value == int(value) else str(value)
+    return Verbatim(cell[1:]) if cell.startswith("'") and NEEDS_GUARD.match(cell) else cell

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 from pydantic_core import to_json
 
-from gateway.tabular import Unreadable, grids
+from gateway.tabular import LOOKED_AT, Row, Score, Unreadable, grids
 from gateway.tabular.cells import Rules
 from gateway.tabular.columns import Columns, field_of
+
+_FOOTERS = {"total", "totals", "subtotal", "sum", "count"}
 
 
 class Entry(NamedTuple):
@@ -49,10 +51,13 @@ def read_staff_list(
     staff.has_dates = bool({"valid_from", "valid_until"} & set(columns.fields.values()))
     if columns.unused:
         staff.notes.append(f"Columns not used: {', '.join(columns.unused)}. --map can give them a field.")
+    id_column = next(index for index, name in columns.fields.items() if name == "id")
     first_row: dict[str, int] = {}
     twice: dict[str, int] = {}
     for number, cells in rows:
-        if any(cells) and cells != header and cells != ["\x1a"]:
+        id_cell = cells[id_column] if id_column < len(cells) else ""
+        is_header = field_of(id_cell, mapped) == "id" and score(cells) == score(header)
+        if any(cells) and not is_header and cells != ["\x1a"]:
             _add(staff, number, cells, columns, rules)
     for entry in staff.entries:
         if first_row.setdefault(entry.id, entry.row) != entry.row:
@@ -61,8 +66,8 @@ def read_staff_list(
     return staff
 
 
-def _find_header(rows: Iterator[grids.Row], score: grids.Score) -> tuple[list[str], Iterator[grids.Row]]:
-    head = [row for row in islice(rows, grids.LOOKED_AT) if any(row[1])]
+def _find_header(rows: Iterator[Row], score: Score) -> tuple[list[str], Iterator[Row]]:
+    head = [row for row in islice(rows, LOOKED_AT) if any(row[1])]
     if not head:
         raise Unreadable("the file is empty")
     position = max(range(len(head)), key=lambda index: score(head[index][1]))
@@ -70,7 +75,8 @@ def _find_header(rows: Iterator[grids.Row], score: grids.Score) -> tuple[list[st
 
 
 def _add(staff: StaffList, number: int, cells: list[str], columns: Columns, rules: Rules) -> None:
-    named = {name: cells[index] if index < len(cells) else "" for index, name in columns.fields.items()}
+    # A row that ends early says nothing of the later columns. Clearing them could lift an end date.
+    named = {"id": ""} | {name: cells[index] for index, name in columns.fields.items() if index < len(cells)}
     try:
         if cells[-1] == grids.CUT_OFF:
             raise ValueError("the file ends in the middle of this row")
@@ -79,6 +85,8 @@ def _add(staff: StaffList, number: int, cells: list[str], columns: Columns, rule
         patch = rules.patch(named)
         if not (person_id := patch.pop("id")):
             raise ValueError("id: is empty")
+        if person_id.casefold() in _FOOTERS:
+            raise ValueError("this looks like a total, and not a person")
         staff.entries.append(Entry(number, person_id, to_json({"op": "merge", "id": person_id, "person": patch})))
     except ValueError as error:
         staff.refusals.append(Refusal(number, "" if cells[-1] == grids.CUT_OFF else named["id"], str(error)))

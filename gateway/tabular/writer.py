@@ -1,15 +1,14 @@
 """Writing people in the form that the reader takes, with no PINs and no cell that would run as a formula."""
 
 import csv
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import IO, Any
 
 from gateway.model.cards import Card
 from gateway.tabular.columns import ATTRIBUTE, FIELDS
+from gateway.tabular.grids import NEEDS_GUARD
 
 HEADER = [field for field in FIELDS if field != "pin"]
-_RUNS = re.compile(r"'*[=+\-@]")
 
 
 def cells_of(person: dict[str, Any]) -> dict[str, str]:
@@ -34,7 +33,7 @@ def write_csv(file: IO[str], header: Sequence[str], people: Iterable[dict[str, s
     for row in _table(header, people):
         # A spreadsheet set to split at semicolons would otherwise start a new cell within a value.
         writer = quoted if any(";" in cell for cell in row) else plain
-        writer.writerow(["'" + cell if _RUNS.match(cell) else cell for cell in row])
+        writer.writerow(["'" + cell if NEEDS_GUARD.match(cell) else cell for cell in row])
 
 
 def write_xlsx(file: IO[bytes], header: Sequence[str], people: Iterable[dict[str, str]]) -> None:

@@ -117,3 +117,29 @@ async def test_one_command_moves_a_store_to_postgresql(site, postgresql):
     await site.settled()
     assert site.desks["lobby"].lets_in(pin="480913") and lobby.writes == 1
     assert (await site.events())[-1]["id"] > before[1][-1]["id"]
+
+
+async def test_a_killed_nodes_write_that_lands_late_is_undone(site, postgresql):
+    site.config["database"] = postgresql.new_database()
+    lobby = await site.add("lobby", timeout=1.5)
+    doomed = await site.process().start()
+    await site.make_ready(doomed)
+    await doomed.put("e1")
+    landed, serve = asyncio.Event(), lobby._serve
+
+    async def held_back(request, *rest):
+        if lobby.is_write(request):
+            lobby._serve = serve
+            await request.read()
+            await landed.wait()
+        return await serve(request, *rest)
+
+    lobby._serve = held_back
+    await doomed.patch("e1", cards=[{"uid": CARD}], wait=0)
+    await eventually(lambda: lobby._serve is serve)
+    await doomed.stop()
+    await site.start()
+    assert (await site.patch("e1", cards=[])).status == 200
+    landed.set()
+    await eventually(lambda: site.desks["lobby"].lets_in(CARD))
+    await eventually(lambda: not site.desks["lobby"].lets_in(CARD))

@@ -152,3 +152,30 @@ async def test_a_dead_target_does_not_fail_the_list(site):
         ("Switch 2", True, True, None),
     ]
     assert answer["errors"]["hq"]["code"] == "unreachable"
+
+
+async def test_a_genetec_lockdown_is_neither_lifted_nor_replaced(site):
+    hq = await site.add("hq")
+    await site.start()
+    await site.desks["hq"].write(
+        f"entity={seed.FRONT_DOOR},SetAutoUnlockOverride(false,2020-01-01T00:00:00Z,2040-01-01T00:00:00Z)"
+    )
+    hq.reset_counters()
+    assert (await site.post("/v1/doors/hq/1/unlock", {"seconds": 1})).status == 502
+    assert ((await site.post("/v1/doors/hq/1/relock")).status, hq.writes) == (200, 0)
+
+
+async def test_no_hold_is_sent_to_a_switch_that_may_be_locked(site):
+    lobby = await site.add("lobby")
+    await site.start()
+    lobby.inject("garbage", match="switch/status")
+    assert ((await site.post("/v1/doors/lobby/1/unlock", {"seconds": 60})).status, lobby.writes) == (502, 0)
+
+
+async def test_a_missing_privilege_for_inputs_stops_neither_the_list_nor_an_unlock(site):
+    lobby = await site.add("lobby", alternate=True, door_inputs={1: "input1"})
+    lobby.switches.privileges = [name for name in lobby.switches.privileges if not name.startswith("io")]
+    await site.start()
+    for _ in range(2):
+        assert (await site.get("/v1/doors"))["items"][0]["open"] is None
+    assert (await site.post("/v1/doors/lobby/1/unlock")).status == 200

@@ -1,7 +1,7 @@
 """Random writes against the real `serve`, while it is killed and its targets misbehave. See docs/reliability.md.
 
 The seed fixes the writes and the order of faults. Their timing is the machine's, so two runs differ in detail.
-Scheduled reconciliation is off: delivery has to be right by itself, and only a 2N reset sets off a repair.
+Scheduled reconciliation is off, so only the repairs that the gateway starts by itself can help delivery.
 """
 
 import argparse

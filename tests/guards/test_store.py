@@ -69,6 +69,7 @@ async def test_a_full_disk_acknowledges_nothing_that_is_not_there_afterwards(sit
     await site.make_ready(gateway)
     statuses = {person_id: (await gateway.put(person_id, **person)).status for person_id, person in staff(60).items()}
     assert set(statuses.values()) == {200, 503}
+    assert (await gateway.get("/readyz")).status == 503
     await gateway.stop()
     await site.start()
     assert [item["id"] for item in (await site.get("/v1/people"))["items"]] == [

@@ -132,3 +132,48 @@ async def test_a_site_moves_in_target_by_target_with_the_command(site):
         assert await desk.names() == ["Ode Larsen"] and desk.lets_in(
             {"format": "wiegand26", "facility": 7, "number": 300}
         )
+
+
+async def test_a_staff_list_without_cards_locks_nobody_out_and_doubles_nobody(site):
+    await site.add("hq", paused=True)
+    await site.add("lobby", paused=True)
+    await site.start()
+    await site.desks["hq"].add("Al Berg", card=CARD, email="al@example.org")
+    await site.desks["lobby"].add("Berg A", card=CARD, pin="4321")
+    await site.put("al", email="al@example.org")
+    assert (await adopt(site, "hq", match="email", dry_run=False))["Al Berg"]["gains"] == ["cards"]
+    assert (await adopt(site, "lobby", create=True, dry_run=False))["Berg A"]["gains"] == ["pin"]
+    for name in site.desks:
+        assert (await site.command("resume", name))[0] == 0
+    await site.settled()
+    assert all(
+        [
+            desk.lets_in(CARD) and desk.lets_in(pin="4321") and len(await desk.people()) == 1
+            for desk in site.desks.values()
+        ]
+    )
+    await site.patch("al", active=False)
+    assert not any(desk.lets_in(CARD) for desk in site.desks.values())
+
+
+async def test_cards_that_point_elsewhere_are_ambiguous_or_a_warning(site):
+    await site.add("lobby", paused=True)
+    await site.start()
+    desk = site.desks["lobby"]
+    await desk.add("Mixed", card=CARD, email="b@example.org")
+    await desk.add("Third", email="c@example.org")
+    for name in ("Twin A", "Twin B"):
+        await desk.add(name, card=OTHER)
+    await desk.add("Has Theirs", card=THIRD)
+    await site.put("a", cards=[{"uid": CARD}])
+    await site.put("b", email="b@example.org")
+    await site.put("c", email="c@example.org", cards=[{"uid": THIRD}])
+    answer = await site.post("/v1/targets/lobby/adopt", {"match": "email", "create": True})
+    assert [item["verdict"] for item in answer["items"]] == [
+        "ambiguous",
+        "linked",
+        "ambiguous",
+        "ambiguous",
+        "ambiguous",
+    ]
+    assert "Has Theirs" in answer["items"][1]["warnings"][0] and answer["without_record"] == 2

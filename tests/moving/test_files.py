@@ -140,6 +140,11 @@ def test_a_code_page_is_never_misread_in_silence(read, encoding, name):
         ("valid_until", "March 2031", "lacks a day"),
         ("valid_until", "2031-02-30", "no date"),
         ("valid_until", "31 Dec 2031 18:00 CST", "no date"),
+        ("valid_from", "15.1.98", "four digits"),
+        ("valid_until", "Thu 03/04/2031", "no date"),
+        ("valid_until", "31.12.2031 18.30", "no date"),
+        ("cards", "42-31007", "facility:number"),
+        ("cards", "04AABBCC 04AABBCD", "several with |"),
         ("cards", "4.21E+07", "as text"),
         ("pin", "4E+07", "as text"),
         ("cards", "300:1", "facility:number"),
@@ -229,3 +234,26 @@ def test_a_mistake_in_the_config_is_named(tmp_path, old, new, words):
     with pytest.raises(CannotStart, match=words) as raised:
         load_config(tmp_path / "gateway.toml")
     assert "hunter2" not in str(raised.value)
+
+
+def test_offsets_in_dates(read):
+    cells = ["2031-12-31 18:00 GMT+1", "31.12.2031 18:00 UTC+01:00", "2031-12-31T17:00:00.5Z", '"Dec 31, 2031 5:00 pm"']
+    staff = read("id,valid_until\n" + "".join(f"{n},{cell}\n" for n, cell in enumerate(cells)))
+    assert [person["valid_until"] for person in staff.people.values()] == ["2031-12-31T17:00:00+00:00"] * 4
+
+
+def test_what_a_file_does_not_say_clears_nothing(read):
+    staff = read("id,last_name,valid_until\n1,Short\nID,Surname,Valid until\nTotal,1,\n")
+    assert (staff.people, [refusal.row for refusal in staff.refusals]) == ({"1": {"last_name": "Short"}}, [4])
+    with pytest.raises(Unreadable, match="row 2"):
+        read('id,first_name,cards\n1,"Al,04AABBCC\n2,C,04AABBCD\n3,E",04AABBCE\n')
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for row in (["id", "groups", "valid_until"], [1, "staff"], [2], [3, None, "=TODAY()"]):
+        book.active.append(row)
+    book.active.merge_cells("B2:B3")
+    book.active["A3"].number_format = "000\\-00_);@"
+    book.save(saved)
+    staff = read(saved.getvalue())
+    assert {key: person["groups"] for key, person in staff.people.items()} == {"1": ["staff"], "00002": ["staff"]}
+    assert "formula" in staff.refusals[0].cause
+    assert read("id,last_name\n1,Müller\n", encoding="cp1252").people["1"]["last_name"] == "Müller"

@@ -27,7 +27,7 @@ async def test_the_sample_imports_and_absent_columns_change_nothing(site, lobby)
     code, output = await site.command("import", SAMPLE, "--dry-run")
     assert (code, (await site.get("/v1/people"))["items"]) == (0, []) and "3 new" in output
     code, output = await site.command("import", SAMPLE)
-    assert code == 0 and ["lobby", "3", "0", "0", "0", "0"] in [line.split() for line in output.splitlines()]
+    assert code == 0 and ["lobby", "3", "0", "0", "0", "0", "0"] in [line.split() for line in output.splitlines()]
     await load(site, "id,surname\n00417,Married\n")
     assert "Renée Married" in await lobby.names() and lobby.lets_in("00C7E21B") and lobby.lets_in(pin="048091")
 
@@ -72,7 +72,7 @@ async def test_export_runs_no_formula_and_imports_to_no_change(site, name):
     await site.put(
         "007", cards=cards, pin="480913", valid_until="2031-12-31T00:00:00Z", attributes={"Cost centre": "=1"}
     )
-    for number, text in enumerate(["=1+1", "'=x", "+420", "@a", "-b", 'a;=b,"c" ', "Иван", '="1"', "", "#N/A x"]):
+    for number, text in enumerate(["=1+1", "'=x", "+420", "@a", "-b", 'a;=b,"c" ', "Иван", '="1"', "", "#N/A", "1E-5"]):
         await site.put(f"p{number}", first_name=text, phone=text, active=False)
     before = (await site.get("/v1/people")).text
     assert (await site.command("export", name))[0] == 0

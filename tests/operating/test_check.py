@@ -87,3 +87,10 @@ async def test_status(site):
     row = (await site.command("status"))[1].splitlines()[1]
     assert row.split()[:6] == ["lobby", "2n", "down", "0", "1", "0"] and "a revocation has waited" in row
     assert json.loads((await site.command("status", "--json"))[1])["items"][0]["counts"]["pending"] == 1
+
+
+async def test_what_would_stop_a_start_is_found(site):
+    await site.start()
+    site.config["secret_key"] = "x" * 32
+    code, output = await site.command("check", "--config", site.config_path)
+    assert code == 1 and "secret_key is not the one" in output

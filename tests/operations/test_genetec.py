@@ -267,3 +267,37 @@ async def test_a_dry_run_shows_the_requests_that_are_then_sent(site, desk):
     await site.operate("hq", operation)
     shown = [(request["method"], request["url"].removeprefix(desk.simulator.origin)) for request in trial["requests"]]
     assert shown == [request for request in sent if "entity" in request[1]]
+
+
+async def test_a_mistyped_type_fails_alone(site, desk):
+    results = await site.results(
+        "hq", *({"op": "update", **DOOR, "type": kind, "values": {"Name": "A"}} for kind in ("Dor", "Door"))
+    )
+    assert [result["status"] for result in results] == ["failed", "ok"]
+
+
+async def test_a_create_that_names_an_entity_keeps_its_place(site, desk):
+    holder = await desk.add("Ode Larsen")
+    create = {"op": "create", "type": "Credential", "values": {"Format": {"uid": "04C7E21B"}, "CardholderGuid": holder}}
+    answer = await site.operate(
+        "hq", create, {"op": "clear", "type": "Cardholder", "id": holder, "field": "Credentials"}
+    )
+    assert answer.status == 200 and not desk.lets_in("04C7E21B")
+
+
+async def test_a_credential_is_not_taken_from_its_holder(site, desk):
+    one, other = await desk.add("First Holder", card="04C7E21B"), await desk.add("Second Holder")
+    values = held(desk, one)["Credentials"]
+    assert (
+        code(await site.result("hq", op="add", type="Cardholder", id=other, field="Credentials", values=values))
+        == "conflict"
+    )
+
+
+async def test_text_that_is_stored_differently_is_a_failure_and_a_password_is_masked(site, desk):
+    desk.simulator.switches.keeps_dash_escapes = True
+    assert code(await site.result("hq", op="update", **DOOR, values={"Name": "North-East"})) == "invalid_value"
+    trial = await site.operate(
+        "hq", {"op": "update", "type": "User", "id": seed.OPERATOR, "values": {"Password": "hunter,2x"}}, dry_run=True
+    )
+    assert "Password" in trial.text and "hunter" not in trial.text and "2x" not in trial.text

@@ -259,4 +259,42 @@ async def test_passwords_are_masked(site):
         read | {"fields": ["password"]},
         read | {"fields": ["password"], "options": {"projection": "envelope"}},
     )
-    assert answer.status == 200 and "hunter2" not in answer.text + trial.text
+    bare = {
+        "projection": "firstResult",
+        "type-explicitness": "never",
+        "entity-recurrence-depth": 1,
+        "write-empty-properties": False,
+    }
+    unlabelled = await site.operate("records", read | {"options": bare})
+    assert answer.status == unlabelled.status == 200 and "hunter2" not in answer.text + trial.text + unlabelled.text
+
+
+async def test_nothing_lands_on_a_twin_or_on_the_entity_referred_to(site, desk, mira):
+    boss = desk.simulator.add(PERSON, firstName="Boss")
+    answer = await site.operate(
+        "records",
+        {"op": "update", **mira, "values": {"lastName": "One"}},
+        {"op": "update", **mira, "id": int(mira["id"]), "values": {"lastName": "Two"}},
+        *[{"op": "create", "type": PERSON, "values": {"firstName": "New", "manager": {"id": boss}}}] * 2,
+        {"op": "update", **mira, "values": {"manager": {"id": boss, "firstName": "Overwritten"}}},
+    )
+    assert [result["status"] for result in answer["results"]] == ["ok"] * 4 + ["failed"]
+    assert await desk.names() == ["Boss", "Mira Two", "New", "New"]
+
+
+async def test_a_list_goes_no_deeper_than_asked(site, desk):
+    previous = []
+    for _ in range(200):
+        previous = [desk.simulator.add(PERSON, friends=previous)]
+    rows = (await ok(site, op="list", type=PERSON, limit=200))["value"]
+    assert len(rows) == 200 and "friends" not in rows[-1]["friends"][0]
+
+
+async def test_only_times_that_the_server_would_refuse_are_respelled(site, desk, mira):
+    values = {
+        "department": "2031-01-01T10:00:00+02:00",
+        "validFrom": "2031-01-01T10:00:00.123456Z",
+        "extras": {"1": "x"},
+    }
+    await ok(site, op="update", **mira, values=values)
+    assert (held(desk, mira)["department"], held(desk, mira)["extras"]) == (values["department"], {"1": "x"})

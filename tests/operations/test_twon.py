@@ -170,3 +170,10 @@ async def test_a_dry_run_writes_nothing_and_masks_the_pin(site, desk):
         {"target": "lobby", "method": "PUT", "url": f"{desk.simulator.url}/api/dir/create", "body": body}
     ]
     assert await desk.people() == [] and await site.events(type="operations.executed") == []
+
+
+async def test_another_managers_entry_is_changed_only_on_purpose(site, desk):
+    await desk.add("Cloud", uuid=UUID, owner="My2N")
+    assert errors(await site.result("lobby", op="delete", **USER)) == [("forbidden", "id")]
+    await site.result("lobby", op="delete", **USER, options={"ignore_owner": True})
+    assert await desk.people() == []

@@ -255,3 +255,52 @@ async def test_expired_sessions_and_nonces_go_unnoticed(site, desk):
     desk.simulator.expire()
     assert (await site.patch("e1", first_name="Ode")).status == 200
     assert await desk.names() == ["Ode e1"]
+
+
+async def test_revocations_that_keep_failing_block_nothing(site):
+    hq = await site.add("hq")
+    await site.start()
+    await site.batch(staff(13))
+    hq.inject("error", method="DELETE", status=500)
+    await site.batch(dict.fromkeys(staff(12)), wait=0)
+    await eventually(lambda: hq.requests["DELETE entity"] > 40 or hq.writes > 60, seconds=30)
+    assert [(await site.patch("p000012", active=False, wait=8)).status, (await site.put("new", wait=8)).status] == [
+        200,
+        200,
+    ]
+    assert not any(site.desks["hq"].lets_in(f"04{n:06X}") for n in range(13))
+
+
+@pytest.mark.parametrize("failing", ["RemoveCardholderFromGroup", "Name=Lab"])
+async def test_trouble_with_a_group_never_keeps_a_lost_card_alive(site, failing):
+    hq = await site.add("hq")
+    await site.start()
+    await site.desks["hq"].add_group("Lab")
+    await site.group("lab", ("hq", "Lab"))
+    await site.put("e1", cards=[{"uid": CARD}])
+    hq.inject("error", status=500, match=failing)
+    assert (await site.patch("e1", cards=[], groups=["lab"])).status == 202
+    assert (await site.desks["hq"].only()).cards == set()
+
+
+async def test_a_write_that_was_overtaken_says_so(site):
+    await site.add("lobby")
+    await site.start()
+    site.simulators["lobby"].inject("latency", latency_ms=300, writes_only=True, count=1)
+    first = asyncio.create_task(site.put("e1"))
+    await eventually(lambda: site.simulators["lobby"].writes)
+    assert "superseded" not in (await site.patch("e1", first_name="Later"))["sync"]
+    assert (await first)["sync"]["superseded"]
+
+
+async def test_a_write_that_lands_after_its_timeout_is_undone_unasked(site):
+    lobby = await site.add("lobby", timeout=0.6)
+    await site.start()
+    await site.put("e1")
+    lobby.inject("latency", latency_ms=1000, writes_only=True, count=1)
+    await site.patch("e1", cards=[{"uid": CARD}], wait=0)
+    await eventually(lambda: lobby.faults[0].count == 0)
+    assert (await site.patch("e1", cards=[])).status == 200
+    await site.events(1, type="drift.found")
+    await site.settled()
+    assert not site.desks["lobby"].lets_in(CARD)

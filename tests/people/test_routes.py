@@ -43,6 +43,9 @@ async def test_if_match_lets_one_of_two_racing_writers_win(api):
     assert sorted(answer.status for answer in answers) == [200, 412]
     assert (await api.call("DELETE", "/v1/people/e1", headers=tag)).status == 412
     assert (await api.call("PUT", "/v1/people/e1", {"first_name": "A"}, headers={"If-None-Match": "*"})).status == 412
+    await api.delete("e1")
+    await api.put("e1")
+    assert (await api.call("DELETE", "/v1/people/e1", headers=tag)).status == 412
 
 
 async def test_what_is_invalid_is_named_and_not_stored(site):

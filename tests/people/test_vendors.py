@@ -207,3 +207,23 @@ async def test_tls(site, target, tmp_path, trust):
     for name in ("wrong", "none"):
         assert answer.on(name)["error"]["vendor_code"] == "untrusted_certificate"
         assert site.simulators[name].counters()["requests"] == 0
+
+
+async def test_2n_is_read_past_discarded_tombstones(site):
+    (await site.add("lobby", alternate=True)).switches.entry_limit = 3
+    await site.start()
+    await site.put("stays")
+    for person_id in "abcd":
+        await site.put(person_id)
+        await site.delete(person_id)
+    await site.restart()
+    assert (await site.delete("stays")).status == 200
+
+
+async def test_tribefire_is_not_given_a_map_key_that_it_could_not_give_back(site):
+    await site.add(
+        "records", people=TRIBEFIRE_PEOPLE | {"fields": TRIBEFIRE_PEOPLE["fields"] | {"attributes": "extras"}}
+    )
+    await site.start()
+    assert (await site.put("e1", attributes={"_ref": "0"})).on("records")["warnings"]
+    assert (await site.delete("e1")).status == 200

@@ -156,3 +156,13 @@ async def test_a_target_that_cannot_be_read_is_an_error_and_no_finding(site, des
     desk.simulator.inject("garbage", skip=1)
     assert (await site.post(f"/v1/targets/{target}/reconcile")).status == 502
     assert await site.events(type="drift.found") == []
+
+
+async def test_a_card_revived_behind_a_refused_record_is_taken_away_again(site):
+    lobby = await site.add("lobby")
+    await site.start()
+    await site.batch(staff(1))
+    backup = lobby.snapshot()
+    assert (await site.patch("p000000", cards=[], email="no-at-sign")).status == 207
+    lobby.restore(backup)
+    await eventually(lambda: not site.desks["lobby"].lets_in(FIRST))
