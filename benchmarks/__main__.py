@@ -1,5 +1,6 @@
 """`python -m benchmarks [NAME ...]` prints a Markdown table, and exits with 1 if a goal is missed."""
 
+import shutil
 import sys
 
 import uvloop
@@ -26,6 +27,8 @@ BENCHMARKS = {
 async def main(names: list[str]) -> bool:
     if set(names) - BENCHMARKS.keys():
         raise SystemExit(f"the benchmarks are: {' '.join(BENCHMARKS)}")
+    if "slow_unit" in (names or BENCHMARKS) and not shutil.which("nginx"):
+        raise SystemExit("slow_unit needs nginx on the PATH: install it, or name the other benchmarks")
     print("| Work | Measured | Result | Goal |\n|---|---|---|---|")
     missed = False
     for name in names or BENCHMARKS:

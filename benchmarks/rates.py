@@ -1,7 +1,7 @@
 """Many callers at once, against the least that could stand in the gateway's place."""
 
 import asyncio
-import shutil
+import re
 import socket
 import sys
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -34,7 +34,6 @@ async def _in_turns(*sides: Callable[[int], Awaitable[tuple[float, int]]]) -> tu
 
 
 async def _nginx(bench: Rig, upstream: str) -> str:
-    check(shutil.which("nginx"), "nginx is not installed")
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     folders = " ".join(f"{kind}_temp_path .;" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
@@ -71,7 +70,9 @@ async def slow_unit() -> AsyncIterator[Row]:
             lambda first: rate(proxy, create, lambda _, body: b"timestamp" in body, 1, first),
         )
         check(await ours.holds(range(made[0])) and await theirs.holds(range(made[1])), "the units' people")
-        changed, _ = await rate(gateway.url, rename, lambda status, _: status == 200, 2 * SECONDS)
+        changed, renames = await rate(gateway.url, rename, lambda status, _: status == 200, 2 * SECONDS)
+        held = set(re.findall(r"Renamed\d+", str(await ours.control("GET", "state"))))
+        check(len(held) == min(renames, made[0]), "the new names")
     work = "64 clients adding people to a serial 50 ms 2N unit, against nginx"
     yield Row(work, f"{applied:.0f}/s; nginx {plain:.1f}/s", applied / plain, "x", at_least=15)
     yield Row("The same, changing people (each is read first)", f"{changed:.0f}/s", changed / plain, "x", at_least=15)

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 import sys
 import tempfile
 from collections.abc import AsyncIterator
@@ -84,8 +85,12 @@ class Simulator:
         return bool((await self.control("POST", "present", {"card": person(number)["cards"][0]}))["granted"])
 
     async def holds(self, numbers: range) -> bool:
-        """Tries the first, the last and some between at the door."""
-        return all([await self.lets_in(n) for n in (*numbers[:: max(1, len(numbers) // 5)], numbers[-1])])
+        """Finds everyone's address in what it holds, and tries the first, the last and some between at the door."""
+        async with self.session.get(f"{self.origin}/_sim/state") as reply:
+            held = set(map(int, re.findall(rb"person(\d+)@", await reply.read())))
+        return held.issuperset(numbers) and all(
+            [await self.lets_in(n) for n in (*numbers[:: max(1, len(numbers) // 5)], numbers[-1])]
+        )
 
 
 @dataclass

@@ -52,10 +52,11 @@ async def queries() -> AsyncIterator[Row]:
         await api.call("PUT", "/v1/groups/staff", {"grants": [{"target": "t0"}]}, wait=0)
         while "removal" not in (await api.call("GET", "/v1/people/p99999"))["sync"]["targets"]["t1"]:
             during.append(await write(300_000 + len(during)))
-        figures = (
-            f"{time.perf_counter() - started:.0f} s; median {median(during) * 1000:.0f} ms, {calm * 1000:.0f} ms before"
-        )
-        yield Row("The slowest write during a group change for 100,000", figures, max(during) * 1000, " ms")
+        took = time.perf_counter() - started
+        figures = f"{max(during) * 1000:.0f} ms of {took:.0f} s; median {median(during) * 1000:.0f} ms, "
+        figures += f"{calm * 1000:.0f} ms before"
+        work = "The slowest write during a group change for 100,000"
+        yield Row(work, figures, max(during) / took * 100, "% of its time", at_most=5)
 
 
 async def idle() -> AsyncIterator[Row]:

@@ -9,7 +9,7 @@ import aiohttp
 
 from benchmarks.baselines import GENETEC_HEADERS
 from benchmarks.bulk import SLOW
-from benchmarks.rig import AUTHORIZATION, Row, Simulator, batch, check, person, rig
+from benchmarks.rig import AUTHORIZATION, Gateway, Row, Simulator, batch, check, person, rig
 from simulators.genetec.seed import FRONT_DOOR
 
 NAMES = {"genetec": "Genetec", "2n": "2N"}
@@ -37,17 +37,33 @@ async def unlocks() -> AsyncIterator[Row]:
             (simulator,) = await bench.simulators(vendor)
             gateway, digest = await bench.gateway([simulator]), aiohttp.DigestAuthMiddleware("demo", "demo")
             url, headers = f"{gateway.url}/v1/people:batch?wait=60", {"Authorization": AUTHORIZATION}
+            started = time.perf_counter()
             delivery = asyncio.ensure_future(bench.session.post(url, data=batch(range(10_000)), headers=headers))
             ours, direct = [], []
             while not delivery.done():
                 ours.append(await timed(gateway.api.call("POST", "/v1/doors/t0/1/unlock")))
                 direct.append(await timed(_unlock_directly(simulator, digest)))
                 await asyncio.sleep(0.005)
+            took = time.perf_counter() - started
             (await delivery).release()
             check((await delivery).status == 200 and await simulator.holds(range(10_000)), "the delivery")
-        slow, slow_direct = (quantiles(times, n=100, method="inclusive")[98] * 1000 for times in (ours, direct))
-        figures = f"p99 {slow:.1f} ms; direct {slow_direct:.1f} ms; {len(ours)} unlocks"
-        yield Row(f"An unlock during that delivery to {name}, added", figures, slow - slow_direct, " ms", at_most=25)
+            calm = [await timed(_unlock_directly(simulator, digest)) for _ in range(200)]
+        slow, slow_direct, slow_calm = (
+            quantiles(times, n=100, method="inclusive")[98] * 1000 for times in (ours, direct, calm)
+        )
+        figures = f"p99 {slow:.1f} ms; direct {slow_direct:.1f} ms, or {slow_calm:.1f} ms when idle; "
+        figures += f"{len(ours)} unlocks in {took:.0f} s"
+        yield Row(
+            f"An unlock during a delivery of 10,000 to {name}, added", figures, slow - slow_direct, " ms", at_most=25
+        )
+
+
+async def _batch_time(gateway: Gateway, size: int) -> float:
+    """The mean of ten that are already queued, so that taking them in is not counted."""
+    await gateway.api.call("POST", "/v1/targets/t0/pause")
+    await gateway.api.call("POST", "/v1/people:batch", batch(range(30_000, 30_000 + 10 * size)), wait=0)
+    await gateway.api.call("POST", "/v1/targets/t0/resume")
+    return await timed(gateway.drained(pause=0.02)) / 10
 
 
 async def revocations() -> AsyncIterator[Row]:
@@ -58,7 +74,7 @@ async def revocations() -> AsyncIterator[Row]:
             api, size, leavers = gateway.api, {"genetec": 200, "2n": 50}[vendor], range(20_000, 20_005)
             for number in leavers:
                 await api.call("PUT", f"/v1/people/p{number}", person(number))
-            one_batch = await timed(api.call("POST", "/v1/people:batch", batch(range(30_000, 30_000 + size)), wait=60))
+            one_batch = await _batch_time(gateway, size)
             await api.call("POST", "/v1/targets/t0/pause")
             await api.call("POST", "/v1/people:batch", batch(range(10_000)), wait=0)
             await api.call("POST", "/v1/targets/t0/resume")

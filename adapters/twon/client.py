@@ -27,8 +27,8 @@ class Client:
         self.config, self.channel = config, channel
         root = URL(channel.link.url).raw_path.rstrip("/")
         self._root, self._api = root, "" if root.endswith("/api") else "/api"
-        # By function, as each service may have its own realm. A request takes a challenge out while it uses it,
-        # since a unit may refuse nonce counts that arrive out of order.
+        # By service (`dir`, `switch`, ...), as each may have its own realm. A request takes a challenge out while
+        # it uses it, since a unit may refuse nonce counts that arrive out of order.
         self._challenges: defaultdict[str, list[Challenge]] = defaultdict(list)
         self._takes_basic: set[str] = set()
 
@@ -72,10 +72,11 @@ class Client:
 
     async def _signed(self, function: str, request: Request) -> Reply:
         """A 401 comes before the unit acts, so answering its challenge repeats nothing."""
-        idle = self._challenges[function]
+        service = function.partition("/")[0]
+        idle = self._challenges[service]
         challenge = idle.pop() if idle else None
         for _ in range(1 + _FRESH_CHALLENGES):
-            was_basic = function in self._takes_basic
+            was_basic = service in self._takes_basic
             headers = {**request.headers, **self._authorization(challenge, was_basic, request)}
             reply = await self.channel.send(replace(request, headers=headers))
             if reply.status != 401:
@@ -83,7 +84,7 @@ class Client:
                 return reply
             offered = digest.offers(reply.headers.getall("WWW-Authenticate", ()))
             challenge = Challenge.pick(offered)
-            self._takes_basic.discard(function)
+            self._takes_basic.discard(service)
             if challenge is None:
                 if was_basic or "basic" not in dict(offered):
                     break
@@ -91,7 +92,7 @@ class Client:
                     raise self.channel.login.refused(
                         "the unit offers only Basic, which we send only over TLS", BASIC_IN_CLEAR
                     )
-                self._takes_basic.add(function)
+                self._takes_basic.add(service)
         raise self.channel.login.refused(
             f"the unit refused the account for {function}: wrong password, or no privilege", "9"
         )
