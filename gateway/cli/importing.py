@@ -102,8 +102,7 @@ class _Import:
             reason = f"more than {max_share:.0%}" if too_many else "and some rows have no usable id"
             self._brake = (
                 f"{len(missing)} of {len(active)} active people are not in the file, {reason}: {_some(missing)}. "
-                "Nobody was "
-                f"deactivated. If they have left, pass --confirm-deactivations {len(missing)}."
+                f"Nobody was deactivated. If they have left, pass --confirm-deactivations {len(missing)}."
             )
             return []
         return [
