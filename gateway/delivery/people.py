@@ -37,7 +37,7 @@ class Report:
 
 def people_per_commit(targets: Collection[object]) -> int:
     """Few enough that a commit holds up the event loop, and other writers, for milliseconds only."""
-    return max(10, min(_MOST_PER_COMMIT, 1000 // max(1, len(targets))))
+    return max(20, min(_MOST_PER_COMMIT, 1000 // max(1, len(targets))))
 
 
 def matched_by_ending(targets: Iterable[Target]) -> set[str]:

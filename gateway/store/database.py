@@ -19,7 +19,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from gateway.model.errors import StoreUnavailable
 from gateway.model.events import Event
 from gateway.store import event_log, facts, sql
-from gateway.store.engines import engine_for, is_outage, unavailable
+from gateway.store.engines import WRITERS_CACHE, engine_for, is_outage, unavailable
 from gateway.store.notices import Notices, Topic
 
 T = TypeVar("T")
@@ -146,7 +146,10 @@ class Database:
                 await self._roll_back()
 
     async def _commit(self, taken: list[_Job]) -> None:
-        connection = self._write_connection = self._write_connection or await self._connect()
+        if (connection := self._write_connection) is None:
+            connection = self._write_connection = await self._connect()
+            if self.is_sqlite:
+                await sql.run(connection, WRITERS_CACHE)
         await sql.run(connection, "BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
         if not self.is_sqlite:
             await sql.run(connection, f"SELECT pg_advisory_xact_lock({WRITE_LOCK})")

@@ -16,10 +16,12 @@ _PRAGMAS = (
     "busy_timeout=2000",
     "journal_mode=WAL",
     "synchronous=FULL",
-    "cache_size=-16000",
-    "wal_autocheckpoint=4000",
+    "cache_size=-4000",
+    "wal_autocheckpoint=12000",
     "temp_store=MEMORY",  # A statement over many rows keeps a journal of its own.
 )
+# Only the writer gains from a large cache: each commit empties those of the readers.
+WRITERS_CACHE = "PRAGMA cache_size=-96000"
 _POSTGRESQL_SETTINGS = {
     "application_name": "access-gateway",
     # A node that freezes inside a transaction must not keep the write lock.
