@@ -11,7 +11,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import aiohttp
@@ -22,6 +22,7 @@ from tests.support.postgresql import Postgresql
 from tests.support.site import Site, eventually
 
 CLIENTS = 8
+LONGEST_BACKOFF = 60
 FAULTS = ("down", "unplugged", "drop_reply", "drop_reply", "garbage", "error", "expire", "reset")
 # Each takes one safeguard out of the gateway, to show that the harness notices.
 SABOTAGE = {
@@ -64,8 +65,9 @@ class Run:
         """Waits until all is right, or all has been quiet and wrong for `patience` seconds."""
         deadline = None
         while True:
-            await self.nodes[0].settled(seconds=600)
+            stuck = await self._stuck(patience)
             found = {
+                "never_delivered": [f"{name}: {count} pending" for name, count in stuck.items()],
                 "lost": [],
                 "duplicated": [],
                 "revoked_accepted": list(self.false_confirmations),
@@ -77,9 +79,21 @@ class Run:
                 ).items():
                     found[kind] += [f"{name}: {fault}" for fault in faults]
             deadline = deadline or time.monotonic() + patience
-            if not any(found.values()) or time.monotonic() > deadline:
+            if stuck or not any(found.values()) or time.monotonic() > deadline:
                 return found | {"crashes": [line for node in self.nodes for line in node.log() if "error_type" in line]}
             await asyncio.sleep(1)
+
+    async def _stuck(self, patience):
+        """Waits until nothing is pending. Gives what is, by target, if that stops shrinking for a longest backoff."""
+        fewest, since = float("inf"), time.monotonic()
+        while True:
+            listed = (await self.nodes[0].get("/v1/targets"))["items"]
+            pending = {t["name"]: t["counts"]["pending"] for t in listed if t["counts"]["pending"]}
+            if sum(pending.values()) < fewest:
+                fewest, since = sum(pending.values()), time.monotonic()
+            if not pending or time.monotonic() > since + LONGEST_BACKOFF + patience:
+                return pending
+            await asyncio.sleep(0.1)
 
     async def _client(self, share):
         pace, writes = random.Random(share.number), share.setup()
@@ -92,21 +106,38 @@ class Run:
     async def _send(self, write, pace):
         for attempt in range(3000):
             try:
-                answer = await pace.choice(self.nodes).call(
-                    write.method, write.path, write.body, wait=pace.choice([0, 0, 0.1])
-                )
+                node = pace.choice(self.nodes)
+                answer = await node.call(write.method, write.path, write.body, wait=pace.choice([0, 0, 0.1]))
             except aiohttp.ClientError:
                 await asyncio.sleep(0.05)
                 continue
             # A delete whose answer was lost may have been carried out in full.
             if answer.status in (200, 202, 207) or (answer.status == 404 and attempt and write.method == "DELETE"):
                 self.counts["writes"] += 1
-                for name, there in answer.body.get("sync", {}).get("targets", {}).items():
-                    still_open = there["status"] == "applied" and any(map(self.site.desks[name].lets_in, write.revokes))
-                    self.false_confirmations += [f"{name}: applied, yet open after {write.path}"] * still_open
+                statuses = answer.body.get("sync", {}).get("targets", {})
+                still_open = [
+                    (name, card)
+                    for name, there in statuses.items()
+                    for card in write.revokes
+                    if there["status"] == "applied" and self.site.desks[name].lets_in(card)
+                ]
+                for name, card in still_open:
+                    if await self._pending_for_earlier_holder(node, name, card, write):
+                        self.counts["open_while_pending_for_earlier_holder"] += 1
+                    else:
+                        self.false_confirmations.append(f"{name}: applied, yet {card} is open after {write.path}")
                 return
             assert answer.status == 503, (write, answer.text)
         raise AssertionError("the gateway did not come back")
+
+    async def _pending_for_earlier_holder(self, node, target, card, write):
+        """A moved card can still be in its earlier holder's record. That is truthful only if the gateway says so."""
+        for path in {path for share in self.shares for path in share.moved_from.get(card, ())} - {write.path}:
+            with suppress(aiohttp.ClientError):
+                statuses = (await node.get(path)).body.get("sync", {}).get("targets", {})
+                if "revocation_pending_since" in statuses.get(target, {}):
+                    return True
+        return False
 
     async def _kill(self):
         pick = random.Random(self.random.random())

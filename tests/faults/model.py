@@ -27,6 +27,8 @@ class Share:
     groups: dict = field(default_factory=dict)
     cards: set = field(default_factory=set)
     pins: set = field(default_factory=set)
+    # For each card that was moved, the paths of its earlier holders.
+    moved_from: dict = field(default_factory=dict)
     serial: int = 0
 
     def setup(self):
@@ -44,6 +46,7 @@ class Share:
             return [self._regroup(self.random.choice(sorted(self.groups)))]
         if roll < 0.45 and self.people[one]["cards"]:
             moved, *kept = self.people[one]["cards"]
+            self.moved_from.setdefault(moved, set()).add(f"/v1/people/{one}")
             return [self._patch(one, cards=kept), self._patch(other, cards=[*self.people[other]["cards"][:1], moved])]
         name, make = self.random.choice(list(self._makers().items()))
         return [self._patch(one, **{name: make()})]
