@@ -23,6 +23,13 @@ def spawn(work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
     return asyncio.create_task(work, context=contextvars.Context())
 
 
+async def regardless(work: Coroutine[Any, Any, T]) -> T:
+    """Let `work` finish even if the caller is cancelled, after which its failure concerns nobody."""
+    task = asyncio.create_task(work)
+    task.add_done_callback(lambda done: done.cancelled() or done.exception())
+    return await asyncio.shield(task)
+
+
 async def cancel(*tasks: asyncio.Task[Any]) -> None:
     for task in tasks:
         task.cancel()

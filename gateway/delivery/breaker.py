@@ -1,6 +1,5 @@
 """Whether a target is up. While it is down nothing is sent to it but a probe."""
 
-import asyncio
 import time
 from collections.abc import Awaitable, Callable
 from dataclasses import replace
@@ -13,7 +12,7 @@ from gateway.model.errors import Code, Failure, StoreUnavailable
 from gateway.model.events import Event
 from gateway.store.database import Database, Transaction
 from gateway.targets import State, Target
-from gateway.tasks import failure_of
+from gateway.tasks import failure_of, regardless
 
 log = structlog.get_logger()
 
@@ -69,7 +68,7 @@ class Breaker:
                 data = {"error": failure.to_json()} if failure else {}
                 transaction.events.append(Event("target.down" if failure else "target.up", target.name, data=data))
 
-        await asyncio.shield(self._database.write(job))
+        await regardless(self._database.write(job))
         if failure:
             log.warning("target is down", target=target.name, code=failure.code, cause=failure.message)
         else:

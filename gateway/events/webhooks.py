@@ -21,6 +21,7 @@ from gateway.port.tls import connector
 from gateway.store import event_log, facts
 from gateway.store.database import Database, Transaction
 from gateway.store.event_log import EventFilter, LoggedEvent
+from gateway.tasks import regardless
 
 log = structlog.get_logger()
 _LONGEST_BACKOFF = 60.0
@@ -61,7 +62,7 @@ class WebhookSender:
             await lease.verify(transaction.connection)
             await facts.put(transaction.connection, f"webhook:{self.name}", event_id)
 
-        await asyncio.shield(self._database.write(job))
+        await regardless(self._database.write(job))
         return event_id
 
     async def _deliver(self, session: aiohttp.ClientSession, event: LoggedEvent, lease: Lease) -> None:
