@@ -1,7 +1,6 @@
 """Credentials, validity and the decision at the door, in the Genetec simulator."""
 
 import asyncio
-from collections.abc import AsyncIterator
 from typing import Any
 
 import pytest
@@ -16,13 +15,7 @@ from simulators.genetec.seed import (
     HOLIDAYS,
 )
 from simulators.genetec.values import NO_GUID
-from tests.simulators.test_genetec_support import BADGE, NOBODY, PRESENTED_BADGE, Client, connected, in_seconds
-
-
-@pytest.fixture
-async def sdk() -> AsyncIterator[Client]:
-    async with connected() as client:
-        yield client
+from tests.simulators.test_genetec_support import BADGE, NOBODY, PRESENTED_BADGE, Client, in_seconds
 
 
 async def test_the_recorded_26_bit_card(sdk: Client) -> None:

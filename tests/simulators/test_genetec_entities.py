@@ -1,7 +1,5 @@
 """The Genetec simulator's entity requests: grammar, result shapes and transactions."""
 
-from collections.abc import AsyncIterator
-
 import aiohttp
 import pytest
 
@@ -21,12 +19,6 @@ from simulators.genetec.seed import (
     WEEKENDS,
 )
 from tests.simulators.test_genetec_support import BADGE, NOBODY, Client, connected
-
-
-@pytest.fixture
-async def sdk() -> AsyncIterator[Client]:
-    async with connected() as client:
-        yield client
 
 
 @pytest.mark.parametrize(

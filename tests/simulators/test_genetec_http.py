@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-from collections.abc import AsyncIterator
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from pathlib import Path
@@ -20,12 +19,6 @@ from simulators.genetec.seed import (
     LOADING_DOCK,
 )
 from tests.simulators.test_genetec_support import HEADERS, Client, connected
-
-
-@pytest.fixture
-async def sdk() -> AsyncIterator[Client]:
-    async with connected() as client:
-        yield client
 
 
 async def fetch(sdk: Client, path: str = "", **headers: str) -> tuple[aiohttp.ClientResponse, str]:

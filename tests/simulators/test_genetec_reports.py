@@ -1,20 +1,10 @@
 """The Genetec simulator's listings, searches and history."""
 
-from collections.abc import AsyncIterator
-
-import pytest
-
 from simulators.genetec import GenetecSwitches
 from simulators.genetec.directory import ALL_CARDHOLDERS
 from simulators.genetec.seed import ACCESS_MANAGER, EMPLOYEES, FRONT_DOOR, LOADING_DOCK
 from simulators.genetec.values import NO_GUID
-from tests.simulators.test_genetec_support import Client, connected, in_seconds
-
-
-@pytest.fixture
-async def sdk() -> AsyncIterator[Client]:
-    async with connected() as client:
-        yield client
+from tests.simulators.test_genetec_support import Client, in_seconds
 
 
 async def test_a_page_ends_with_the_first_row_of_the_next(sdk: Client) -> None:

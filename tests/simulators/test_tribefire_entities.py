@@ -10,16 +10,8 @@ from tests.simulators.test_tribefire_client import (
     NOTE,
     PEOPLE,
     PERSON,
-    logged_in,
     long,
 )
-
-
-@pytest.fixture
-async def tf():
-    async with logged_in() as client:
-        yield client
-
 
 NOTES = f"/rest/v2/entities/demo/{NOTE}"
 

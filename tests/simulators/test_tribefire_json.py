@@ -8,16 +8,9 @@ from tests.simulators.test_tribefire_client import (
     PEOPLE,
     PERSON,
     flatmap,
-    logged_in,
     long,
     prop,
 )
-
-
-@pytest.fixture
-async def tf():
-    async with logged_in() as client:
-        yield client
 
 
 async def test_typed_and_untyped_forms(tf):

@@ -7,16 +7,9 @@ from tests.simulators.test_tribefire_client import (
     LOCKER,
     PERSON,
     flatmap,
-    logged_in,
     long,
     prop,
 )
-
-
-@pytest.fixture
-async def tf():
-    async with logged_in() as client:
-        yield client
 
 
 async def test_get_is_untyped(tf):

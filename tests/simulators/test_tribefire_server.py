@@ -16,13 +16,6 @@ from tests.simulators.test_tribefire_client import (
     prop,
 )
 
-
-@pytest.fixture
-async def tf():
-    async with logged_in() as client:
-        yield client
-
-
 BASIC = {"Authorization": "Basic ZGVtbzpkZW1v"}
 NOTES = f"/rest/v2/entities/demo/{NOTE}"
 
