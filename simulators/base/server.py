@@ -6,14 +6,18 @@ import time
 from abc import ABC, abstractmethod
 from collections import Counter
 from contextlib import AbstractAsyncContextManager, nullcontext
+from datetime import datetime
+from email.utils import format_datetime
+from inspect import isawaitable
 from typing import Any, ClassVar, Generic, Self, TypeVar
 from urllib.parse import unquote
 
-from aiohttp import web
+from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler
 from pydantic import BaseModel, ConfigDict
 
 from simulators.base.faults import Fault
+from simulators.base.late import LateRequests
 from simulators.base.presentation import Presentation
 
 GARBAGE = b'<html>\xff\xfe{"Rsp":{"success":tr'
@@ -52,6 +56,8 @@ class Simulator(ABC, Generic[S]):
         self._runner: web.AppRunner | None = None
         self._listeners: dict[int, web.Request] = {}
         self._snapshot: object | None = None
+        self._late = LateRequests()
+        self._controls_under_way: dict[int, web.Request] = {}
 
     @abstractmethod
     def add_routes(self, app: web.Application) -> None:
@@ -68,6 +74,10 @@ class Simulator(ABC, Generic[S]):
     def is_listening(self, request: web.Request) -> bool:
         """Whether a vendor request belongs to event listening, which never waits for its turn."""
         return False
+
+    def date_header(self) -> datetime | None:
+        """The time for a reply's `Date`, by the server's own clock; None if it sends no such header."""
+        return None
 
     @abstractmethod
     def present(self, presentation: Presentation) -> bool:
@@ -108,6 +118,7 @@ class Simulator(ABC, Generic[S]):
         app = web.Application(middlewares=[self._conditions], client_max_size=32 << 20)
         self._add_controls(app)
         self.add_routes(app)
+        app.on_response_prepare.append(self._stamp)
         # The long request line lets a simulator give its own 414.
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.05, max_line_size=1 << 20)
         await self._runner.setup()
@@ -138,6 +149,22 @@ class Simulator(ABC, Generic[S]):
         for request in list(self._listeners.values()):
             _cut(request)
 
+    def drop_connections(self) -> None:
+        """Cut every connection, idle ones too, except that of a control which has yet to answer."""
+        spared = [request.transport for request in self._controls_under_way.values()]
+        for connection in self._runner.server.connections if self._runner and self._runner.server else ():
+            if connection.transport is not None and connection.transport not in spared:
+                connection.transport.abort()
+
+    @property
+    def in_flight(self) -> int:
+        """How many `late` requests have not been carried out yet."""
+        return len(self._late)
+
+    async def land(self) -> None:
+        """Carry out every `late` request now, in the order of arrival."""
+        await self._late.land()
+
     def counters(self) -> dict[str, Any]:
         return {"requests": self.requests.total(), "writes": self.writes, "by_route": dict(self.requests)}
 
@@ -148,11 +175,17 @@ class Simulator(ABC, Generic[S]):
     @web.middleware
     async def _conditions(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         if request.path.startswith("/_sim/"):
-            return await _refusing_bad_input(request, handler)
+            self._controls_under_way[id(request)] = request
+            try:
+                return await _refusing_bad_input(request, handler)
+            finally:
+                del self._controls_under_way[id(request)]
         is_write = self.is_write(request)
         self.requests[self.route_name(request)] += 1
         self.writes += is_write
-        fault = next((f for f in self.faults if f.strikes(request.method, unquote(request.raw_path), is_write)), None)
+        fault = await self._fault_for(request, is_write) if self.faults else None
+        if fault and fault.kind == "late":
+            return await self._serve(request, handler, fault)  # Its caller's wait must not hold up the others.
         if self.is_listening(request):
             self._listeners[id(request)] = request
             try:
@@ -167,11 +200,27 @@ class Simulator(ABC, Generic[S]):
                 await asyncio.sleep(due - time.perf_counter())
             return response
 
+    async def _stamp(self, request: web.Request, response: web.StreamResponse) -> None:
+        # aiohttp has put in the host's time, which would hide a clock that is off.
+        if (moment := self.date_header()) is None:
+            response.headers.popall(hdrs.DATE, None)
+        else:
+            response.headers[hdrs.DATE] = format_datetime(moment, usegmt=True)
+
+    async def _fault_for(self, request: web.Request, is_write: bool) -> Fault | None:
+        body = await request.read() if any(fault.match_body for fault in self.faults) else b""
+        path = unquote(request.raw_path)
+        # A long poll or a stream has no end at which it would have landed.
+        possible = (fault for fault in self.faults if fault.kind != "late" or not self.is_listening(request))
+        return next((fault for fault in possible if fault.strikes(request.method, path, is_write, body)), None)
+
     async def _serve(self, request: web.Request, handler: Handler, fault: Fault | None) -> web.StreamResponse:
         kind = fault.kind if fault else None
         if kind == "down":
             return _cut(request)
         await request.read()  # A request that has arrived is served even if its sender gives up meanwhile.
+        if fault and kind == "late":
+            return await self._serve_late(request, handler, fault)
         if fault and fault.latency_ms:
             await asyncio.sleep(fault.latency_ms / 1000)
         if fault and kind == "error":
@@ -186,6 +235,17 @@ class Simulator(ABC, Generic[S]):
         if kind == "garbage" and not response.prepared:
             return web.Response(body=GARBAGE, content_type="application/json")
         return response
+
+    async def _serve_late(self, request: web.Request, handler: Handler, fault: Fault) -> web.StreamResponse:
+        refusal = await self._late.hold(request, handler, fault.latency_ms / 1000 or None)
+        if refusal is not None:  # Such as a Digest challenge: nothing would land, so the fault waits for the next.
+            fault.take_back_strike()
+            return refusal
+        if fault.answer == "504":
+            return web.Response(status=504, text="<html>504 Gateway Time-out</html>", content_type="text/html")
+        while fault.answer == "timeout" and request.transport:  # noqa: ASYNC110
+            await asyncio.sleep(0.02)
+        return _cut(request)
 
     def _add_controls(self, app: web.Application) -> None:
         def restore(_: Any) -> None:
@@ -202,6 +262,8 @@ class Simulator(ABC, Generic[S]):
             ("GET", "faults"): lambda _: [fault.model_dump() for fault in self.faults],
             ("POST", "faults"): lambda body: self.inject(**body),
             ("DELETE", "faults"): lambda _: self.faults.clear(),
+            ("GET", "land"): lambda _: {"in_flight": self.in_flight},
+            ("POST", "land"): lambda _: self.land(),
             ("GET", "counters"): lambda _: self.counters(),
             ("DELETE", "counters"): lambda _: self.reset_counters(),
             ("GET", "switches"): lambda _: self.switches.model_dump(mode="json"),
@@ -217,6 +279,8 @@ class Simulator(ABC, Generic[S]):
         async def control(request: web.Request) -> web.Response:
             action = controls[request.method, request.path.removeprefix("/_sim/")]
             result = action(await request.json() if request.body_exists else {})
+            if isawaitable(result):
+                result = await result
             return web.json_response({"ok": True} if result is None else result)
 
         for method, name in controls:

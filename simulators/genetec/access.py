@@ -97,8 +97,8 @@ def _judge_by_rules(site: Site, side: Entity, holder: Entity) -> str:
     attached = directory.items(Link.SIDE_RULE, side.guid)
     if not attached:
         return "AccessNoAccessRuleAssigned"
-    everyone = ALL_VISITORS if holder.type == "Visitor" else ALL_CARDHOLDERS
-    identities = {holder.guid, everyone, *directory.groups_above(holder.guid), *directory.groups_above(everyone)}
+    own = {holder.guid, ALL_CARDHOLDERS, *([ALL_VISITORS] if holder.type == "Visitor" else [])}
+    identities = own.union(*map(directory.groups_above, own))
     rules = [
         directory.entities[rule].fields
         for rule in attached

@@ -4,8 +4,7 @@ import copy
 import ssl
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import timedelta
-from email.utils import format_datetime
+from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 from urllib.parse import unquote
@@ -14,7 +13,7 @@ from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler
 from pydantic import validate_call
 
-from simulators.base import Presentation, Simulator
+from simulators.base import Presentation, Simulator, wait_if_late
 from simulators.genetec import access, custom_fields, inspection, seed, wire
 from simulators.genetec.directory import Directory, Entity
 from simulators.genetec.errors import SdkError
@@ -66,6 +65,7 @@ class GenetecSimulator(Simulator[GenetecSwitches]):
         await super().start(port, tls)
         app = web.Application(middlewares=[self._streaming, self._conditions])
         app.router.add_get("/{path:.*}", self._grant_stream)
+        app.on_response_prepare.append(self._stamp)
         self._stream_runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.05)
         await self._stream_runner.setup()
         # Clients learn this port from the redirect, so any free one will do.
@@ -90,7 +90,6 @@ class GenetecSimulator(Simulator[GenetecSwitches]):
         for name, control in controls.items():
             app.router.add_post(f"/_sim/{name}", partial(_run_control, control))
         app.router.add_route("*", "/{path:(?!_sim/).*}", self._answer)
-        app.on_response_prepare.append(self._stamp)
 
     def route_name(self, request: web.Request) -> str:
         endpoint, step, *_ = [*(wire.steps_below_base(request) or ["ping"]), ""]
@@ -102,6 +101,9 @@ class GenetecSimulator(Simulator[GenetecSwitches]):
 
     def is_listening(self, request: web.Request) -> bool:
         return wire.endpoint_of(request) in ("events", "streaming")
+
+    def date_header(self) -> datetime:
+        return self._site.now()
 
     def drop_listeners(self) -> None:
         super().drop_listeners()
@@ -200,6 +202,7 @@ class GenetecSimulator(Simulator[GenetecSwitches]):
             self._session.admit(request.headers.get(hdrs.AUTHORIZATION))
             if (call.method, call.endpoint, call.steps) == ("GET", "events", []):
                 return self._redirect_to_stream(request)
+            await wait_if_late()
             response = render(self._routes.answer(call), request.headers.get(hdrs.ACCEPT, ""))
         except web.HTTPException as refusal:
             return web.Response(status=refusal.status, headers=refusal.headers, body=refusal.body)
@@ -209,7 +212,7 @@ class GenetecSimulator(Simulator[GenetecSwitches]):
 
     async def _stamp(self, request: web.Request, response: web.StreamResponse) -> None:
         response.headers[hdrs.SERVER] = SERVER
-        response.headers[hdrs.DATE] = format_datetime(self._site.now(), usegmt=True)
+        await super()._stamp(request, response)
 
     def _redirect_to_stream(self, request: web.Request) -> web.Response:
         origin = request.url.origin().with_port(self.stream_port)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from aiohttp import web
 
+from simulators.base import wait_if_late
 from simulators.tribefire import entities, properties
 from simulators.tribefire.call import Call, read_document
 from simulators.tribefire.encoder import Encoder
@@ -31,22 +32,22 @@ def route_of(request: web.Request) -> tuple[str, list[str]]:
 
 
 class Servlet:
-    """Serves one request without yielding to the event loop, so no other request sees half a transaction."""
+    """Acts on a request without yielding to the event loop, so no other request sees half a transaction."""
 
     def __init__(self, switches: TribefireSwitches, sessions: Sessions, stores: Mapping[str, Store]) -> None:
         self._switches = switches
         self._sessions = sessions
         self._stores = stores
 
-    def serve(self, request: web.Request, body: bytes) -> web.Response:
+    async def serve(self, request: web.Request, body: bytes) -> web.Response:
         try:
-            return self._dispatch(request, body)
+            return await self._dispatch(request, body)
         except Refusal as refusal:
             return refusal.response(self._switches)
         except RecursionError:
             return Refusal(500, "java.lang.StackOverflowError").response(self._switches)
 
-    def _dispatch(self, request: web.Request, body: bytes) -> web.Response:
+    async def _dispatch(self, request: web.Request, body: bytes) -> web.Response:
         route, rest = route_of(request)
         if route == "other":
             raise ContainerRefusal(404, "The requested resource is not available")
@@ -55,6 +56,7 @@ class Servlet:
         if route not in _FAMILIES and request.method != "POST":
             raise Refusal(405, f"{route} takes only POST")
         if route == "authenticate":
+            await wait_if_late()
             return self._authenticate(request, body)
         try:
             session_id = self._sessions.admit(request)
@@ -62,6 +64,7 @@ class Servlet:
             if "text/html" in request.headers.get("Accept", ""):
                 return web.Response(status=302, headers={"Location": f"{BASE_PATH}/login"})
             raise
+        await wait_if_late()
         if route == "logout":
             return self._logout(request, body, session_id)
         return self._rest_call(request, body, route, rest)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
-from email.utils import format_datetime
 from typing import Any
 
 from aiohttp import web
@@ -40,6 +39,8 @@ class TribefireSimulator(Simulator[TribefireSwitches]):
         self, switches: TribefireSwitches | None = None, *, latency_ms: float = 0, serial: bool = False
     ) -> None:
         super().__init__(switches or TribefireSwitches(), latency_ms=latency_ms, serial=serial)
+        # Only ever changed in place, so that a late request lands in the stores of its own time.
+        self._stores: dict[str, Store] = {}
         self.reset()
 
     def add(self, type_name: str, /, *, access: str = "demo", **values: Any) -> Any:
@@ -72,6 +73,9 @@ class TribefireSimulator(Simulator[TribefireSwitches]):
         """The time by the server's own clock."""
         return datetime.now(UTC) + timedelta(seconds=self.switches.clock_offset_seconds)
 
+    def date_header(self) -> datetime:
+        return self.now()
+
     def add_routes(self, app: web.Application) -> None:
         app.router.add_post("/_sim/entities", self._add_control)
         app.router.add_route("*", r"/{path:(?!_sim/)[\s\S]*}", self._serve_vendor_request)
@@ -95,7 +99,7 @@ class TribefireSimulator(Simulator[TribefireSwitches]):
 
     def reset(self) -> None:
         self._sessions = Sessions(lambda: self.switches)
-        self._stores = self._empty_stores()
+        self._stores.update(self._empty_stores())
         self.add(GROUP.signature, name="Employees")
 
     def expire(self) -> None:
@@ -105,7 +109,7 @@ class TribefireSimulator(Simulator[TribefireSwitches]):
         return {access: store.backup() for access, store in self._stores.items()}
 
     def restore(self, snapshot: dict[str, Backup]) -> None:
-        self._stores = self._empty_stores()
+        self._stores.update(self._empty_stores())
         for access, backup in snapshot.items():
             self._stores[access].load(backup)
 
@@ -125,9 +129,7 @@ class TribefireSimulator(Simulator[TribefireSwitches]):
 
     async def _serve_vendor_request(self, request: web.Request) -> web.Response:
         body = await request.read()
-        response = Servlet(self.switches, self._sessions, self._stores).serve(request, body)
-        response.headers["Date"] = format_datetime(self.now(), usegmt=True)
-        return response
+        return await Servlet(self.switches, self._sessions, self._stores).serve(request, body)
 
     async def _add_control(self, request: web.Request) -> web.Response:
         new = _NewEntity.model_validate(await request.json())

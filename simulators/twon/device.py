@@ -1,7 +1,5 @@
 """The parts of one unit, wired together."""
 
-import secrets
-
 from simulators.twon.access import AccessControl
 from simulators.twon.auth import Authenticator
 from simulators.twon.clock import Clock
@@ -12,6 +10,7 @@ from simulators.twon.directory.writer import Writer
 from simulators.twon.door_switch import DoorSwitch
 from simulators.twon.eventlog import EventLog
 from simulators.twon.models import Model
+from simulators.twon.nameplate import mac_address, new_serial_number
 from simulators.twon.ports import Ports
 from simulators.twon.settings import TwoNSwitches
 
@@ -19,11 +18,11 @@ FIRMWARE = "2.50.1.80.3"
 
 
 class Device:
-    def __init__(self, model: Model, settings: TwoNSwitches) -> None:
+    def __init__(self, model: Model, settings: TwoNSwitches, serial_number: str | None = None) -> None:
         self.model = model
         self.settings = settings
-        self.serial_number = f"54-{secrets.randbelow(10_000):04}-{secrets.randbelow(10_000):04}"
-        self.mac_address = "7C-1E-B3-" + secrets.token_bytes(3).hex("-").upper()
+        self.serial_number = serial_number or new_serial_number()
+        self.mac_address = mac_address(self.serial_number)
         self.clock = Clock(settings)
         self.log = EventLog(settings, self.clock)
         self.ports = Ports(self.log)

@@ -9,6 +9,7 @@ from aiohttp.typedefs import Handler
 from simulators.base import Presentation, Simulator
 from simulators.twon.api.dispatch import Dispatcher, function_name
 from simulators.twon.api.functions import FUNCTIONS
+from simulators.twon.calling import can_be_called
 from simulators.twon.device import Device
 from simulators.twon.directory.store import Backup
 from simulators.twon.door_switch import DoorSwitch
@@ -22,17 +23,29 @@ class TwoNSimulator(Simulator[TwoNSwitches]):
     """One unit. Its parts share the `switches` object, so change that in place and do not replace it."""
 
     def __init__(
-        self, switches: TwoNSwitches | None = None, *, model: str = "verso", latency_ms: float = 0, serial: bool = False
+        self,
+        switches: TwoNSwitches | None = None,
+        *,
+        model: str = "verso",
+        latency_ms: float = 0,
+        serial: bool = False,
+        serial_number: str | None = None,
     ) -> None:
         super().__init__(switches or TwoNSwitches(), latency_ms=latency_ms, serial=serial)
         self.model = find_model(model)
-        self._device = Device(self.model, self.switches)
+        self._device = Device(self.model, self.switches, serial_number)
         self._api = Dispatcher(self._device)
 
+    @property
+    def serial_number(self) -> str:
+        return self._device.serial_number
+
     def add_routes(self, app: web.Application) -> None:
-        app.router.add_route("*", "/api/{function:.*}", self._api.handle)
+        app.router.add_route("*", "/api/{function:.*}", self._answer)
         controls: dict[str, Callable[..., Any]] = {
             "reboot": self.reboot,
+            "replace": self.replace,
+            "can-be-called": lambda uuid: {"can_be_called": self.can_be_called(uuid)},
             "event": self.log_event,
             "switch": self.configure_switch,
             "input": self.set_input,
@@ -100,6 +113,20 @@ class TwoNSimulator(Simulator[TwoNSwitches]):
         self.drop_listeners()
         self._device.reboot()
 
+    def replace(self) -> None:
+        """Put another, blank unit at this address. The switches, and with them the API account, stay."""
+        self.drop_connections()
+        self._late.discard()
+        self._device = Device(self.model, self.switches)
+        self._api = Dispatcher(self._device)
+
+    def can_be_called(self, uuid: str) -> bool:
+        """Whether a visitor could ring this entry: it has a number, or a deputy who can be called."""
+        if not isinstance(uuid, str):
+            raise TypeError("a uuid is text")
+        self._device.delete_expired_people()
+        return can_be_called(self._device.store, uuid)
+
     def log_event(self, event: str, params: dict[str, Any] | None = None) -> dict[str, Any]:
         """Log an event of any name, known to the device or not."""
         if not isinstance(event, str) or not isinstance(params, dict | None):
@@ -125,6 +152,9 @@ class TwoNSimulator(Simulator[TwoNSwitches]):
         if function not in FUNCTIONS:
             raise ValueError(f"unknown function {function!r}; choose from {', '.join(FUNCTIONS)}")
         self._api.planned_errors[function].extend(ApiError(code, param) for _ in range(count))
+
+    async def _answer(self, request: web.Request) -> web.Response:
+        return await self._api.handle(request)
 
     def _switch(self, number: int) -> DoorSwitch:
         if number not in self._device.switches:

@@ -6,7 +6,7 @@ from typing import Any
 import pytest
 
 from simulators.genetec import GenetecSwitches
-from simulators.genetec.directory import LOCKDOWN_RULE
+from simulators.genetec.directory import ALL_CARDHOLDERS, LOCKDOWN_RULE
 from simulators.genetec.formats import CUSTOM_FORMAT
 from simulators.genetec.seed import (
     EMPLOYEES,
@@ -215,3 +215,16 @@ async def test_controls_refuse_bad_input(sdk: Client) -> None:
     await sdk.control("present", 400, card={"format": "wiegand99", "number": 1})
     await sdk.control("door-online", 400, door=1)
     await sdk.control("doors", 400, name="Twin", logical_id=1)
+
+
+@pytest.mark.parametrize("through_all_cardholders", [False, True])
+async def test_a_visitor_is_let_in_like_a_cardholder(sdk: Client, through_all_cardholders: bool) -> None:
+    card = await sdk.create("Credential", f"Format={BADGE}")
+    visitor = await sdk.create("Visitor", f"Credentials@{card}")
+    assert await sdk.read(card, "CardholderGuid") == visitor
+    assert not await sdk.present()
+    by_rule = f"entity={EMPLOYEES_RULE},AddCardholders({ALL_CARDHOLDERS})"
+    await sdk.post(by_rule if through_all_cardholders else f"entity={visitor},Groups@{EMPLOYEES}")
+    assert await sdk.present()
+    await sdk.post(f"entity={visitor},Status.Deactivate()")
+    assert not await sdk.present()

@@ -1,10 +1,13 @@
 """The Genetec simulator's listings, searches and history."""
 
+import aiohttp
+import pytest
+
 from simulators.genetec import GenetecSwitches
 from simulators.genetec.directory import ALL_CARDHOLDERS
 from simulators.genetec.seed import ACCESS_MANAGER, EMPLOYEES, FRONT_DOOR, LOADING_DOCK
 from simulators.genetec.values import NO_GUID
-from tests.simulators.test_genetec_support import Client, in_seconds
+from tests.simulators.test_genetec_support import HEADERS, Client, in_seconds
 
 
 async def test_a_page_ends_with_the_first_row_of_the_next(sdk: Client) -> None:
@@ -94,3 +97,39 @@ async def test_raw_events_catch_a_late_upload(sdk: Client) -> None:
     assert late["CardholderGuid"] is None
     resume = f"StartingAfterIndexes@RawEventIndex({ACCESS_MANAGER},{first['Position']})"
     assert await sdk.ok("GET", report, resume) == [late]
+
+
+async def test_credentials_are_found_by_value_whatever_the_constructor(sdk: Client) -> None:
+    cases = {
+        "WiegandCsn32CredentialFormat(255)": "RawCardCredentialFormat(000000ff,32)",
+        "RawCardCredentialFormat(100,32)": "WiegandCsn32CredentialFormat(256)",
+        "RawCardCredentialFormat(FF,40)": "RawCardCredentialFormat(FF,40)",
+        "KeypadCredentialFormat(255)": "KeypadCredentialFormat(255)",
+        "LicensePlateCredentialFormat(255)": "LicensePlateCredentialFormat(255)",
+    }
+    made = {sought: await sdk.create("Credential", f"Format={stored}") for stored, sought in cases.items()}
+    for sought, credential in made.items():
+        assert await sdk.search("Credential", f"UniqueIds@{sought}") == [credential]
+
+
+async def test_equal_pins_are_both_found_where_they_are_allowed(sdk: Client) -> None:
+    pin = "KeypadCredentialFormat(480913)"
+    first = await sdk.create("Credential", f"Format={pin}")
+    assert await sdk.error(f"entity=NewEntity(Credential),Format={pin}") == "AlreadyExist"
+    sdk.switches.refuses_equal_pins = False
+    second = await sdk.create("Credential", f"Format={pin}")
+    assert await sdk.search("Credential", f"UniqueIds@{pin}") == [first, second]
+
+
+async def test_every_read_of_one_cardholder_can_fail_or_hang(sdk: Client) -> None:
+    good, bad = [await sdk.create("Cardholder") for _ in range(2)]
+    batch = sdk.url("entity", f"entity={good},Guid,entity={bad},Guid")
+    sdk.sim.inject("error", status=500, method="GET", match=bad)
+    for url in (batch, sdk.url(f"entity/{bad}")):
+        async with sdk.http.get(url, headers=HEADERS) as reply:
+            assert reply.status == 500
+    sdk.sim.faults.clear()
+    sdk.sim.inject("hang", method="GET", match=bad)
+    with pytest.raises(TimeoutError):
+        await sdk.http.get(batch, headers=HEADERS, timeout=aiohttp.ClientTimeout(total=0.1))
+    assert await sdk.read(good, "Guid") == good

@@ -197,3 +197,11 @@ async def test_delete_modes(tf):
     assert await tf.status("DELETE", f"{PEOPLE}/{worker}?delete-mode=ignoreReferences") == 500
     assert await tf.ok("DELETE", f"{PEOPLE}/{worker}?delete-mode=dropReferences") == 1
     assert tf.sim.record(LOCKER, locker)["owner"] is None
+
+
+@pytest.mark.parametrize(("direction", "pages"), [("ascending", [[6, 7], [5]]), ("descending", [[5, 7], [6]])])
+async def test_paging_by_global_id(tf, direction, pages):
+    for person_id, global_id in {5: "c", 6: "a", 7: "b"}.items():
+        tf.sim.add(PERSON, id=person_id, name="Mira", globalId=global_id)
+    query = f"order-by=globalId&order-direction={direction}&max-results=2"
+    assert [await tf.ids(f"{query}&start-index={start}") for start in (0, 2)] == pages

@@ -7,6 +7,7 @@ from typing import Any
 
 from aiohttp import web
 
+from simulators.base import wait_if_late
 from simulators.twon.api.call import Call, Result
 from simulators.twon.api.functions import FUNCTIONS, UNSUPPORTED, Function
 from simulators.twon.device import FIRMWARE, Device
@@ -44,6 +45,7 @@ class Dispatcher:
         for check in reversed(checks) if device.settings.auth_checked_first else checks:
             check(request, function)
         self._check_privilege(function)
+        await wait_if_late()
         if planned := self.planned_errors.get(name):
             raise planned.popleft()
         call = await Call.read(request, function.blob, device.settings.max_body_bytes)
