@@ -15,7 +15,7 @@ from gateway import tasks
 from gateway.api.app import create_app
 from gateway.config import Config, ServerTls, load_config
 from gateway.model.errors import CannotStart
-from gateway.service import Gateway
+from gateway.runtime import Gateway
 from gateway.signals import on_signals, stop_requested
 
 log = structlog.get_logger()

@@ -12,7 +12,7 @@ from gateway.metrics import Metrics
 from gateway.model.errors import Code, Failure
 from gateway.port import Link, TargetConfig
 from gateway.port.tls import client_context
-from gateway.store import facts
+from gateway.store import state
 from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 
@@ -83,7 +83,7 @@ class Target:
     async def record(self, transaction: Transaction, **changes: Any) -> Standing:
         """Change the standing for all nodes. Returns what was stored before."""
         before = await stored_standing(transaction.connection, self.name)
-        await facts.put(transaction.connection, f"target:{self.name}", vars(before) | changes)
+        await state.STANDINGS[self.name].put(transaction.connection, vars(before) | changes)
         transaction.notify(Topic.TARGET, (self.name, changes))
         return before
 
@@ -95,4 +95,4 @@ class Target:
 
 
 async def stored_standing(connection: AsyncConnection, name: str) -> Standing:
-    return Standing(**await facts.get(connection, f"target:{name}", {}))
+    return Standing(**(await state.STANDINGS[name].get(connection) or {}))

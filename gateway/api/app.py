@@ -15,11 +15,12 @@ from gateway.api import doors, events, groups, monitoring, operations, pages, pe
 from gateway.api.body import SMALL_BODY, read_body
 from gateway.api.idempotency import HEADER as IDEMPOTENCY_KEY
 from gateway.api.idempotency import Idempotency
-from gateway.api.keys import Caller, Keyring
+from gateway.api.keys import Keyring
 from gateway.api.replies import problem
 from gateway.api.routing import GATEWAY, STREAMS, Call, NoQuery, Route
 from gateway.model.errors import Rejection, StoreUnavailable, TargetError
-from gateway.service import Gateway
+from gateway.runtime import Gateway
+from gateway.services.caller import Caller
 
 log = structlog.get_logger()
 ROUTES = [*people.routes, *groups.routes, *targets.routes, *operations.routes, *doors.routes, *events.routes]
@@ -27,7 +28,7 @@ _REQUEST_ID = re.compile(r"[A-Za-z0-9._:-]{1,64}")
 _METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"})
 _POLLED = frozenset({"/healthz", "/readyz", "/metrics"})
 _LARGE_BODIES_AT_ONCE = 4
-_ID, _CALLER = web.RequestKey("id", str), web.RequestKey("caller", Caller)
+_CALLER = web.RequestKey("caller", Caller)
 
 
 def create_app(gateway: Gateway) -> web.Application:
@@ -58,12 +59,14 @@ class _Front:
     @web.middleware
     async def middleware(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         started, given = time.perf_counter(), request.headers.get("X-Request-Id", "")
-        request_id = request[_ID] = given if _REQUEST_ID.fullmatch(given) else f"{random.getrandbits(64):016x}"
+        request_id = given if _REQUEST_ID.fullmatch(given) else f"{random.getrandbits(64):016x}"
         structlog.contextvars.bind_contextvars(request_id=request_id)
         config, path = self._gateway.config, request.path
         try:
             if path.startswith("/v1/") or path == "/v1" or (path == "/metrics" and config.metrics_need_key):
-                request[_CALLER] = self._keyring.caller(config.api_keys, request.headers.get("Authorization", ""))
+                request[_CALLER] = self._keyring.caller(
+                    config.api_keys, request.headers.get("Authorization", ""), request_id
+                )
             response = await handler(request)
         except Exception as error:
             response = problem(_rejection_for(error), request_id)
@@ -73,7 +76,7 @@ class _Front:
         return response
 
     async def serve(self, route: Route, request: web.Request) -> web.StreamResponse:
-        call = Call(request, self._gateway, request[_CALLER], request[_ID])
+        call = Call(request, self._gateway, request[_CALLER])
         if route.scope and not route.checks_scope:
             call.caller.require(route.scope)
         if route.query is NoQuery and request.query_string:

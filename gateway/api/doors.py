@@ -8,13 +8,13 @@ from aiohttp import web
 from pydantic import Field, StrictInt
 from typing_extensions import TypedDict
 
-from gateway.api.keys import forbidden
 from gateway.api.replies import reply
 from gateway.api.routing import Call, Routes
 from gateway.model.doors import Assurance, Door
 from gateway.model.errors import Rejection, TargetFailure
 from gateway.model.events import Event
 from gateway.model.fields import Input, is_id
+from gateway.services.caller import forbidden
 
 routes = Routes()
 

@@ -1,58 +1,29 @@
-"""API keys: who is calling, and what they may do."""
+"""Telling the caller by their API key."""
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
 
-from gateway.config import ApiKey, Scope
+from gateway.config import ApiKey
 from gateway.model.errors import Rejection
-
-
-def forbidden(message: str) -> Rejection:
-    return Rejection(403, "forbidden", message)
-
-
-@dataclass(frozen=True)
-class Caller:
-    name: str
-    key: ApiKey
-
-    def require(self, scope: Scope) -> None:
-        if scope not in self.key.scopes and "admin" not in self.key.scopes:
-            raise forbidden(f"the key {self.name} lacks the scope {scope}")
-        if scope == "people:write" and self.key.targets is not None:
-            raise forbidden(f"the key {self.name} is confined to some targets, and a person's groups can grant any")
-
-    def reaches(self, target: str) -> bool:
-        return self.key.targets is None or target in self.key.targets
-
-    def reaches_doors_of(self, target: str) -> bool:
-        doors = self.key.doors
-        return self.reaches(target) and (doors is None or any(door.startswith(f"{target}/") for door in doors))
-
-    def reaches_door(self, target: str, *ids: str | None) -> bool:
-        if not self.reaches(target) or self.key.doors is None:
-            return self.reaches(target)
-        wanted = {door.partition("/")[2].lower() for door in self.key.doors if door.startswith(f"{target}/")}
-        return bool(wanted & {"*", *(door_id.lower() for door_id in ids if door_id)})
+from gateway.services.caller import Caller
 
 
 class Keyring:
     def __init__(self) -> None:
         self._source: Mapping[str, ApiKey] | None = None
-        self._callers: dict[bytes, Caller] = {}
+        self._names: dict[bytes, str] = {}
 
-    def caller(self, keys: Mapping[str, ApiKey], authorization: str) -> Caller:
+    def caller(self, keys: Mapping[str, ApiKey], authorization: str, request_id: str) -> Caller:
         """Raises a 401 `Rejection`. Keys are looked up by digest, so timing tells nothing about one."""
         if keys is not self._source:
-            self._callers = {_digest(key.key.get_secret_value()): Caller(name, key) for name, key in keys.items()}
+            self._names = {_digest(key.key.get_secret_value()): name for name, key in keys.items()}
             self._source = keys
         scheme, _, token = authorization.partition(" ")
-        caller = self._callers.get(_digest(token.strip())) if scheme.lower() == "bearer" else None
-        if caller is None:
+        name = self._names.get(_digest(token.strip())) if scheme.lower() == "bearer" else None
+        if name is None:
             message = "the API key is not known" if token else "send an API key as Authorization: Bearer <key>"
             raise Rejection(401, "unauthorized", message, headers={"WWW-Authenticate": "Bearer"})
-        return caller
+        return Caller(name, keys[name], request_id)
 
 
 def _digest(token: str) -> bytes:

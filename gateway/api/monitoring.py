@@ -7,8 +7,8 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from gateway.api.replies import reply
 from gateway.api.routing import GATEWAY
 from gateway.model.errors import StoreUnavailable
-from gateway.service import Gateway
-from gateway.store import event_log, facts, ledger
+from gateway.runtime import Gateway
+from gateway.store import deliveries, event_log, state
 from gateway.store.event_log import EventFilter
 
 routes = web.RouteTableDef()
@@ -42,8 +42,8 @@ async def scrape(request: web.Request) -> web.Response:
 
 
 async def _refresh(gateway: Gateway, connection: AsyncConnection) -> None:
-    totals, revocations = await ledger.totals(connection), await ledger.oldest_revocations(connection)
-    places = await facts.of_kind(connection, "webhook")
+    totals, revocations = await deliveries.totals(connection), await deliveries.oldest_revocations(connection)
+    places = await state.WEBHOOK_CURSORS.all(connection)
     backlogs = {
         name: await event_log.count_after(connection, EventFilter(webhook.types), places.get(name, 0), _MOST_COUNTED)
         for name, webhook in gateway.config.webhooks.items()

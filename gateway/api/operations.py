@@ -10,11 +10,11 @@ from typing_extensions import TypedDict
 from gateway.api.body import check_free_form, too_large
 from gateway.api.replies import reply
 from gateway.api.routing import Call, Routes
-from gateway.direct.operations import VendorRequest
 from gateway.model.errors import Code, Failure, Rejection
 from gateway.model.events import Event
 from gateway.model.fields import Input, validated
 from gateway.model.operations import Job, Operation, OperationResult, failed
+from gateway.services.operations import VendorRequest
 
 routes = Routes()
 MAX_OPERATIONS = 1000

@@ -13,16 +13,16 @@ from typing_extensions import TypedDict
 from gateway.api.body import too_large
 from gateway.api.replies import SYNC_STATUS_CODES, reply
 from gateway.api.routing import Call, Routes, Waiting
-from gateway.delivery.people import Report
-from gateway.delivery.sync import Sync
 from gateway.model.cards import Card
 from gateway.model.deliveries import SyncStatus, overall
 from gateway.model.errors import FieldError, Rejection
 from gateway.model.fields import Id, Input, Text, checked_id, iso, validated
 from gateway.model.people import Person, writable
 from gateway.port import cut
+from gateway.services.editor import Edit
+from gateway.services.people import Report
+from gateway.services.sync import Sync
 from gateway.store.people import Stored
-from gateway.store.roster import Edit
 from gateway.store.search import Search
 
 routes = Routes()

@@ -11,11 +11,11 @@ from pydantic import BaseModel, Field
 from yarl import URL
 
 from gateway.api.body import parse_json
-from gateway.api.keys import Caller, forbidden
 from gateway.config import Scope
 from gateway.model.errors import Rejection
 from gateway.model.fields import Input, validated
-from gateway.service import Gateway
+from gateway.runtime import Gateway
+from gateway.services.caller import Caller, forbidden
 from gateway.targets import Target
 
 M = TypeVar("M", bound=BaseModel)
@@ -37,8 +37,11 @@ class Call:
     request: web.Request
     gateway: Gateway
     caller: Caller
-    request_id: str
     body: bytes = field(default=b"", repr=False)
+
+    @property
+    def request_id(self) -> str:
+        return self.caller.request_id
 
     def json(self) -> Any:
         return parse_json(self.body)

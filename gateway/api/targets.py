@@ -6,15 +6,15 @@ from aiohttp import web
 from pydantic import Field, StrictBool, StrictInt
 from typing_extensions import TypedDict
 
-from gateway.adopt.adoption import Adoption, AdoptReport, AdoptRequest
 from gateway.api.replies import reply
 from gateway.api.routing import Call, Routes, Waiting
-from gateway.delivery.administration import forget_target, retry_target, set_paused
 from gateway.model.errors import Rejection, TargetFailure
 from gateway.model.fields import Input, checked_id, iso
 from gateway.port import Capabilities
 from gateway.reconcile.reconciler import ReconcileReport
-from gateway.store import ledger
+from gateway.services.adoption.run import Adoption, AdoptReport, AdoptRequest
+from gateway.services.targets import forget_target, retry_target, set_paused
+from gateway.store import deliveries
 from gateway.targets import State, Target
 
 routes = Routes()
@@ -157,7 +157,7 @@ async def _one(call: Call, target: Target) -> ShownTarget:
 
 async def _overview(call: Call, only: Target | None = None) -> Targets:
     async with call.gateway.database.reading() as connection:
-        totals, revocations = await ledger.totals(connection), await ledger.oldest_revocations(connection)
+        totals, revocations = await deliveries.totals(connection), await deliveries.oldest_revocations(connection)
     configured = call.gateway.targets
     shown = [only] if only else [target for name, target in configured.items() if call.caller.reaches(name)]
     return {

@@ -12,7 +12,7 @@ from gateway.cluster.duties import Lease
 from gateway.model.deliveries import STRAY, backoff
 from gateway.model.errors import Failure, StoreUnavailable
 from gateway.port import Events, Heard
-from gateway.store import facts, ledger
+from gateway.store import deliveries, state
 from gateway.store.database import Database, Transaction
 from gateway.store.notices import Topic
 from gateway.targets import Target
@@ -29,7 +29,7 @@ class Listener:
     ) -> None:
         self._target, self._events, self._database, self._lease = target, events, database, lease
         self._on_loss = on_loss
-        self._fact = f"events:{target.name}"
+        self._cursor = state.LISTENER_CURSORS[target.name]
         self._stirred = asyncio.Event()
         self._failures = 0
 
@@ -59,7 +59,7 @@ class Listener:
 
     async def _listen(self) -> Failure | None:
         async with self._database.reading() as connection:
-            cursor = await facts.get(connection, self._fact)
+            cursor = await self._cursor.get(connection)
         saved_at = -_IDLE_SAVE
         try:
             async with aclosing(self._events.listen(cursor)) as stream:
@@ -78,7 +78,7 @@ class Listener:
         async def job(transaction: Transaction) -> None:
             connection = transaction.connection
             await self._lease.verify(connection)
-            linked = await ledger.of_records(
+            linked = await deliveries.of_records(
                 connection, self._target.name, {e.holder for e in heard.events if e.holder}
             )
             people = {d.remote_id: d.person_id for d in linked if not d.person_id.startswith(STRAY)}
@@ -87,7 +87,7 @@ class Listener:
                 if event.holder:
                     event.data["remote_id"] = event.holder
             transaction.events += heard.events
-            await facts.put(connection, self._fact, heard.cursor)
+            await self._cursor.put(connection, heard.cursor)
 
         await self._database.write(job)
 

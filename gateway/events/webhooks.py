@@ -18,7 +18,7 @@ from gateway.events.feed import follow
 from gateway.metrics import Metrics
 from gateway.model.deliveries import backoff
 from gateway.port.tls import connector
-from gateway.store import event_log, facts
+from gateway.store import event_log, state
 from gateway.store.database import Database, Transaction
 from gateway.store.event_log import EventFilter, LoggedEvent
 from gateway.tasks import regardless
@@ -29,8 +29,8 @@ _LONGEST_BACKOFF = 60.0
 
 async def enrol(transaction: Transaction, name: str) -> None:
     """A new webhook starts with the next event."""
-    if await facts.get(transaction.connection, f"webhook:{name}") is None:
-        await facts.put(transaction.connection, f"webhook:{name}", await event_log.last_id(transaction.connection))
+    if await state.WEBHOOK_CURSORS[name].get(transaction.connection) is None:
+        await state.WEBHOOK_CURSORS[name].put(transaction.connection, await event_log.last_id(transaction.connection))
 
 
 class WebhookSender:
@@ -48,7 +48,7 @@ class WebhookSender:
 
     async def _feed(self, session: aiohttp.ClientSession, lease: Lease) -> None:
         async with self._database.reading() as connection:
-            saved = await facts.get(connection, f"webhook:{self.name}", 0)
+            saved = await state.WEBHOOK_CURSORS[self.name].get(connection) or 0
         async with aclosing(follow(self._database, EventFilter(self.config.types), saved, idle=60)) as pages:
             async for page, read_up_to in pages:
                 for event in page:
@@ -60,7 +60,7 @@ class WebhookSender:
     async def _save(self, event_id: int, lease: Lease) -> int:
         async def job(transaction: Transaction) -> None:
             await lease.verify(transaction.connection)
-            await facts.put(transaction.connection, f"webhook:{self.name}", event_id)
+            await state.WEBHOOK_CURSORS[self.name].put(transaction.connection, event_id)
 
         await regardless(self._database.write(job))
         return event_id

@@ -16,8 +16,8 @@ from gateway.model.cards import Card
 from gateway.model.deliveries import STRAY, Delivery, person_tag
 from gateway.model.operations import MASK
 from gateway.port import Assignment, People, Profile, Record, cut
-from gateway.store import ledger, queue
-from gateway.store.holders import Holders, card_credential
+from gateway.store import deliveries, queue
+from gateway.store.credentials import CredentialIndex, card_credential
 from gateway.store.queue import Claim
 from gateway.store.store import Store
 from gateway.targets import Target
@@ -112,10 +112,10 @@ class Comparison:
         if survey.partial:
             for remote_ids in cut(changed, _AT_ONCE):
                 async with database.reading() as connection:
-                    linked = await ledger.of_records(connection, name, remote_ids)
+                    linked = await deliveries.of_records(connection, name, remote_ids)
                 await self._read_again(linked)
         else:
-            async for linked in ledger.walk(database, name, "linked"):
+            async for linked in deliveries.walk(database, name, "linked"):
                 await self._read_again(linked)
         await self._confirm_strays()
         return survey
@@ -123,7 +123,9 @@ class Comparison:
     async def _look_over(self, records: Sequence[Record]) -> None:
         self._survey.checked += len(records)
         async with self._store.database.reading() as connection:
-            linked = await ledger.of_records(connection, self._target.name, [record.remote_id for record in records])
+            linked = await deliveries.of_records(
+                connection, self._target.name, [record.remote_id for record in records]
+            )
             claims = {c.delivery.remote_id: c for c in await queue.with_people(connection, self._store.vault, linked)}
         others_cards: list[tuple[Record, str | None, frozenset[str]]] = []
         for record in records:
@@ -145,7 +147,9 @@ class Comparison:
         cards = [(record, owner, card) for record, owner, texts in entries for card in readable_cards(texts)]
         by_ending = self._target.adapter.capabilities.cards_matched_by_ending
         async with self._store.database.reading() as connection:
-            holders = await Holders.load(connection, dict(card_credential(card) for *_, card in cards), by_ending)
+            holders = await CredentialIndex.load(
+                connection, dict(card_credential(card) for *_, card in cards), by_ending
+            )
         for record, owner, card in cards:
             alike = holders.alike(*card_credential(card))
             if alike and not any(holding.held and holding.person_id == owner for holding in alike):
@@ -160,7 +164,7 @@ class Comparison:
             return
         tags: set[str] = set()
         for which in ("pending", "failed"):
-            async for page in ledger.walk(self._store.database, self._target.name, which):
+            async for page in deliveries.walk(self._store.database, self._target.name, which):
                 tags.update(person_tag(self._target.site, d.person_id) for d in page)
                 self._claimed.update(d.remote_id for d in page if d.remote_id)
         self._claimed.update(remote_id for remote_id, tag in self._unclaimed.items() if tag in tags)

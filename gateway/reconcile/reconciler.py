@@ -11,7 +11,6 @@ import structlog
 from typing_extensions import TypedDict
 
 from gateway.config import Config
-from gateway.delivery.administration import retry_failed
 from gateway.delivery.waiting import Waiters
 from gateway.metrics import Metrics
 from gateway.model.deliveries import STRAY, Delivery
@@ -19,7 +18,7 @@ from gateway.model.errors import Rejection
 from gateway.model.events import Event
 from gateway.port import People, cut
 from gateway.reconcile.drift import Comparison, Difference, Drift, Kind, Survey
-from gateway.store import ledger
+from gateway.store import deliveries, queue
 from gateway.store.database import Transaction
 from gateway.store.store import Store
 from gateway.targets import Target
@@ -83,7 +82,7 @@ class Reconciler:
             brake = await self._brake(target, len(survey.of_kind("stray")), confirmed_removals)
             retried = (await self._totals(target)).get("failed", 0)
             if not dry_run:
-                retried = await retry_failed(self._store, target.name, None)
+                retried = await queue.retry_failed(self._store.database, target.name, None)
                 held = _held_back(target, survey, brake, asked=actor is not None)
                 await self._mend(target, [d for d in survey.drift if d.difference["kind"] not in held], actor, wait)
                 await self._remember(target, survey, epoch, held, actor)
@@ -115,7 +114,7 @@ class Reconciler:
 
     async def _totals(self, target: Target) -> dict[str, int]:
         async with self._store.database.reading() as connection:
-            return (await ledger.totals(connection)).get(target.name, {})
+            return (await deliveries.totals(connection)).get(target.name, {})
 
     async def _brake(self, target: Target, removals: int, confirmed: int) -> Brake | None:
         if removals <= confirmed:
@@ -186,8 +185,10 @@ def _row_id(drift: Drift) -> str:
 async def _queue_repairs(
     target: str, found: Sequence[Drift], actor: str | None, transaction: Transaction
 ) -> list[Delivery]:
-    book, now, queued = ledger.Ledger(transaction), time.time(), []
-    loaded = book.track(await ledger.of_people(transaction.connection, {_row_id(drift) for drift in found}, target))
+    changes, now, queued = deliveries.DeliveryChanges(transaction), time.time(), []
+    loaded = changes.track(
+        await deliveries.of_people(transaction.connection, {_row_id(drift) for drift in found}, target)
+    )
     current = {delivery.person_id: delivery for delivery in loaded}
     for drift in found:
         difference, delivery, key = drift.difference, current.get(_row_id(drift)), None
@@ -200,11 +201,11 @@ async def _queue_repairs(
             continue  # The person changed meanwhile, and is on the way already.
         if delivery:
             delivery.queue(now, revokes=drift.lets_in_too_much or not delivery.wanted)
-            book.put(delivery)
+            changes.put(delivery)
             queued.append(delivery)
         data = {name: value for name, value in difference.items() if name != "person"}
         transaction.events.append(
             Event("drift.found", target, person=difference["person"], actor=actor, data=data, key=key)
         )
-    await book.save()
+    await changes.save()
     return queued

@@ -10,7 +10,7 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from gateway.model.errors import CannotStart
-from gateway.store import event_log, facts, sql, tables
+from gateway.store import event_log, sql, state, tables
 from gateway.store.database import Transaction
 from gateway.store.store import open_database
 
@@ -64,7 +64,7 @@ async def move(source_url: sa.URL, destination_url: sa.URL) -> dict[str, int]:
 
         async def copy(transaction: Transaction) -> dict[str, int]:
             into, counts = transaction.connection, {}
-            if await facts.get(into, "site"):
+            if await state.SITE.get(into):
                 raise CannotStart("a gateway has already used the destination; give an empty database")
             async with source.reading() as connection:
                 for table in tables.metadata.sorted_tables:

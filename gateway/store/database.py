@@ -18,7 +18,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.errors import StoreUnavailable
 from gateway.model.events import Event
-from gateway.store import event_log, facts, sql
+from gateway.store import event_log, sql, state
 from gateway.store.engines import WRITERS_CACHE, engine_for, is_outage, unavailable
 from gateway.store.notices import Notices, Topic
 
@@ -101,13 +101,13 @@ class Database:
             raise StoreUnavailable("it does not answer") from None
 
     async def _write_something(self) -> None:
-        await self.write(lambda transaction: facts.put(transaction.connection, "ballast", "x" * _PROBE_BYTES))
-        await self.write(lambda transaction: facts.put(transaction.connection, "ballast", None))
+        await self.write(lambda transaction: state.BALLAST.put(transaction.connection, "x" * _PROBE_BYTES))
+        await self.write(lambda transaction: state.BALLAST.put(transaction.connection, None))
         self._writes_fail = False
 
     async def _read_something(self) -> None:
         async with self.reading() as connection:
-            await facts.get(connection, "site")
+            await state.SITE.get(connection)
 
     def _check_for_outage(self) -> None:
         if self.outage:

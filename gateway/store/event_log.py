@@ -12,10 +12,8 @@ from typing_extensions import TypedDict
 
 from gateway.model.events import Event, EventType
 from gateway.model.fields import iso
-from gateway.store import facts, sql
+from gateway.store import sql, state
 from gateway.store.tables import events
-
-PRUNED = "events_pruned"
 
 
 class LoggedEvent(TypedDict):
@@ -63,7 +61,7 @@ async def read(connection: AsyncConnection, wanted: EventFilter, after: int | No
     """Oldest first. A reader whose place has been pruned gets an `events.gap`, whatever the filter."""
     query = sa.select(events).where(events.c.id > (after or 0), *wanted.conditions()).order_by(events.c.id)
     found = [_shown(row) for row in await connection.execute(query.limit(limit))]
-    pruned = await facts.get(connection, PRUNED, 0) if after is not None else 0
+    pruned = (await state.EVENTS_PRUNED.get(connection) or 0) if after is not None else 0
     if after is not None and after < pruned:
         gap = (pruned, time.time(), "events.gap", None, None, None, None, '{"reason": "retention"}')
         return [_shown(gap), *(event for event in found if event["id"] > pruned)][:limit]
@@ -84,7 +82,9 @@ def _shown(row: Any) -> LoggedEvent:
 
 
 async def last_id(connection: AsyncConnection) -> int:
-    return int(await connection.scalar(sa.select(sa.func.max(events.c.id))) or await facts.get(connection, PRUNED, 0))
+    return int(
+        await connection.scalar(sa.select(sa.func.max(events.c.id))) or (await state.EVENTS_PRUNED.get(connection) or 0)
+    )
 
 
 async def count_after(connection: AsyncConnection, wanted: EventFilter, after: int, most: int) -> int:
@@ -101,5 +101,5 @@ async def prune(connection: AsyncConnection, before: float, most: int = 2000) ->
     expired = [row.id for row in oldest if row.logged_at < before]
     if expired:
         await connection.execute(events.delete().where(events.c.id <= expired[-1]))
-        await facts.put(connection, PRUNED, expired[-1])
+        await state.EVENTS_PRUNED.put(connection, expired[-1])
     return len(expired) == most

@@ -8,9 +8,9 @@ import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.deliveries import SyncStatus
-from gateway.store import ledger, sql
+from gateway.store import deliveries, sql, tables
 from gateway.store.people import Stored, from_row, words
-from gateway.store.tables import ON_ANY_TARGET, deliveries, memberships, people, terms
+from gateway.store.tables import ON_ANY_TARGET, memberships, people, terms
 from gateway.store.vault import Vault
 
 # Beyond this many matches an index is no longer "small": walking people in order finds a page sooner.
@@ -71,9 +71,12 @@ async def _rarest(connection: AsyncConnection, wanted: list[str]) -> str:
 
 def _sync_conditions(search: Search) -> list[sa.ColumnElement[bool]]:
     def has(*conditions: sa.ColumnElement[bool]) -> sa.Exists:
-        return sa.exists().where(there, deliveries.c.person_id == people.c.id, *conditions)
+        return sa.exists().where(there, tables.deliveries.c.person_id == people.c.id, *conditions)
 
-    status, there = deliveries.c.status, deliveries.c.target == search.target if search.target else ON_ANY_TARGET
+    status, there = (
+        tables.deliveries.c.status,
+        tables.deliveries.c.target == search.target if search.target else ON_ANY_TARGET,
+    )
     if search.target:
         return [has(status == search.sync_status) if search.sync_status else has()]
     conditions: dict[SyncStatus | None, list[sa.ColumnElement[bool]]] = {
@@ -90,9 +93,9 @@ async def _shortlist(connection: AsyncConnection, search: Search) -> list[sa.Col
     """When few deliveries are pending or failed, name their people, so that nobody else is looked at."""
     if search.sync_status in (None, "applied"):
         return []
-    unsettled = deliveries.c.due_at.is_not(None) if search.sync_status == "pending" else ledger.FAILED
-    query = sa.select(deliveries.c.person_id).where(unsettled).limit(_FEW)
+    unsettled = tables.deliveries.c.due_at.is_not(None) if search.sync_status == "pending" else deliveries.FAILED
+    query = sa.select(tables.deliveries.c.person_id).where(unsettled).limit(_FEW)
     if search.target:
-        query = query.where(deliveries.c.target == search.target)
+        query = query.where(tables.deliveries.c.target == search.target)
     ids = list(await connection.scalars(query))
     return [people.c.id.in_(ids)] if len(ids) < _FEW else []

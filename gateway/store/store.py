@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.errors import CannotStart, StoreUnavailable
-from gateway.store import facts, migrations, vault
+from gateway.store import migrations, state, vault
 from gateway.store.database import Database, Transaction
 from gateway.store.vault import Vault
 
@@ -51,7 +51,7 @@ async def check_belonging(
 ) -> bytes | None:
     """Raises `CannotStart` if the store is another config's. Returns its data key, unless it is new."""
     data_key = await vault.data_key(connection, secret_key, previous_key)
-    if (stamped := await facts.get(connection, "site", site)) != site:
+    if (stamped := (await state.SITE.get(connection) or site)) != site:
         raise CannotStart(
             f"this store belongs to the site {stamped!r}, not {site!r}; the name marks its records on the targets, "
             "so it cannot change"
@@ -64,7 +64,7 @@ async def open_store(url: sa.URL, site: str, secret_key: str, previous_key: str 
     async def admit(transaction: Transaction) -> Vault:
         data_key = await check_belonging(transaction.connection, site, secret_key, previous_key) or os.urandom(32)
         await vault.keep(transaction.connection, data_key, secret_key)
-        await facts.put(transaction.connection, "site", site)
+        await state.SITE.put(transaction.connection, site)
         return Vault(data_key)
 
     async with open_database(url) as database:

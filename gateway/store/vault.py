@@ -15,10 +15,9 @@ from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.errors import CannotStart
-from gateway.store import facts
+from gateway.store import state
 
 _NONCE = 12
-_FACT = "data_key"
 
 
 class Vault:
@@ -43,16 +42,16 @@ class Vault:
 
 async def data_key(connection: AsyncConnection, secret_key: str, previous_key: str | None) -> bytes | None:
     """None for a new store. Raises `CannotStart` if neither key fits."""
-    sealed = await facts.get(connection, _FACT)
+    sealed = await state.DATA_KEY.get(connection)
     if sealed is None:
         return None
     for key in filter(None, (secret_key, previous_key)):
         with suppress(InvalidTag):
-            return Vault(key.encode()).open(bytes.fromhex(sealed), _FACT)
+            return Vault(key.encode()).open(bytes.fromhex(sealed), state.DATA_KEY.name)
     raise CannotStart(
         "secret_key is not the one this store was encrypted with; to change it, give the old one as previous_secret_key"
     )
 
 
 async def keep(connection: AsyncConnection, key: bytes, secret_key: str) -> None:
-    await facts.put(connection, _FACT, Vault(secret_key.encode()).seal(key, _FACT).hex())
+    await state.DATA_KEY.put(connection, Vault(secret_key.encode()).seal(key, state.DATA_KEY.name).hex())

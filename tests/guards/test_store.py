@@ -9,7 +9,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
 from gateway.model.errors import CannotStart
-from gateway.store import facts, tables
+from gateway.store import state, tables
 from tests.support.site import SECRET_KEY, eventually, staff
 
 CARD = "04C7E21B"
@@ -27,7 +27,7 @@ async def test_a_job_that_fails_takes_no_other_with_it(either_store):
     database = (await either_store.start()).server.gateway.database
 
     async def job(transaction, name):
-        await facts.put(transaction.connection, f"test:{name}", 1)
+        await state.Values("test")[name].put(transaction.connection, 1)
         if name == "bad":
             raise LookupError
 
@@ -38,7 +38,7 @@ async def test_a_job_that_fails_takes_no_other_with_it(either_store):
         type(None),
     ]
     async with database.reading() as connection:
-        assert await facts.of_kind(connection, "test") == {"one": 1, "other": 1}
+        assert await state.Values("test").all(connection) == {"one": 1, "other": 1}
 
 
 async def test_a_locked_database_acknowledges_nothing_and_doors_still_open(site):

@@ -12,12 +12,7 @@ from typing import Any, Self
 from pydantic import Field, StrictBool, model_validator
 from typing_extensions import TypedDict
 
-from gateway.adopt import matching
-from gateway.adopt.conversion import MirrorGroups, credential_keys, credentials_on, new_person_id, person_from
-from gateway.adopt.verdicts import Adopted, Candidate, by_card, judge
 from gateway.delivery.courier import assignment_of
-from gateway.delivery.groups import GroupService
-from gateway.delivery.people import PeopleService
 from gateway.model.errors import Rejection
 from gateway.model.events import Event
 from gateway.model.fields import Input, Text
@@ -25,11 +20,22 @@ from gateway.model.people import Person
 from gateway.port import cut
 from gateway.reconcile.drift import name_of, shown_differences
 from gateway.reconcile.reconciler import people_of
-from gateway.store import groups, ledger, people
+from gateway.services.adoption import matching
+from gateway.services.adoption.conversion import (
+    MirrorGroups,
+    credential_keys,
+    credentials_on,
+    new_person_id,
+    person_from,
+)
+from gateway.services.adoption.verdicts import Adopted, Candidate, by_card, judge
+from gateway.services.editor import Edit, Editor
+from gateway.services.groups import GroupService
+from gateway.services.people import PeopleService
+from gateway.store import deliveries, groups, people
+from gateway.store.credentials import CredentialIndex
 from gateway.store.database import Transaction
-from gateway.store.holders import Holders
 from gateway.store.queue import Claim
-from gateway.store.roster import Edit, Roster
 from gateway.store.store import Store
 from gateway.targets import Target
 
@@ -98,7 +104,7 @@ class Adoption:
         async for page in self._people.scan(key_field=self._request.field):
             for some in cut((record for record in page.records if not record.ours), _AT_ONCE):
                 async with self._store.database.reading() as connection:
-                    linked = await ledger.of_records(connection, self._target.name, [r.remote_id for r in some])
+                    linked = await deliveries.of_records(connection, self._target.name, [r.remote_id for r in some])
                     records = [r for r in some if r.remote_id not in {delivery.remote_id for delivery in linked}]
                     matches = {
                         "card": await matching.by_card(connection, records, as_hex),
@@ -114,7 +120,7 @@ class Adoption:
         return list(found.values())
 
     async def _without_record(self) -> set[str]:
-        pages = ledger.walk(self._store.database, self._target.name, "pending")
+        pages = deliveries.walk(self._store.database, self._target.name, "pending")
         return {d.person_id async for page in pages for d in page if d.wanted and not d.remote_id}
 
     async def _prepare_edits(self, taken: Sequence[Candidate], actor: str, request_id: str) -> MirrorGroups:
@@ -122,16 +128,16 @@ class Adoption:
         async with self._store.database.reading() as connection:
             existing = await groups.page(connection)
             stored = await people.load(connection, self._store.vault, [c.item["person"] for c in taken])
-            deliveries = {d.person_id: d for d in await ledger.of_people(connection, stored, name)}
+            theirs = {d.person_id: d for d in await deliveries.of_people(connection, stored, name)}
             on_records = {key: end for c in taken for key, end in credential_keys(c.record, self._store.vault).items()}
-            holders = await Holders.load(connection, on_records)
+            holders = await CredentialIndex.load(connection, on_records)
         names = await self._people.name_groups(sorted({group for c in taken for group in c.record.profile.groups}))
         in_grants = {g.remote_group for group in existing.values() for g in group.grants if g.target == name}
         found = await self._people.find_groups(sorted({*names.values(), *filter(None, in_grants)}))
         mirrors = MirrorGroups(name, existing, {text: key for text, key in found.items() if isinstance(key, str)})
         for c in taken:
             person_id = c.item["person"]
-            delivery, current = deliveries.get(person_id), stored.get(person_id)
+            delivery, current = theirs.get(person_id), stored.get(person_id)
             if delivery and (delivery.remote_id or not delivery.wanted):
                 c.leave("skipped", f"{person_id} already has a record on {name}")
             elif current and c.item["verdict"] == "created":
@@ -149,7 +155,7 @@ class Adoption:
                     c.leave("skipped", rejection.message)
         return mirrors
 
-    def _patch(self, candidate: Candidate, person: Person, holders: Holders) -> dict[str, Any]:
+    def _patch(self, candidate: Candidate, person: Person, holders: CredentialIndex) -> dict[str, Any]:
         """A staff list often has no credentials, and the first delivery must not wipe those that people carry."""
         keys = credential_keys(candidate.record, self._store.vault)
         known = {key.partition(":")[0] for key in keys if holders.alike(key, None)}  # Someone else's, or revoked.
@@ -165,10 +171,10 @@ class Adoption:
         self, taken: Sequence[Candidate], mirrors: MirrorGroups, cards: dict[str, list[Candidate]]
     ) -> None:
         async with self._store.database.reading() as connection:
-            roster = await self._people_service.roster(Transaction(connection), [c.edit for c in taken if c.edit])
-        roster.assume_groups(mirrors.created)
+            editor = await self._people_service.editor(Transaction(connection), [c.edit for c in taken if c.edit])
+        editor.assume_groups(mirrors.created)
         for some in cut(taken, self._target.config.batch_size):
-            claims = {c: claim for c in some if (claim := self._link(roster, c))}
+            claims = {c: claim for c in some if (claim := self._link(editor, c))}
             assignments = [assignment_of(claim, self._target.site) for claim in claims.values()]
             for c, assignment, record in zip(claims, assignments, await self._people.read(assignments), strict=True):
                 if record is None or assignment.person is None:
@@ -186,23 +192,23 @@ class Adoption:
                 ]
 
     async def _commit(self, taken: Sequence[Candidate], actor: str, transaction: Transaction) -> None:
-        roster = await self._people_service.roster(transaction, [c.edit for c in taken if c.edit])
+        editor = await self._people_service.editor(transaction, [c.edit for c in taken if c.edit])
         for c in taken:
-            if self._link(roster, c):
+            if self._link(editor, c):
                 data = {"changed": [], "adopted": c.record.remote_id}
                 transaction.events.append(
                     Event("person.updated", self._target.name, None, c.item["person"], actor, data)
                 )
-        await roster.save()
+        await editor.save()
 
-    def _link(self, roster: Roster, candidate: Candidate) -> Claim | None:
+    def _link(self, editor: Editor, candidate: Candidate) -> Claim | None:
         if candidate.edit is None:
             return None
-        receipt = roster.apply(candidate.edit)
+        receipt = editor.apply(candidate.edit)
         if isinstance(receipt, Rejection):
             candidate.leave("skipped", receipt.message)
             return None
-        delivery = roster.link(
+        delivery = editor.link(
             receipt.stored.id, self._target.name, candidate.record.remote_id, candidate.edit.request_id
         )
         if delivery is None:

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from gateway.delivery.sync import Sync, sync_of
 from gateway.delivery.waiting import Waiters
 from gateway.model.deliveries import Delivery
 from gateway.model.errors import Rejection
 from gateway.model.groups import granted
 from gateway.port import cut
-from gateway.store import groups, ledger, people, search
+from gateway.services.editor import Edit, Editor, Receipt
+from gateway.services.sync import Sync, sync_of
+from gateway.store import deliveries, groups, people, search
 from gateway.store.database import Transaction
 from gateway.store.people import Stored
-from gateway.store.roster import Edit, Receipt, Roster
 from gateway.store.store import Store
 from gateway.targets import Target
 from gateway.tasks import Batcher
@@ -73,12 +73,12 @@ class PeopleService:
     async def rehearse(self, edits: Sequence[Edit]) -> list[Report | Rejection]:
         """What `write` would store and queue."""
         async with self._store.database.reading() as connection:
-            roster = await self.roster(Transaction(connection), edits)
+            editor = await self.editor(Transaction(connection), edits)
         results = []
         for some in cut(edits, _MOST_PER_COMMIT):
-            results += [roster.apply(edit) for edit in some]
+            results += [editor.apply(edit) for edit in some]
             await asyncio.sleep(0)
-        freed = roster.exchange(_blocked(edits, results))
+        freed = editor.exchange(_blocked(edits, results))
         return await self._reports([freed.get(e, result) for e, result in zip(edits, results, strict=True)], False)
 
     async def get(self, person_id: str) -> Report:
@@ -93,25 +93,25 @@ class PeopleService:
             found, following = await search.page(connection, self._store.vault, wanted, after, limit)
             return await self._with_sync(connection, found), following
 
-    async def roster(self, transaction: Transaction, edits: Sequence[Edit]) -> Roster:
-        roster = Roster(transaction, self._store.vault)
+    async def editor(self, transaction: Transaction, edits: Sequence[Edit]) -> Editor:
+        editor = Editor(transaction, self._store.vault)
         mentioned = (edit.mentions() for edit in edits)
-        await roster.load({edit.id for edit in edits}, mentioned, matched_by_ending(self._targets.values()))
-        return roster
+        await editor.load({edit.id for edit in edits}, mentioned, matched_by_ending(self._targets.values()))
+        return editor
 
     async def _commit(self, callers: list[Sequence[Edit]]) -> list[list[Result]]:
         async def job(transaction: Transaction) -> list[list[Result]]:
-            roster = await self.roster(transaction, [edit for edits in callers for edit in edits])
-            results = [[roster.apply(edit) for edit in edits] for edits in callers]
-            await roster.save()
+            editor = await self.editor(transaction, [edit for edits in callers for edit in edits])
+            results = [[editor.apply(edit) for edit in edits] for edits in callers]
+            await editor.save()
             return results
 
         return await self._store.database.write(job)
 
     async def _exchange(self, transaction: Transaction, edits: Sequence[Edit]) -> dict[Edit, Receipt]:
-        roster = await self.roster(transaction, edits)
-        receipts = roster.exchange(edits)
-        await roster.save()
+        editor = await self.editor(transaction, edits)
+        receipts = editor.exchange(edits)
+        await editor.save()
         return receipts
 
     async def _reports(self, results: Sequence[Result], refresh: bool) -> list[Report | Rejection]:
@@ -121,8 +121,8 @@ class PeopleService:
         return [self._report(r, fresh.get(r.stored.id)) if isinstance(r, Receipt) else r for r in results]
 
     def _report(self, receipt: Receipt, fresh: _Fresh | None) -> Report:
-        version, deliveries = fresh or (receipt.stored.version, receipt.deliveries)
-        sync = sync_of(deliveries, self._targets, ended=[d.target for d in receipt.deliveries if not d.wanted])
+        version, theirs = fresh or (receipt.stored.version, receipt.deliveries)
+        sync = sync_of(theirs, self._targets, ended=[d.target for d in receipt.deliveries if not d.wanted])
         if version != receipt.stored.version and not (version is None and receipt.stored.deleted):
             sync.update({"superseded": True, "message": _SUPERSEDED})
         return Report(receipt.stored, sync, receipt.changed)
@@ -136,18 +136,18 @@ class PeopleService:
 
     async def _with_sync(self, connection: AsyncConnection, found: list[Stored]) -> list[Report]:
         # Read after the people, so that an `applied` is never about a version older than the one shown.
-        deliveries = await _deliveries_by_person(connection, [stored.id for stored in found])
+        theirs = await _deliveries_by_person(connection, [stored.id for stored in found])
         known = await groups.load(connection, {group_id for stored in found for group_id in stored.person.groups})
         reports = []
         for stored in found:
             grants = granted(known[g] for g in stored.person.groups if g in known) if stored.live else {}
-            reports.append(Report(stored, sync_of(deliveries[stored.id], self._targets, grants)))
+            reports.append(Report(stored, sync_of(theirs[stored.id], self._targets, grants)))
         return reports
 
 
 async def _deliveries_by_person(connection: AsyncConnection, ids: Collection[str]) -> dict[str, list[Delivery]]:
     found: dict[str, list[Delivery]] = {person_id: [] for person_id in ids}
-    for delivery in await ledger.of_people(connection, ids):
+    for delivery in await deliveries.of_people(connection, ids):
         found[delivery.person_id].append(delivery)
     return found
 

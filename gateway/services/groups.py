@@ -4,15 +4,15 @@ import asyncio
 from collections.abc import Mapping
 
 from gateway import tasks
-from gateway.delivery.people import people_per_commit
 from gateway.delivery.waiting import Waiters
 from gateway.model.errors import FieldError, Rejection
 from gateway.model.events import Event
 from gateway.model.fields import suggestion
 from gateway.model.groups import Group, granted
-from gateway.store import facts, groups, ledger
+from gateway.services.editor import Editor
+from gateway.services.people import people_per_commit
+from gateway.store import deliveries, groups, state
 from gateway.store.database import Transaction
-from gateway.store.roster import Roster
 from gateway.store.store import Store
 from gateway.targets import Target
 
@@ -45,7 +45,7 @@ class GroupService:
                 return
             with self._waiters.watch(members, limit=None) as watch:
                 async with self._store.database.reading() as connection:
-                    watch.expect(await ledger.of_people(connection, members))
+                    watch.expect(await deliveries.of_people(connection, members))
                 await self._waiters.wait(watch, wait)
             after = members[-1]
 
@@ -64,7 +64,7 @@ class GroupService:
         transaction.events.append(Event("group.updated", actor=actor, data=data))
         regrants = before is not None and granted([before]) != granted([group])
         if regrants:
-            await facts.put(connection, f"regrant:{group_id}", {"after": "", "request_id": request_id})
+            await state.REGRANTS[group_id].put(connection, {"after": "", "request_id": request_id})
         return regrants
 
     async def delete(self, group_id: str, actor: str) -> None:
@@ -81,7 +81,7 @@ class GroupService:
     async def resume(self) -> None:
         """Finish the changes that are under way, then wait for more."""
         async with self._store.database.reading() as connection:
-            unfinished = await facts.of_kind(connection, "regrant")
+            unfinished = await state.REGRANTS.all(connection)
         await asyncio.gather(*map(self._regrant, unfinished))
         await tasks.wait_for(self._changed, _LOOK_AGAIN)
 
@@ -89,18 +89,18 @@ class GroupService:
         most = people_per_commit(self._targets)
 
         async def step(transaction: Transaction) -> bool:
-            connection, name = transaction.connection, f"regrant:{group_id}"
-            progress = await facts.get(connection, name)
+            connection, stored = transaction.connection, state.REGRANTS[group_id]
+            progress = await stored.get(connection)
             if progress is None:
                 return False
             members = await groups.members(connection, group_id, progress["after"], most)
-            roster = Roster(transaction, self._store.vault)
-            await roster.load(members)
+            editor = Editor(transaction, self._store.vault)
+            await editor.load(members)
             for person_id in members:
-                roster.regrant(person_id, progress["request_id"])
-            await roster.save()
+                editor.regrant(person_id, progress["request_id"])
+            await editor.save()
             more = len(members) == most
-            await facts.put(connection, name, progress | {"after": members[-1]} if more else None)
+            await stored.put(connection, progress | {"after": members[-1]} if more else None)
             return more
 
         while await self._store.database.write(step, background=True):

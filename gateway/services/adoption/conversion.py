@@ -10,7 +10,7 @@ from gateway.model.groups import Grant, Group
 from gateway.model.people import Person, normal_plate
 from gateway.port import Record
 from gateway.reconcile.drift import readable_cards
-from gateway.store.holders import Credentials, credentials_of
+from gateway.store.credentials import Credentials, credentials_of
 from gateway.store.vault import Vault
 
 

@@ -27,7 +27,7 @@ _RECONCILIATIONS_AT_ONCE = 2
 _GRACE_AT_STOP = 5.0
 
 
-class Fleet:
+class Supervisor:
     def __init__(self, store: Store, metrics: Metrics, config: Callable[[], Config]) -> None:
         self._store, self._database, self._metrics, self._config = store, store.database, metrics, config
         # Changed in place by a reload, so whoever holds it sees the present targets.

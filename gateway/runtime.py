@@ -10,17 +10,17 @@ import structlog
 from gateway import tasks
 from gateway.cluster.duties import Duties, Locks
 from gateway.config import Config
-from gateway.delivery.groups import GroupService
-from gateway.delivery.people import PeopleService
-from gateway.direct.doors import DoorService
-from gateway.direct.operations import OperationService
 from gateway.events.audit import Audit
-from gateway.fleet import Fleet
 from gateway.metrics import Metrics
 from gateway.model.errors import CannotStart, StoreUnavailable
-from gateway.store import event_log, ledger, replays
+from gateway.services.doors import DoorService
+from gateway.services.groups import GroupService
+from gateway.services.operations import OperationService
+from gateway.services.people import PeopleService
+from gateway.store import deliveries, event_log, replays
 from gateway.store.database import Database
 from gateway.store.store import Store, open_store
+from gateway.supervisor import Supervisor
 
 log = structlog.get_logger()
 _NEED_RESTART = ("site", "listen", "database", "secret_key", "tls", "log_level")
@@ -39,8 +39,8 @@ class Gateway:
     def __init__(self, config: Config, store: Store) -> None:
         self.config, self.store, self.database = config, store, store.database
         self.metrics = Metrics()
-        self._fleet = fleet = Fleet(store, self.metrics, lambda: self.config)
-        self.targets, self.waiters, self.reconciler = fleet.targets, fleet.waiters, fleet.reconciler
+        self._supervisor = supervisor = Supervisor(store, self.metrics, lambda: self.config)
+        self.targets, self.waiters, self.reconciler = supervisor.targets, supervisor.waiters, supervisor.reconciler
         self.people = PeopleService(store, self.targets, self.waiters)
         self.groups = GroupService(store, self.targets, self.waiters)
         self.operations = OperationService(self.targets, self.metrics)
@@ -55,20 +55,20 @@ class Gateway:
         """Raises `CannotStart`."""
         async with open_store(config.database_url, config.site, *config.secret_keys) as store:
             gateway = cls(config, store)
-            with gateway._fleet.following_notices():
+            with gateway._supervisor.following_notices():
                 await gateway.apply(config)
                 await gateway.locks.balance((), ())  # Other nodes' notices must arrive from the first request on.
-                steps = (gateway._duties.step, gateway.groups.resume, gateway._prune, gateway._fleet.catch_up)
+                steps = (gateway._duties.step, gateway.groups.resume, gateway._prune, gateway._supervisor.catch_up)
                 jobs = [tasks.spawn(tasks.forever(step, step.__qualname__)) for step in steps]
                 try:
                     yield gateway
                 finally:
-                    gateway._fleet.hurry()
+                    gateway._supervisor.hurry()
                     await gateway._duties.finish()
                     await tasks.cancel(*jobs)
                     await gateway.audit.close()
                     await gateway.locks.close()
-                    await gateway._fleet.close()
+                    await gateway._supervisor.close()
 
     async def apply(self, config: Config) -> None:
         """Take on a config, whole or not at all. Raises `CannotStart`."""
@@ -76,8 +76,8 @@ class Gateway:
             raise CannotStart(f"a change of {' and '.join(fixed)} needs a restart")
         try:
             async with self.database.reading() as connection:
-                totals = await ledger.totals(connection)
-            self._duties.assign(await self._fleet.apply(config))
+                totals = await deliveries.totals(connection)
+            self._duties.assign(await self._supervisor.apply(config))
         except StoreUnavailable as error:
             raise CannotStart(f"the store is unavailable: {error}") from None
         self.config = config

@@ -25,16 +25,26 @@ _OF_RECORDS = sa.select(deliveries).where(ON_TARGET, deliveries.c.remote_id.in_(
 
 
 def from_row(row: Any) -> Delivery:
-    details = from_json(row[11])
+    details = from_json(row.details)
     error = details.get("error")
     return Delivery(
-        *row[:11],
+        person_id=row.person_id,
+        target=row.target,
+        status=row.status,
+        revision=row.revision,
+        wanted=row.wanted,
+        due_at=row.due_at,
+        revoked_at=row.revoked_at,
+        remote_id=row.remote_id,
+        in_doubt=row.in_doubt,
+        attempts=row.attempts,
+        request_id=row.request_id,
         groups=tuple(details.get("groups", ())),
         retired=tuple(details.get("retired", ())),
         error=error and Failure.from_json(error),
         warnings=tuple(details.get("warnings", ())),
         memo=details.get("memo") or {},
-    )  # type: ignore[misc]
+    )
 
 
 def _to_row(d: Delivery) -> tuple[Any, ...]:
@@ -93,7 +103,7 @@ async def oldest_revocations(connection: AsyncConnection) -> dict[str, float]:
     return {target: since for target, since in await connection.execute(query) if since}
 
 
-class Ledger:
+class DeliveryChanges:
     """The deliveries that one job changes. Nothing else writes a status."""
 
     def __init__(self, transaction: Transaction) -> None:

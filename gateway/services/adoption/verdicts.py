@@ -9,7 +9,7 @@ from typing_extensions import TypedDict
 
 from gateway.port import Record
 from gateway.reconcile.drift import FieldDifference
-from gateway.store.roster import Edit
+from gateway.services.editor import Edit
 
 Verdict = Literal["linked", "created", "ambiguous", "unmatched", "managed_elsewhere", "skipped"]
 

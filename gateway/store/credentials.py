@@ -43,7 +43,7 @@ def credentials_of(person: Person | None, vault: Vault) -> Credentials:
     return found
 
 
-class Holders:
+class CredentialIndex:
     """The part of the credentials table that bears on some credentials, and changes to it."""
 
     def __init__(self, rows: Iterable[Holding], matched_by_ending: Collection[str]) -> None:
@@ -57,15 +57,15 @@ class Holders:
     @classmethod
     async def load(
         cls, connection: AsyncConnection, wanted: Credentials, matched_by_ending: Collection[str] = ()
-    ) -> "Holders":
+    ) -> "CredentialIndex":
         """`matched_by_ending` names the card formats that some target tells apart only by their last digits."""
         endings = {ending for ending in wanted.values() if ending} if matched_by_ending else set()
         rows = await sql.among(connection, _BY_KEY, [key for key, ending in wanted.items() if ending not in endings])
         rows += await sql.among(connection, _BY_ENDING, endings)
         return cls((Holding(*row) for row in rows), matched_by_ending)
 
-    def copy(self) -> "Holders":
-        return Holders(self._rows.values(), self._matched_by_ending)
+    def copy(self) -> "CredentialIndex":
+        return CredentialIndex(self._rows.values(), self._matched_by_ending)
 
     def alike(self, key: str, ending: str | None) -> list[Holding]:
         """The known credentials, held or revoked, that a door would take for this one."""

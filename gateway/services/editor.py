@@ -1,6 +1,6 @@
 """Edits to people, and the deliveries that follow from them.
 
-A roster loads all that a list of edits can touch in a few statements, applies the edits in memory and in order,
+An editor loads all that a list of edits can touch in a few statements, applies the edits in memory and in order,
 and saves in a few more. So the cost of a commit barely depends on how many callers share it.
 """
 
@@ -15,9 +15,9 @@ from gateway.model.errors import Rejection
 from gateway.model.events import Event
 from gateway.model.groups import Group, granted
 from gateway.model.people import Person, narrows, patched
-from gateway.store import groups, ledger, people
+from gateway.store import deliveries, groups, people
+from gateway.store.credentials import CredentialIndex, Credentials, credentials_of
 from gateway.store.database import Transaction
-from gateway.store.holders import Credentials, Holders, credentials_of
 from gateway.store.people import Stored
 from gateway.store.vault import Vault
 
@@ -55,17 +55,17 @@ class Receipt:
     deliveries: list[Delivery]
 
 
-class Roster:
+class Editor:
     def __init__(self, transaction: Transaction, vault: Vault) -> None:
         self._transaction, self._vault = transaction, vault
         self._now = time.time()
-        self._ledger = ledger.Ledger(transaction)
+        self._changes = deliveries.DeliveryChanges(transaction)
         self._loaded: dict[str, Stored] = {}
         self._people: dict[str, Stored] = {}
         self._groups: dict[str, Group] = {}
         self._grants: dict[tuple[str, ...], dict[str, tuple[str, ...]]] = {}
         self._deliveries: dict[str, dict[str, Delivery]] = {}
-        self._holders = Holders((), ())
+        self._holders = CredentialIndex((), ())
         # By the identity of the person, who is kept here so that it stays theirs.
         self._derived: dict[int, tuple[Person | None, Credentials]] = {}
 
@@ -81,8 +81,8 @@ class Roster:
             group_ids.update(person.groups)
             credentials |= self._credentials_of(person)
         self._groups = await groups.load(connection, group_ids)
-        self._holders = await Holders.load(connection, credentials, matched_by_ending)
-        for delivery in self._ledger.track(await ledger.of_people(connection, self._loaded)):
+        self._holders = await CredentialIndex.load(connection, credentials, matched_by_ending)
+        for delivery in self._changes.track(await deliveries.of_people(connection, self._loaded)):
             self._deliveries.setdefault(delivery.person_id, {})[delivery.target] = delivery
 
     async def save(self) -> None:
@@ -92,7 +92,7 @@ class Roster:
         ]
         await people.save(connection, self._vault, changed)
         await self._holders.save(connection)
-        await self._ledger.save()
+        await self._changes.save()
         await people.purge(connection, [now.id for _, now in changed if now.deleted])
 
     def apply(self, edit: Edit) -> Receipt | Rejection:
@@ -138,7 +138,7 @@ class Roster:
             return None
         delivery.remote_id = remote_id
         delivery.queue(self._now, request_id=request_id)
-        self._ledger.put(delivery)
+        self._changes.put(delivery)
         return delivery
 
     def assume_groups(self, unsaved: dict[str, Group]) -> None:
@@ -228,4 +228,4 @@ class Roster:
                 delivery.queue(self._now, revokes=revokes or narrowed, request_id=request_id)
             else:
                 continue
-            self._ledger.put(delivery)
+            self._changes.put(delivery)

@@ -1,0 +1,36 @@
+"""Who is calling, and what they may do."""
+
+from dataclasses import dataclass
+
+from gateway.config import ApiKey, Scope
+from gateway.model.errors import Rejection
+
+
+def forbidden(message: str) -> Rejection:
+    return Rejection(403, "forbidden", message)
+
+
+@dataclass(frozen=True, slots=True)
+class Caller:
+    name: str
+    key: ApiKey
+    request_id: str
+
+    def require(self, scope: Scope) -> None:
+        if scope not in self.key.scopes and "admin" not in self.key.scopes:
+            raise forbidden(f"the key {self.name} lacks the scope {scope}")
+        if scope == "people:write" and self.key.targets is not None:
+            raise forbidden(f"the key {self.name} is confined to some targets, and a person's groups can grant any")
+
+    def reaches(self, target: str) -> bool:
+        return self.key.targets is None or target in self.key.targets
+
+    def reaches_doors_of(self, target: str) -> bool:
+        doors = self.key.doors
+        return self.reaches(target) and (doors is None or any(door.startswith(f"{target}/") for door in doors))
+
+    def reaches_door(self, target: str, *ids: str | None) -> bool:
+        if not self.reaches(target) or self.key.doors is None:
+            return self.reaches(target)
+        wanted = {door.partition("/")[2].lower() for door in self.key.doors if door.startswith(f"{target}/")}
+        return bool(wanted & {"*", *(door_id.lower() for door_id in ids if door_id)})

@@ -1,0 +1,72 @@
+"""Small JSON values that the gateway keeps by name. Each is declared here, with its type."""
+
+import json
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import sqlalchemy as sa
+from sqlalchemy.ext.asyncio import AsyncConnection
+from typing_extensions import TypedDict
+
+from gateway.store import sql
+from gateway.store.tables import facts
+
+T = TypeVar("T")
+
+_ONE = sa.select(facts.c.value).where(facts.c.name == sa.bindparam("name"))
+
+
+@dataclass(frozen=True)
+class Value(Generic[T]):
+    name: str
+
+    async def get(self, connection: AsyncConnection) -> T | None:
+        stored = await connection.scalar(_ONE, {"name": self.name})
+        value: T | None = None if stored is None else json.loads(stored)
+        return value
+
+    async def put(self, connection: AsyncConnection, value: T | None) -> None:
+        """None removes it."""
+        if value is None:
+            await sql.delete(connection, facts, [(self.name,)])
+        else:
+            await sql.upsert(connection, facts, [(self.name, sql.dumps(value))])
+
+
+@dataclass(frozen=True)
+class Values(Generic[T]):
+    """One value for each target, group or webhook."""
+
+    kind: str
+
+    def __getitem__(self, owner: str) -> Value[T]:
+        return Value(f"{self.kind}:{owner}")
+
+    async def all(self, connection: AsyncConnection) -> dict[str, T]:
+        of_kind = (facts.c.name > f"{self.kind}:") & (facts.c.name < f"{self.kind};")
+        rows = await connection.execute(sa.select(facts).where(of_kind))
+        return {name.partition(":")[2]: json.loads(value) for name, value in rows}
+
+
+class Regrant(TypedDict):
+    # The last member that the group's change has reached.
+    after: str
+    request_id: str | None
+
+
+SITE = Value[str]("site")
+# Sealed by `secret_key`, in hex.
+DATA_KEY = Value[str]("data_key")
+# Written and removed, to learn whether the disk has room.
+BALLAST = Value[str]("ballast")
+# The id of the last event that retention has dropped.
+EVENTS_PRUNED = Value[int]("events_pruned")
+
+# The fields of `gateway.targets.Standing`.
+STANDINGS = Values[dict[str, Any]]("target")
+# Where each target's listener resumes, in its adapter's own form.
+LISTENER_CURSORS = Values[Any]("events")
+# The id of the last event that each webhook has accepted.
+WEBHOOK_CURSORS = Values[int]("webhook")
+# Changes of groups that have yet to reach all members.
+REGRANTS = Values[Regrant]("regrant")
