@@ -1,12 +1,13 @@
 """All that an adapter may use besides `gateway.model`."""
 
-from gateway.port.adapter import Adapter, Capabilities, Doors, Events, Finding, Heard, Operations, People
+from gateway.port.adapter import Adapter, Capabilities, Doors, Events, Finding, Heard, Operations, Parking, People
 from gateway.port.batching import concurrently, cut, in_halves
 from gateway.port.config import Secret, Section, TargetConfig
 from gateway.port.jobs import attempt, check_options, invalid, neighbours, unsupported
 from gateway.port.link import Channel, Link, Rehearsed, Reply, Request, unreadable
 from gateway.port.records import Assignment, Change, Page, Plan, Profile, Record, Written
 from gateway.port.remote_groups import RemoteGroups, pick_group
+from gateway.port.search import CredentialSearch, Question
 
 __all__ = [
     "Adapter",
@@ -14,6 +15,7 @@ __all__ = [
     "Capabilities",
     "Change",
     "Channel",
+    "CredentialSearch",
     "Doors",
     "Events",
     "Finding",
@@ -21,9 +23,11 @@ __all__ = [
     "Link",
     "Operations",
     "Page",
+    "Parking",
     "People",
     "Plan",
     "Profile",
+    "Question",
     "Record",
     "Rehearsed",
     "RemoteGroups",

@@ -13,6 +13,7 @@ from gateway.model.people import Person
 from gateway.port.config import TargetConfig
 from gateway.port.link import Channel, Link
 from gateway.port.records import Assignment, Change, Page, Plan, Record, Written
+from gateway.port.search import CredentialSearch
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +36,8 @@ class Capabilities:
     positions: bool = False
     doors: bool = False
     events: bool = False
+    # Where room is scarce: the days for which an expired person keeps their record. None: for ever.
+    keeps_expired_days: float | None = None
 
 
 class People(Protocol):
@@ -57,6 +60,15 @@ class People(Protocol):
 
     async def name_groups(self, ids: Sequence[str]) -> dict[str, str]:
         """The names of remote groups."""
+
+
+class Parking(Protocol):
+    def plan(self, assignment: Assignment, record: Record) -> Plan | None:
+        """For someone who lost the grant: their record switched off, without the credentials and memberships that
+        the gateway gave, and with all that others put there kept in it or in `assignment.set_aside`. No I/O.
+
+        None if there is nothing of others' to keep, and the record is then removed.
+        """
 
 
 class Operations(Protocol):
@@ -107,6 +119,10 @@ class Adapter(ABC):
     operations: Operations | None = None
     doors: Doors | None = None
     events: Events | None = None
+    # Without it, a question about a credential costs a `People.scan`.
+    search: CredentialSearch | None = None
+    # Without it, a record is removed when its person loses the grant.
+    parking: Parking | None = None
 
     @abstractmethod
     def __init__(self, config: Any, link: Link, site: str) -> None: ...
@@ -123,6 +139,10 @@ class Adapter(ABC):
     @abstractmethod
     async def probe(self) -> None:
         """A cheap request that proves address and credentials."""
+
+    async def identify(self, channel: Channel) -> str | None:
+        """What tells this device from all others, even after a factory reset. None if the vendor has nothing."""
+        return None
 
     def advise(self, failure: Failure) -> str | None:
         """How to mend a failure that has a vendor's own cause."""

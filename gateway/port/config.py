@@ -125,5 +125,12 @@ class TargetConfig(Section):
             raise ValueError("tls is set, so url must start with https://")
         return self
 
+    @property
+    def address(self) -> str:
+        """Equal for two configs that lead to the same records, as far as their spelling tells."""
+        url = URL(self.url)
+        host = "127.0.0.1" if url.host == "localhost" else url.host
+        return f"{self.vendor} {host}:{url.port}{url.path.rstrip('/').lower()}"
+
     def secrets(self) -> list[str]:
         return [value.get_secret_value() for value in vars(self).values() if isinstance(value, SecretStr)]

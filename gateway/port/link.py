@@ -43,6 +43,8 @@ class Request:
     # A write is never resent, and a dry run holds it back.
     write: bool = False
     timeout: float | None = None
+    # False for a write that lets nobody in even if it is carried out late, after the ones that follow it.
+    may_grant: bool = True
 
 
 @dataclass(slots=True)
@@ -165,6 +167,8 @@ class Link:
         self._closed = False
         self._side_channels: list[Channel] = []
         self._door_commands, self._way_is_clear = 0, asyncio.Event()
+        # Rises with each sign that another device may be answering at this address.
+        self.doubts_of_identity = 0
         self._dated: tuple[str, float] | None = None
         shared, login = asyncio.Semaphore(config.max_connections), LoginGate()
         self.bulk = Channel(self, "main", login, shared, asyncio.Semaphore(config.max_connections))
@@ -197,6 +201,10 @@ class Link:
         if self._door_commands:
             with suppress(TimeoutError):  # A stream of unlocks may slow revocations, but not stop them.
                 await asyncio.wait_for(self._way_is_clear.wait(), LONGEST_GIVING_WAY)
+
+    def doubt_identity(self) -> None:
+        """Have the device identified again before the next write."""
+        self.doubts_of_identity += 1
 
     def allow_login(self) -> None:
         for channel in (self.bulk, self.door, self.listen, *self._side_channels):

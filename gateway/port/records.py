@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
+from gateway.model.credentials import Credential
 from gateway.model.errors import Failure
 from gateway.model.people import Person
 
@@ -78,6 +79,27 @@ class Record:
     key: str | None = None
     # Whatever the adapter needs in order to write to the record.
     native: Any = field(default=None, repr=False)
+    # Every readable PIN that is not blocked, where a record can have several. None: just the profile's.
+    pins: frozenset[str] | None = field(default=None, repr=False)
+    # Codes that open a door even while the record is switched off or out of date.
+    codes: frozenset[str] = field(default=frozenset(), repr=False)
+    # `read` has made sure, by more than the remote id, that this is the record of the assignment's person.
+    verified: bool = False
+
+    @property
+    def name(self) -> str:
+        text = self.profile.text
+        return " ".join(filter(None, (text.get("first_name"), text.get("last_name")))) or text.get("name", "")
+
+    def credentials(self, *, working_at: datetime | None = None) -> list[Credential]:
+        """All that is not blocked or, with `working_at`, what opens a door at that time or later."""
+        profile, found = self.profile, [Credential("pin", code) for code in self.codes]
+        if working_at and (not profile.active or (profile.valid_until and profile.valid_until < working_at)):
+            return found
+        pins = self.pins if self.pins is not None else () if "pin" in self.suspended else (profile.pin,)
+        found += [Credential("pin", pin) for pin in pins if pin]
+        found += [Credential("card", card) for card in profile.cards - self.suspended]
+        return found + [Credential("plate", plate) for plate in profile.plates - self.suspended]
 
 
 @dataclass(slots=True)
@@ -97,6 +119,11 @@ class Assignment:
     person_id: str = ""
     # The adapter's own notes: it may change them in `read` and `write`, and they are kept between deliveries.
     memo: dict[str, str] = field(default_factory=dict)
+    # With no `person`: they have only lost the grant, and `Parking.plan` will be asked about their record.
+    may_return: bool = False
+    # What others had put on the record and parking has taken off it. It is stored, encrypted, before the next write.
+    # Once the person is back, `People.plan` and `write` put it back, and the gateway then empties this.
+    set_aside: dict[str, str] = field(default_factory=dict, repr=False)
 
     def retired_values(self, kind: str) -> set[str]:
         return {entry.partition(":")[2] for entry in self.retired if entry.startswith(f"{kind}:")}

@@ -61,6 +61,8 @@ DATA_KEY = Value[str]("data_key")
 BALLAST = Value[str]("ballast")
 # The id of the last event that retention has dropped.
 EVENTS_PRUNED = Value[int]("events_pruned")
+# When the store was last put back from a copy. It stays until an operator has confirmed every target.
+RESTORED_AT = Value[float]("restored_at")
 
 # The fields of `gateway.targets.Standing`.
 STANDINGS = Values[dict[str, Any]]("target")
