@@ -51,9 +51,9 @@ class Gateway:
 
     @classmethod
     @asynccontextmanager
-    async def running(cls, config: Config) -> AsyncIterator["Gateway"]:
+    async def running(cls, config: Config, *, restored: bool = False) -> AsyncIterator["Gateway"]:
         """Raises `CannotStart`."""
-        async with open_store(config.database_url, config.site, *config.secret_keys) as store:
+        async with open_store(config.database_url, config.site, *config.secret_keys, restored=restored) as store:
             gateway = cls(config, store)
             with gateway._supervisor.following_notices():
                 await gateway.apply(config)

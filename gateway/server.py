@@ -57,10 +57,10 @@ def server_context(tls: ServerTls) -> ssl.SSLContext:
 
 
 @asynccontextmanager
-async def serving(config: Config) -> AsyncIterator[Server]:
+async def serving(config: Config, *, restored: bool = False) -> AsyncIterator[Server]:
     """Raises `CannotStart`."""
     tls = server_context(config.tls) if config.tls else None
-    async with Gateway.running(config) as gateway:
+    async with Gateway.running(config, restored=restored) as gateway:
         runner = web.AppRunner(
             create_app(gateway), access_log=None, shutdown_timeout=_GRACE, auto_decompress=False, lingering_time=3
         )
@@ -76,10 +76,10 @@ async def serving(config: Config) -> AsyncIterator[Server]:
             await runner.cleanup()
 
 
-async def serve(config: Config, path: Path) -> None:
+async def serve(config: Config, path: Path, *, restored: bool = False) -> None:
     stop, reload = stop_requested(), asyncio.Event()
     on_signals(reload.set, "SIGHUP")
-    async with serving(config) as server:
+    async with serving(config, restored=restored) as server:
 
         async def reload_when_asked() -> None:
             await tasks.wait_for(reload, None)

@@ -27,6 +27,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "adopt": clients.adopt,
     "reconcile": clients.reconcile,
     "backup": local.backup,
+    "restore": local.restore,
     "migrate": local.migrate,
 }
 for name, command in _COMMANDS.items():

@@ -44,7 +44,12 @@ def init(config: ConfigFile = DEFAULT_CONFIG) -> None:
     say(f"  access-gateway check --config {config}\n  access-gateway serve --config {config}")
 
 
-def serve(config: ConfigFile = DEFAULT_CONFIG) -> None:
+def serve(
+    config: ConfigFile = DEFAULT_CONFIG,
+    restored: Annotated[
+        bool, typer.Option("--restored", help="The store was put back, as from a snapshot. For one start only.")
+    ] = False,
+) -> None:
     """Run the gateway. SIGHUP reloads the config; SIGTERM stops it cleanly."""
     from gateway import server
     from gateway.config import load_config
@@ -52,7 +57,7 @@ def serve(config: ConfigFile = DEFAULT_CONFIG) -> None:
     async def work() -> None:
         loaded = load_config(config)
         logs.configure(loaded.log_level)
-        await server.serve(loaded, config)
+        await server.serve(loaded, config, restored=restored)
 
     run(work())
 
@@ -130,6 +135,27 @@ def backup(
 
     run(work())
     say(f"Wrote {destination}. It opens only with this config's secret_key, so keep that too.")
+
+
+def restore(
+    copy: Annotated[Path, typer.Argument(metavar="COPY", help="A backup, or any copy of the store's file.")],
+    config: ConfigFile = DEFAULT_CONFIG,
+) -> None:
+    """Put a copy in the place of a stopped gateway's SQLite store, and keep the store that it replaces."""
+    from gateway.config import load_config
+    from gateway.store.copies import put_back
+
+    async def work() -> tuple[Path | None, list[str]]:
+        loaded = load_config(config)
+        return await put_back(loaded.database_url, copy, loaded.site, *loaded.secret_keys), list(loaded.targets)
+
+    kept, targets = run(work())
+    say(f"Restored {copy}." + (f" The store that it replaced is kept as {kept}." if kept else ""))
+    say("It has forgotten all later changes, revocations among them. Next:")
+    say(f"  1. access-gateway serve --config {config}")
+    say("  2. Send the later changes again.")
+    say(f"  3. For each target ({', '.join(targets) or 'there is none yet'}), read what would change, then confirm it:")
+    say("       access-gateway reconcile TARGET --dry-run\n       access-gateway reconcile TARGET")
 
 
 def migrate(

@@ -21,7 +21,7 @@ async def follow(
         while True:
             async with database.reading() as connection:
                 end = await event_log.last_id(connection)
-                # A place past the end comes from before a restore.
+                # A place past the end comes from before a restore that nobody recognised.
                 page = await event_log.read(connection, wanted, min(after, end), _PAGE)
             after = page[-1]["id"] if len(page) == _PAGE else max([end, *(event["id"] for event in page)])
             yield page, after

@@ -67,7 +67,7 @@ class WebhookSender:
 
     async def _deliver(self, session: aiohttp.ClientSession, event: LoggedEvent, lease: Lease) -> None:
         body = to_json(event)
-        # With the time in it, since a restored store gives ids out again and receivers drop what they have seen.
+        # With the time in it, since an unrecognised restore gives ids out again and receivers drop what they have seen.
         message_id = f"evt_{self._site}_{event['id']}_{''.join(filter(str.isdigit, event['time']))}"
         for attempt in count(1):
             lease.check()

@@ -16,6 +16,7 @@ _PRAGMAS = (
     "busy_timeout=2000",
     "journal_mode=WAL",
     "synchronous=FULL",
+    "secure_delete=ON",  # What is erased must not stay in the file's free pages.
     "cache_size=-4000",
     "wal_autocheckpoint=12000",
     "temp_store=MEMORY",  # A statement over many rows keeps a journal of its own.
@@ -27,6 +28,8 @@ _POSTGRESQL_SETTINGS = {
     # A node that freezes inside a transaction must not keep the write lock.
     "idle_in_transaction_session_timeout": "5s",
     "lock_timeout": "8s",
+    # An acknowledged write is on disk, whatever the server's default.
+    "synchronous_commit": "on",
 }
 _LONGEST_STATEMENT = 10.0
 _OUR_MISTAKES = (

@@ -15,6 +15,11 @@ from gateway.model.fields import iso
 from gateway.store import sql, state
 from gateway.store.tables import events
 
+# More ids than can have been given out since the last that is known.
+_UNSEEN_IDS = 1_000_000
+# Leaves room below 2**53, where JavaScript stops counting exactly, even if the clock is absurd.
+_HIGHEST_FROM_CLOCK = 2**52
+
 
 class LoggedEvent(TypedDict):
     id: int
@@ -57,14 +62,48 @@ async def append(connection: AsyncConnection, new: Sequence[Event]) -> None:
     await sql.insert(connection, events, rows, on_conflict="DO NOTHING", skip=1)
 
 
+async def resume_after_restore(connection: AsyncConnection, highest_known: int) -> None:
+    """Log a gap, and go on with ids above all that were given out since the copy was made.
+
+    The copy cannot know those, nor whether it was restored before. But no log gains an event each microsecond.
+    """
+    now = time.time()
+    above_known = max(highest_known, await last_id(connection)) + _UNSEEN_IDS
+    gap_id = max(above_known, min(int(now * 1_000_000), _HIGHEST_FROM_CLOCK))
+    data = sql.dumps({"reason": "restored"})
+    await connection.execute(events.insert().values(id=gap_id, time=now, type="events.gap", data=data, logged_at=now))
+    await state.RESTORE_GAPS.put(connection, [*(await state.RESTORE_GAPS.get(connection) or ()), gap_id])
+    await continue_numbering(connection)
+
+
+async def continue_numbering(connection: AsyncConnection) -> None:
+    """After rows were inserted with their ids. SQLite sees to this itself."""
+    if connection.dialect.name != "sqlite":
+        sequence = sa.func.pg_get_serial_sequence("events", "id")
+        next_id = sa.literal(await last_id(connection) + 1, sa.BigInteger)
+        await connection.execute(sa.select(sa.func.setval(sequence, next_id, False)))
+
+
 async def read(connection: AsyncConnection, wanted: EventFilter, after: int | None, limit: int) -> list[LoggedEvent]:
-    """Oldest first. A reader whose place has been pruned gets an `events.gap`, whatever the filter."""
+    """Oldest first. A reader whose place was pruned, or is before a restore, gets an `events.gap` despite filters."""
     query = sa.select(events).where(events.c.id > (after or 0), *wanted.conditions()).order_by(events.c.id)
     found = [_shown(row) for row in await connection.execute(query.limit(limit))]
+    if after is not None and wanted.conditions():
+        found = await _with_restore_gaps(connection, found, after, limit)
     pruned = (await state.EVENTS_PRUNED.get(connection) or 0) if after is not None else 0
     if after is not None and after < pruned:
         gap = (pruned, time.time(), "events.gap", None, None, None, None, '{"reason": "retention"}')
         return [_shown(gap), *(event for event in found if event["id"] > pruned)][:limit]
+    return found
+
+
+async def _with_restore_gaps(
+    connection: AsyncConnection, found: list[LoggedEvent], after: int, limit: int
+) -> list[LoggedEvent]:
+    ahead = {gap_id for gap_id in await state.RESTORE_GAPS.get(connection) or () if gap_id > after}
+    if left_out := ahead - {event["id"] for event in found}:
+        gaps = map(_shown, await connection.execute(sa.select(events).where(events.c.id.in_(left_out))))
+        return sorted([*found, *gaps], key=lambda event: event["id"])[:limit]
     return found
 
 

@@ -72,3 +72,20 @@ LISTENER_CURSORS = Values[Any]("events")
 WEBHOOK_CURSORS = Values[int]("webhook")
 # Changes of groups that have yet to reach all members.
 REGRANTS = Values[Regrant]("regrant")
+
+
+class Restore(TypedDict):
+    # How it is known, in words for the log.
+    sign: str
+    # The highest event id that is known to have been given out, or 0.
+    last_event: int
+
+
+# Set in a store that is a copy, until a gateway starts on it.
+PENDING_RESTORE = Value[Restore]("pending_restore")
+# The ids of the `events.gap` that restores have logged.
+RESTORE_GAPS = Value[list[int]]("restore_gaps")
+# Also in the file beside a SQLite store. Absent while there is no such file to rely on.
+WITNESS_TOKEN = Value[str]("witness_token")
+# The numbers by which PostgreSQL knows this store. A restored dump gets others.
+POSTGRESQL_IDENTITY = Value[dict[str, int | None]]("postgresql_identity")

@@ -3,18 +3,22 @@
 import os
 import secrets
 from collections.abc import AsyncIterator
-from contextlib import ExitStack, asynccontextmanager
+from contextlib import ExitStack, asynccontextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
 import filelock
 import sqlalchemy as sa
+import structlog
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.errors import CannotStart, StoreUnavailable
-from gateway.store import migrations, state, vault
+from gateway.store import migrations, restores, state, vault
 from gateway.store.database import Database, Transaction
 from gateway.store.vault import Vault
+from gateway.store.witness import Witness
+
+log = structlog.get_logger()
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ async def open_database(url: sa.URL) -> AsyncIterator[Database]:
     database = Database(url, node=secrets.token_hex(4))
     with ExitStack() as held:
         if database.is_sqlite:
-            _lock(Path(url.database or ""), held)
+            lock(Path(url.database or ""), held, create=True)
         try:
             try:
                 await database.write(migrate)
@@ -60,20 +64,38 @@ async def check_belonging(
 
 
 @asynccontextmanager
-async def open_store(url: sa.URL, site: str, secret_key: str, previous_key: str | None) -> AsyncIterator[Store]:
-    async def admit(transaction: Transaction) -> Vault:
-        data_key = await check_belonging(transaction.connection, site, secret_key, previous_key) or os.urandom(32)
-        await vault.keep(transaction.connection, data_key, secret_key)
-        await state.SITE.put(transaction.connection, site)
-        return Vault(data_key)
+async def open_store(
+    url: sa.URL, site: str, secret_key: str, previous_key: str | None, *, restored: bool = False
+) -> AsyncIterator[Store]:
+    """`restored` says that the store was put back, where it might not be recognised. Raises `CannotStart`."""
+
+    async def admit(transaction: Transaction) -> tuple[Vault, state.Restore | None]:
+        connection = transaction.connection
+        data_key = await check_belonging(connection, site, secret_key, previous_key) or os.urandom(32)
+        if restore := await restores.recognise(connection, witness, declared=restored):
+            await restores.record(transaction, restore)
+        await restores.settle(connection)
+        await vault.keep(connection, data_key, secret_key)
+        await state.SITE.put(connection, site)
+        return Vault(data_key), restore
 
     async with open_database(url) as database:
-        yield Store(database, await database.write(admit))
+        witness = Witness(database) if database.is_sqlite else None
+        opened, restore = await database.write(admit)
+        if restore:
+            log.warning(
+                "the store was restored and has forgotten later changes: send them again, then reconcile each "
+                "target, with --dry-run first",
+                sign=restore["sign"],
+            )
+        async with witness.following() if witness else nullcontext():
+            yield Store(database, opened)
 
 
-def _lock(path: Path, held: ExitStack) -> None:
+def lock(path: Path, held: ExitStack, *, create: bool) -> None:
+    """Keep other gateways off a SQLite file for as long as `held`. Raises `CannotStart`."""
     try:
-        if not path.exists():
+        if create and not path.exists():
             os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
         held.enter_context(filelock.FileLock(f"{path.resolve()}.lock", timeout=0))
     except filelock.Timeout:
