@@ -14,6 +14,7 @@ from gateway.events.audit import Audit
 from gateway.metrics import Metrics
 from gateway.model.errors import CannotStart, StoreUnavailable
 from gateway.services.doors import DoorService
+from gateway.services.events import EventService
 from gateway.services.groups import GroupService
 from gateway.services.operations import OperationService
 from gateway.services.people import PeopleService
@@ -43,9 +44,10 @@ class Gateway:
         self.targets, self.waiters, self.reconciler = supervisor.targets, supervisor.waiters, supervisor.reconciler
         self.people = PeopleService(store, self.targets, self.waiters)
         self.groups = GroupService(store, self.targets, self.waiters)
-        self.operations = OperationService(self.targets, self.metrics)
-        self.doors = DoorService(self.targets)
         self.audit = Audit(store.database)
+        self.operations = OperationService(self.targets, self.audit, self.metrics)
+        self.doors = DoorService(self.targets, self.audit, self.metrics, lambda: self.config)
+        self.events = EventService(store.database, self.audit, lambda: self.config)
         self.locks = _locks_for(store.database)
         self._duties = Duties(self.locks)
 

@@ -12,11 +12,10 @@ from typing_extensions import TypedDict
 
 from gateway.api.replies import reply
 from gateway.api.routing import STREAMS, Call, Routes
-from gateway.events.feed import follow
 from gateway.model.errors import Rejection, StoreUnavailable
 from gateway.model.events import types_matching
 from gateway.model.fields import Input, Text, Time, validated
-from gateway.store import event_log
+from gateway.services.events import Pages
 from gateway.store.event_log import EventFilter, LoggedEvent
 
 routes = Routes()
@@ -48,14 +47,9 @@ class EventsPage(TypedDict):
 async def list_events(call: Call) -> web.Response:
     """Read the event log."""
     query = call.query(EventsQuery)
-    read = event_log.read if query.order == "asc" else event_log.newest
-    await call.gateway.audit.flush()
-    async with call.gateway.database.reading() as connection:
-        end = await event_log.last_id(connection)
-        items = await read(connection, _filter(call, query), query.after or None, query.limit)
-    position = items[-1]["id"] if items else 0
-    if query.order == "asc" and len(items) < query.limit and end > (query.after or 0):
-        position = max(position, end)  # Past what the filter left out, or pruning that would look like a gap.
+    items, position = await call.gateway.events.page(
+        call.caller, _filter(query), query.after, query.limit, newest_first=query.order == "desc"
+    )
     return reply(EventsPage(items=items, next_cursor=str(position) if position else None))
 
 
@@ -72,14 +66,11 @@ async def stream_events(call: Call) -> web.StreamResponse:
     query, gateway, streams = call.query(StreamQuery), call.gateway, call.request.app[STREAMS]
     resumed = call.request.headers.get("Last-Event-ID")
     after = validated(StreamQuery, {"after": resumed}).after if resumed else query.after
-    wanted = _filter(call, query)
-    if after is None:
-        async with gateway.database.reading() as connection:
-            after = await event_log.last_id(connection)
+    pages = await gateway.events.follow(call.caller, _filter(query), after)
     if len(streams) >= gateway.config.limits.streams:
         raise Rejection(503, "too_many_streams", f"{len(streams)} streams are open", headers={"Retry-After": "5"})
     response = web.StreamResponse(headers=_STREAM_HEADERS | {"X-Request-Id": call.request_id})
-    streams.add(task := asyncio.create_task(_send(call, response, wanted, after)))
+    streams.add(task := asyncio.create_task(_send(call, response, pages)))
     try:
         await asyncio.wait([task])
     finally:
@@ -88,15 +79,13 @@ async def stream_events(call: Call) -> web.StreamResponse:
     return response
 
 
-async def _send(call: Call, response: web.StreamResponse, wanted: EventFilter, after: int) -> None:
-    gateway, heartbeat = call.gateway, call.gateway.config.events.heartbeat
+async def _send(call: Call, response: web.StreamResponse, pages: Pages) -> None:
+    heartbeat = call.gateway.config.events.heartbeat
     beat_at = 0.0
     try:
         await response.prepare(call.request)
-        async with aclosing(follow(gateway.database, wanted, after, heartbeat)) as pages:
-            async for page, _ in pages:
-                if gateway.config.api_keys.get(call.caller.name) != call.caller.key:
-                    return  # The key was withdrawn or changed.
+        async with aclosing(pages):
+            async for page in pages:
                 if page or time.monotonic() >= beat_at:
                     # A write blocks only when the reader has stopped reading.
                     await asyncio.wait_for(response.write(b"".join(map(_frame, page)) or b": heartbeat\n\n"), heartbeat)
@@ -110,10 +99,10 @@ def _frame(event: LoggedEvent) -> bytes:
     return b"id: %d\nevent: %s\ndata: %s\n\n" % (event["id"], event["type"].encode(), to_json(event))
 
 
-def _filter(call: Call, query: StreamQuery) -> EventFilter:
+def _filter(query: StreamQuery) -> EventFilter:
     try:
         types = types_matching(query.type.split(",")) if query.type else []
     except ValueError as error:
         raise Rejection.invalid({"field": "type", "message": str(error)}) from None
     since, until = (moment.timestamp() if moment else None for moment in (query.since, query.until))
-    return EventFilter(types, query.target, query.door, query.person, since, until, call.caller.key.targets)
+    return EventFilter(types, query.target, query.door, query.person, since, until)

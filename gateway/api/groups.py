@@ -6,10 +6,8 @@ from typing_extensions import TypedDict
 
 from gateway.api.replies import reply
 from gateway.api.routing import Call, Routes, Waiting
-from gateway.model.errors import Rejection
 from gateway.model.fields import Id, Input, checked_id, validated
 from gateway.model.groups import Grant, Group
-from gateway.store import groups
 
 routes = Routes()
 
@@ -41,7 +39,7 @@ async def put_group(call: Call) -> web.Response:
     if isinstance(body, dict):
         body.pop("id", None)
     group = validated(Group, body)
-    await call.gateway.groups.put(group_id, group, call.caller.name, call.request_id, call.query(Waiting).wait)
+    await call.gateway.groups.put(call.caller, group_id, group, call.query(Waiting).wait)
     return reply(_shown(group_id, group))
 
 
@@ -49,18 +47,14 @@ async def put_group(call: Call) -> web.Response:
 async def get_group(call: Call) -> web.Response:
     """A group."""
     group_id = checked_id(call.request.match_info["id"])
-    async with call.gateway.database.reading() as connection:
-        found = await groups.load(connection, [group_id])
-    if not found:
-        raise Rejection.missing("group", group_id)
-    return reply(_shown(group_id, found[group_id]))
+    return reply(_shown(group_id, await call.gateway.groups.get(call.caller, group_id)))
 
 
 @routes.add("DELETE", "/v1/groups/{id}", "people:write", {200: DeletedGroup})
 async def delete_group(call: Call) -> web.Response:
     """Delete a group that has no members."""
     group_id = checked_id(call.request.match_info["id"])
-    await call.gateway.groups.delete(group_id, call.caller.name)
+    await call.gateway.groups.delete(call.caller, group_id)
     return reply(DeletedGroup(id=group_id))
 
 
@@ -68,8 +62,7 @@ async def delete_group(call: Call) -> web.Response:
 async def list_groups(call: Call) -> web.Response:
     """List the groups."""
     query = call.query(GroupsQuery)
-    async with call.gateway.database.reading() as connection:
-        found = await groups.page(connection, query.cursor or "", query.limit + 1)
+    found = await call.gateway.groups.page(call.caller, query.cursor or "", query.limit + 1)
     items = [_shown(*entry) for entry in found.items()][: query.limit]
     return reply(GroupsPage(items=items, next_cursor=items[-1]["id"] if len(found) > query.limit else None))
 

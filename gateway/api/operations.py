@@ -1,6 +1,5 @@
 """The operations route."""
 
-from collections.abc import Sequence
 from typing import Literal, NotRequired
 
 from aiohttp import web
@@ -11,14 +10,12 @@ from gateway.api.body import check_free_form, too_large
 from gateway.api.replies import reply
 from gateway.api.routing import Call, Routes
 from gateway.model.errors import Code, Failure, Rejection
-from gateway.model.events import Event
 from gateway.model.fields import Input, validated
 from gateway.model.operations import Job, Operation, OperationResult, failed
-from gateway.services.operations import VendorRequest
+from gateway.services.operations import VendorRequest, result_of
 
 routes = Routes()
 MAX_OPERATIONS = 1000
-_NO_RESULT = Failure(Code.UPSTREAM_ERROR, "the adapter gave no result")
 
 
 class Operations(Input):
@@ -55,14 +52,13 @@ async def run_operations(call: Call) -> web.Response:
     if len(batch.operations) > MAX_OPERATIONS:
         raise too_large(f"a request has at most {MAX_OPERATIONS} operations")
     check_free_form(body)
-    parsed = [_job_from(given, call) for given in batch.operations]
+    parsed, service = [_job_from(given) for given in batch.operations], call.gateway.operations
     jobs = [job for job in parsed if isinstance(job, Job)]
     if batch.dry_run:
-        requests = await call.gateway.operations.rehearse(jobs)
+        requests = await service.rehearse(call.caller, jobs)
     else:
-        await call.gateway.operations.run(jobs)
-        _audit(call, jobs)
-    results = [(job.result or failed(_NO_RESULT)) if isinstance(job, Job) else job for job in parsed]
+        await service.run(call.caller, jobs)
+    results = [result_of(job) if isinstance(job, Job) else job for job in parsed]
     counts = {"ok": 0, "failed": 0, "unknown": 0}
     for result in results:
         counts[result["status"]] += 1
@@ -74,26 +70,8 @@ async def run_operations(call: Call) -> web.Response:
     return reply(report, 200 if report["status"] == "ok" else 207)
 
 
-def _job_from(given: object, call: Call) -> Job | OperationResult:
+def _job_from(given: object) -> Job | OperationResult:
     try:
-        operation = validated(Operation, given)
+        return Job(validated(Operation, given))
     except Rejection as rejection:
         return failed(*(Failure(Code.INVALID_VALUE, error["message"], error["field"]) for error in rejection.errors))
-    if not call.caller.reaches(operation.target):
-        return failed(Failure(Code.FORBIDDEN, f"the key {call.caller.name} is confined to other targets", "target"))
-    return Job(operation)
-
-
-def _audit(call: Call, jobs: Sequence[Job]) -> None:
-    """Log each write by its field names. Values stay out, since any of them may be a PIN."""
-    by_target: dict[str, list[object]] = {}
-    for job in jobs:
-        operation, result = job.operation, job.result or failed(_NO_RESULT)
-        if not operation.is_read and operation.target in call.gateway.targets:
-            entry = operation.model_dump(include={"op", "type", "id", "field", "method"}, exclude_none=True)
-            entry |= {"fields": [name[:100] for name in operation.assignments][:50]} if operation.assignments else {}
-            entry |= {"id": result["id"]} if "id" in result else {}
-            by_target.setdefault(operation.target, []).append(entry | {"status": result["status"]})
-    for target, entries in by_target.items():
-        data = {"operations": entries, "request_id": call.request_id}
-        call.gateway.audit.record(Event("operations.executed", target, actor=call.caller.name, data=data))

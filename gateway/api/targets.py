@@ -138,7 +138,7 @@ async def adopt(call: Call) -> web.Response:
     """Link the target's unmanaged people to gateway people. A preview, unless `dry_run` is false."""
     gateway = call.gateway
     adoption = Adoption(call.target(), gateway.store, (gateway.people, gateway.groups), call.parsed(AdoptRequest))
-    return reply(await adoption.run(call.caller.name, call.request_id))
+    return reply(await adoption.run(call.caller))
 
 
 @routes.add("DELETE", "/v1/targets/{name}", "admin", {200: Forgotten})

@@ -4,12 +4,18 @@ import asyncio
 import math
 import time
 from collections import deque
-from collections.abc import Awaitable, Callable, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from contextlib import contextmanager
 
+from gateway.config import Config
+from gateway.events.audit import Audit
+from gateway.metrics import Metrics
 from gateway.model.doors import Assurance, Door
 from gateway.model.errors import Code, Failure, Rejection, TargetError, Unanswered
+from gateway.model.events import Event, EventType
+from gateway.model.fields import is_id
 from gateway.port import Doors
+from gateway.services.caller import Caller, forbidden
 from gateway.targets import Target
 from gateway.tasks import failure_of
 
@@ -47,22 +53,82 @@ class RateLimit:
 
 
 class DoorService:
-    def __init__(self, targets: Mapping[str, Target]) -> None:
-        self._targets = targets
+    def __init__(
+        self, targets: Mapping[str, Target], audit: Audit, metrics: Metrics, config: Callable[[], Config]
+    ) -> None:
+        self._targets, self._audit, self._metrics, self._config = targets, audit, metrics, config
         self._limit = RateLimit()
         self._by_alias: dict[tuple[str, str], str] = {}
         self._last_seen: dict[str, list[Door]] = {}
 
-    async def list_all(self, names: list[str]) -> dict[str, tuple[list[Door], Failure | None]]:
+    async def list_all(self, caller: Caller) -> dict[str, tuple[list[Door], Failure | None]]:
         """Each target's doors. For one that does not answer: the doors last seen, with their state unknown."""
-        names = [name for name in names if self._targets[name].adapter.doors]
-        return dict(zip(names, await asyncio.gather(*map(self._list, names)), strict=True))
+        caller.require("doors:read")
+        names = [
+            name for name, target in self._targets.items() if target.adapter.doors and caller.reaches_doors_of(name)
+        ]
+        return {
+            name: ([door for door in doors if caller.reaches_door(name, door.id, door.alias)], failure)
+            for name, (doors, failure) in zip(names, await asyncio.gather(*map(self._list, names)), strict=True)
+        }
 
-    def right_of_way(self, target_name: str) -> AbstractContextManager[None]:
-        """To be held from `find` to the end of the command. Raises `Rejection`."""
-        return self._doors(target_name)[0].link.right_of_way()
+    async def unlock(
+        self, caller: Caller, target_name: str, door_name: str, read_seconds: Callable[[], int | None]
+    ) -> Assurance:
+        """`read_seconds` is called within the attempt, so that a request that cannot be read is logged too."""
+        rules = self._config().doors
+        with self._attempt(caller, "door.unlock_requested", target_name, door_name) as (event, target, name):
+            seconds = read_seconds()
+            if seconds and seconds > rules.max_unlock_seconds:
+                raise Rejection.invalid({"field": "seconds", "message": f"must be at most {rules.max_unlock_seconds}"})
+            event.data["seconds"] = seconds
+            # Asked before the target is, so that a flood does not occupy the connections that others' unlocks need.
+            self._limit.check((caller.name, target, self._id_of(target, name)), rules.unlocks_per_minute, take=False)
+            door = await self._permitted_door(caller, event, target, name)
+            self._limit.check((caller.name, target, door.id), rules.unlocks_per_minute, take=True)
+            status = event.data["outcome"] = await self._command(
+                target, door, lambda doors: doors.unlock(door, seconds)
+            )
+        return status
 
-    async def find(self, target_name: str, door_id: str) -> Door:
+    async def relock(self, caller: Caller, target_name: str, door_name: str) -> Assurance:
+        with self._attempt(caller, "door.relock_requested", target_name, door_name) as (event, target, name):
+            door = await self._permitted_door(caller, event, target, name)
+            status = event.data["outcome"] = await self._command(target, door, lambda doors: doors.relock(door))
+        return status
+
+    @contextmanager
+    def _attempt(self, caller: Caller, kind: EventType, *names: str) -> Iterator[tuple[Event, str, str]]:
+        """Authorises the attempt, holds deliveries back for it, and logs it however it ends."""
+        target, name = (text if is_id(text) else "invalid" for text in names)
+        data = {"outcome": "unknown_outcome", "request_id": caller.request_id}
+        event = Event(kind, target, self._id_of(target, name), actor=caller.name, data=data)
+        try:
+            caller.require("doors:unlock")
+            if not caller.reaches_doors_of(target):
+                raise _confined(caller)
+            with self._doors(target)[0].link.right_of_way():
+                yield event, target, name
+        except Rejection as rejection:
+            event.data |= {"outcome": rejection.code, "message": rejection.message}
+            raise
+        finally:
+            self._audit.record(event)
+            if kind == "door.unlock_requested" and target in self._targets:
+                self._metrics.unlocks.labels(target, event.data["outcome"]).inc()
+
+    async def _permitted_door(self, caller: Caller, event: Event, target: str, name: str) -> Door:
+        try:
+            door = await self._find(target, name)
+        except Rejection as rejection:
+            hidden = rejection.status == 404 and not caller.reaches_door(target, name)
+            raise (_confined(caller) if hidden else rejection) from None
+        event.door = door.id
+        if not caller.reaches_door(target, door.id, door.alias):
+            raise _confined(caller)
+        return door
+
+    async def _find(self, target_name: str, door_id: str) -> Door:
         """Raises `Rejection`."""
         target, doors = self._doors(target_name)
         try:
@@ -76,18 +142,9 @@ class DoorService:
             self._by_alias[target_name, door.alias] = door.id
         return door
 
-    def id_of(self, target_name: str, name: str) -> str:
+    def _id_of(self, target_name: str, name: str) -> str:
         """A door's id, if `name` is an alias that has been met."""
         return self._by_alias.get((target_name, name), name)
-
-    def admit(self, actor: str, target_name: str, door_id: str, per_minute: int, *, take: bool) -> None:
-        self._limit.check((actor, target_name, door_id), per_minute, take=take)
-
-    async def unlock(self, target_name: str, door: Door, seconds: int | None) -> Assurance:
-        return await self._command(target_name, door, lambda doors: doors.unlock(door, seconds))
-
-    async def relock(self, target_name: str, door: Door) -> Assurance:
-        return await self._command(target_name, door, lambda doors: doors.relock(door))
 
     async def _command(self, target_name: str, door: Door, send: Callable[[Doors], Awaitable[Assurance]]) -> Assurance:
         _, doors = self._doors(target_name)
@@ -119,6 +176,10 @@ class DoorService:
             failure = Failure(Code.TIMEOUT, f"{name} does not answer") if isinstance(error, TimeoutError) else None
             last_seen = [Door(door.id, door.name, False, alias=door.alias) for door in self._last_seen.get(name, ())]
             return last_seen, failure or failure_of(error)
+
+
+def _confined(caller: Caller) -> Rejection:
+    return forbidden(f"the key {caller.name} is confined to other doors")
 
 
 def _not_opened(failure: Failure) -> Rejection:

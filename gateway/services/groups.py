@@ -9,6 +9,7 @@ from gateway.model.errors import FieldError, Rejection
 from gateway.model.events import Event
 from gateway.model.fields import suggestion
 from gateway.model.groups import Group, granted
+from gateway.services.caller import Caller
 from gateway.services.editor import Editor
 from gateway.services.people import people_per_commit
 from gateway.store import deliveries, groups, state
@@ -25,8 +26,23 @@ class GroupService:
         self._store, self._targets, self._waiters = store, targets, waiters
         self._changed = asyncio.Event()
 
-    async def put(self, group_id: str, group: Group, actor: str, request_id: str | None, wait: float = 0) -> None:
+    async def get(self, caller: Caller, group_id: str) -> Group:
+        caller.require("people:read")
+        async with self._store.database.reading() as connection:
+            found = await groups.load(connection, [group_id])
+        if not found:
+            raise Rejection.missing("group", group_id)
+        return found[group_id]
+
+    async def page(self, caller: Caller, after: str, limit: int) -> dict[str, Group]:
+        caller.require("people:read")
+        async with self._store.database.reading() as connection:
+            return await groups.page(connection, after, limit)
+
+    async def put(self, caller: Caller, group_id: str, group: Group, wait: float = 0) -> None:
         """Store the group, and wait up to `wait` seconds for its members to be queued and delivered."""
+        caller.require("people:write")
+        actor, request_id = caller.name, caller.request_id
         if not await self._store.database.write(lambda t: self._save(t, group_id, group, actor, request_id)):
             return
         try:
@@ -67,14 +83,18 @@ class GroupService:
             await state.REGRANTS[group_id].put(connection, {"after": "", "request_id": request_id})
         return regrants
 
-    async def delete(self, group_id: str, actor: str) -> None:
+    async def delete(self, caller: Caller, group_id: str) -> None:
+        caller.require("people:write")
+
         async def job(transaction: Transaction) -> None:
             if not await groups.load(transaction.connection, [group_id]):
                 raise Rejection.missing("group", group_id)
             if members := await groups.members(transaction.connection, group_id, "", 1):
                 raise Rejection(409, "conflict", f"the group still has members, such as {members[0]}")
             await groups.delete(transaction.connection, group_id)
-            transaction.events.append(Event("group.updated", actor=actor, data={"group": group_id, "deleted": True}))
+            transaction.events.append(
+                Event("group.updated", actor=caller.name, data={"group": group_id, "deleted": True})
+            )
 
         await self._store.database.write(job)
 

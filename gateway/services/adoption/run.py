@@ -29,6 +29,7 @@ from gateway.services.adoption.conversion import (
     person_from,
 )
 from gateway.services.adoption.verdicts import Adopted, Candidate, by_card, judge
+from gateway.services.caller import Caller
 from gateway.services.editor import Edit, Editor
 from gateway.services.groups import GroupService
 from gateway.services.people import PeopleService
@@ -73,8 +74,9 @@ class Adoption:
         self._people_service, self._group_service = services
         self._people = people_of(target)
 
-    async def run(self, actor: str, request_id: str) -> AdoptReport:
+    async def run(self, caller: Caller) -> AdoptReport:
         """Raises `TargetError` if the target cannot be read."""
+        actor, request_id = caller.name, caller.request_id
         await self._target.adapter.probe()
         candidates = await self._unmanaged()
         judge(candidates, create=self._request.create)
@@ -86,7 +88,7 @@ class Adoption:
         used = sorted({group_id for c in taken for group_id in c.item.get("joins", ())} & mirrors.created.keys())
         if not self._request.dry_run:
             for group_id in used:
-                await self._group_service.put(group_id, mirrors.created[group_id], actor, request_id)
+                await self._group_service.put(caller, group_id, mirrors.created[group_id])
             for some in cut(taken, _AT_ONCE):
                 await self._store.database.write(partial(self._commit, some, actor))
         return {
