@@ -27,6 +27,7 @@ T = TypeVar("T")
 WRITE_LOCK = 0x6761_7465_7761_7900
 NOTICE_CHANNEL = "access_gateway"
 LONGEST_COMMIT = 0.02
+_RETRY_PAUSE = 0.2
 _HEALTH_PATIENCE = 2.5
 _PROBE_BYTES = 256 * 1024  # A small write may still fit on a disk that has no room for a person.
 _NOTIFY = sa.text(f"SELECT pg_notify('{NOTICE_CHANNEL}', notice) FROM unnest(CAST(:notices AS text[])) AS notice")
@@ -45,6 +46,10 @@ class Transaction:
 _Job = tuple[Callable[[Transaction], Awaitable[Any]], asyncio.Future[Any]]
 
 
+class _CommitUnanswered(OSError):
+    """COMMIT was sent, and may have been carried out."""
+
+
 class Database:
     def __init__(self, url: sa.URL, node: str) -> None:
         self.url, self.node = url, node
@@ -57,6 +62,7 @@ class Database:
         self._callers: deque[_Job] = deque()
         self._background: deque[_Job] = deque()
         self._writer: asyncio.Task[None] | None = None
+        self._recovery: asyncio.Task[None] | None = None
         self._write_connection: AsyncConnection | None = None
 
     @asynccontextmanager
@@ -114,8 +120,10 @@ class Database:
             raise StoreUnavailable(*self.outage.args)
 
     async def close(self) -> None:
+        self._stop_recovery()
         if self._writer:
             await self._writer
+        self._stop_recovery()  # The last commit may have started another.
         if self._write_connection:
             await self._write_connection.close()
         await self._engine.dispose()
@@ -178,7 +186,29 @@ class Database:
         if transaction.notices and not self.is_sqlite:
             notices = [sql.dumps([self.node, topic, payload]) for topic, payload in transaction.notices]
             await transaction.connection.execute(_NOTIFY, {"notices": notices})
-        await sql.run(transaction.connection, "COMMIT")
+        try:
+            await sql.run(transaction.connection, "COMMIT")
+        except Exception as error:
+            if transaction.notices:
+                self._stop_recovery()
+                self._recovery = asyncio.create_task(self._look_again(), name="store recovery")
+            raise _CommitUnanswered(*unavailable(error).args) from None
+
+    def _stop_recovery(self) -> None:
+        if self._recovery:
+            self._recovery.cancel()
+
+    async def _look_again(self) -> None:
+        """Stand in for the notices of a commit whose outcome is unknown.
+
+        That commit may still be under way. It has ended, one way or the other, once a later one has had the lock.
+        """
+        while True:
+            await asyncio.sleep(_RETRY_PAUSE)
+            with suppress(StoreUnavailable):
+                await self.log()
+                self.notices.publish(Topic.MISSED)
+                return
 
     async def _roll_back(self) -> None:
         if connection := self._write_connection:
