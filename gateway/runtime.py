@@ -47,7 +47,7 @@ class Gateway:
         self.audit = Audit(store.database)
         self.operations = OperationService(self.targets, self.audit, self.metrics)
         self.doors = DoorService(self.targets, self.audit, self.metrics, lambda: self.config)
-        self.events = EventService(store.database, self.audit, lambda: self.config)
+        self.events = EventService(store.database, self.audit, self.doors, lambda: self.config)
         self.locks = _locks_for(store.database)
         self._duties = Duties(self.locks)
 

@@ -39,6 +39,7 @@ def create_app(gateway: Gateway) -> web.Application:
         app.router.add_route(route.method, route.path, partial(front.serve, route))
     app.add_routes([*monitoring.routes, *pages.routes(ROUTES)])
     app.on_shutdown.append(_release_callers)
+    app.on_cleanup.append(front.close)
     return app
 
 
@@ -52,9 +53,12 @@ class _Front:
     def __init__(self, gateway: Gateway) -> None:
         self._gateway = gateway
         self._keyring = Keyring()
-        self._idempotency = Idempotency()
+        self._idempotency = Idempotency(gateway)
         self._bytes_held = 0
         self._duration = cache(gateway.metrics.http_duration.labels)
+
+    async def close(self, _: web.Application) -> None:
+        await self._idempotency.close()
 
     @web.middleware
     async def middleware(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -87,8 +91,12 @@ class _Front:
             if request.body_exists:
                 call.body = await read_body(request, limit)
             if route.method == "POST" and IDEMPOTENCY_KEY in request.headers:
-                return await self._idempotency.run(route, call)
-            return await route.handler(call)
+                response = await self._idempotency.run(route, call)
+            else:
+                response = await route.handler(call)
+        if route.secret_reply:
+            response.headers["Cache-Control"] = "no-store"
+        return response
 
     @contextmanager
     def _room_for(self, request: web.Request, limit: int) -> Iterator[None]:

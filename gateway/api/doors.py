@@ -9,6 +9,7 @@ from gateway.api.routing import Call, Routes
 from gateway.model.doors import Assurance
 from gateway.model.errors import TargetFailure
 from gateway.model.fields import Input
+from gateway.services.doors import Deadline
 
 routes = Routes()
 
@@ -58,16 +59,32 @@ async def list_doors(call: Call) -> web.Response:
     body=Unlock,
     body_required=False,
     checks_scope=True,
+    urgent=True,
+    problems=(429, 502, 504),
 )
 async def unlock_door(call: Call) -> web.Response:
     """Unlock a door now or never. 502 and 503 mean that it did not open; after 504 it may have."""
     target, door_id = call.request.match_info.values()
-    status = await call.gateway.doors.unlock(call.caller, target, door_id, lambda: call.parsed(Unlock).seconds)
+    status = await call.gateway.doors.unlock(
+        call.caller, target, door_id, _deadline(call), lambda: call.parsed(Unlock).seconds
+    )
     return reply(DoorOutcome(status=status))
 
 
-@routes.add("POST", "/v1/doors/{target}/{id}/relock", "doors:unlock", {200: DoorOutcome}, checks_scope=True)
+@routes.add(
+    "POST",
+    "/v1/doors/{target}/{id}/relock",
+    "doors:unlock",
+    {200: DoorOutcome},
+    checks_scope=True,
+    urgent=True,
+    problems=(502, 504),
+)
 async def relock_door(call: Call) -> web.Response:
     """End a timed unlock."""
     target, door_id = call.request.match_info.values()
-    return reply(DoorOutcome(status=await call.gateway.doors.relock(call.caller, target, door_id)))
+    return reply(DoorOutcome(status=await call.gateway.doors.relock(call.caller, target, door_id, _deadline(call))))
+
+
+def _deadline(call: Call) -> Deadline:
+    return Deadline(call.arrived, call.is_awaited)

@@ -1,21 +1,40 @@
 """The group routes."""
 
+from typing import Any, NotRequired
+
 from aiohttp import web
 from pydantic import Field
 from typing_extensions import TypedDict
 
 from gateway.api.replies import reply
-from gateway.api.routing import Call, Routes, Waiting
-from gateway.model.fields import Id, Input, checked_id, validated
+from gateway.api.routing import Call, MergePatch, Routes, Waiting
+from gateway.model.errors import Rejection
+from gateway.model.fields import Id, Input, checked_id
 from gateway.model.groups import Grant, Group
+from gateway.services.groups import GroupEdit, GroupSync, Impact, Precondition
 
 routes = Routes()
+_CONDITIONS = {"If-Match": "Only if the group has this ETag", "If-None-Match": "`*`: only if the group is new"}
+# Ignored in a request, so that a reply can be edited and sent back.
+_READ_ONLY = frozenset({"id", "sync", "impact"})
 
 
 class ShownGroup(TypedDict):
     id: str
     name: str | None
     grants: list[Grant]
+    # After a write: how far the members have come.
+    sync: NotRequired[GroupSync]
+    # After a dry run, in its place.
+    impact: NotRequired[Impact]
+
+
+class GroupPatch(Group, MergePatch):
+    """The fields to change. `grants` is replaced as a whole."""
+
+
+class GroupWriteQuery(Waiting):
+    dry_run: bool = Field(False, description="Store nothing, and count who would lose and gain what")
 
 
 class GroupsPage(TypedDict):
@@ -32,29 +51,41 @@ class DeletedGroup(TypedDict):
     id: str
 
 
-@routes.add("PUT", "/v1/groups/{id}", "people:write", {200: ShownGroup}, query=Waiting, body=Group)
+@routes.add(
+    "PUT", "/v1/groups/{id}", "people:write", {200: ShownGroup}, query=GroupWriteQuery, body=Group, headers=_CONDITIONS
+)
 async def put_group(call: Call) -> web.Response:
-    """Store a group. A changed grant delivers its members again; their `sync` tells how far that has come."""
-    group_id, body = checked_id(call.request.match_info["id"]), call.json()
-    if isinstance(body, dict):
-        body.pop("id", None)
-    group = validated(Group, body)
-    await call.gateway.groups.put(call.caller, group_id, group, call.query(Waiting).wait)
-    return reply(_shown(group_id, group))
+    """Store a group. Omitted `grants` are kept. The reply is 200 once it is stored; `sync` says if it is in force."""
+    return await _write(call, {"name": None} | _fields(call), creates=True)
+
+
+@routes.add(
+    "PATCH",
+    "/v1/groups/{id}",
+    "people:write",
+    {200: ShownGroup},
+    query=GroupWriteQuery,
+    body=GroupPatch,
+    headers=_CONDITIONS,
+)
+async def patch_group(call: Call) -> web.Response:
+    """Change some fields of a group, by JSON merge patch. It answers like PUT."""
+    return await _write(call, _fields(call), creates=False)
 
 
 @routes.add("GET", "/v1/groups/{id}", "people:read", {200: ShownGroup})
 async def get_group(call: Call) -> web.Response:
     """A group."""
     group_id = checked_id(call.request.match_info["id"])
-    return reply(_shown(group_id, await call.gateway.groups.get(call.caller, group_id)))
+    group = await call.gateway.groups.get(call.caller, group_id)
+    return reply(_shown(group_id, group), headers=_etag(group))
 
 
-@routes.add("DELETE", "/v1/groups/{id}", "people:write", {200: DeletedGroup})
+@routes.add("DELETE", "/v1/groups/{id}", "people:write", {200: DeletedGroup}, headers=_CONDITIONS)
 async def delete_group(call: Call) -> web.Response:
     """Delete a group that has no members."""
     group_id = checked_id(call.request.match_info["id"])
-    await call.gateway.groups.delete(call.caller, group_id)
+    await call.gateway.groups.delete(call.caller, group_id, _precondition(call.request))
     return reply(DeletedGroup(id=group_id))
 
 
@@ -65,6 +96,41 @@ async def list_groups(call: Call) -> web.Response:
     found = await call.gateway.groups.page(call.caller, query.cursor or "", query.limit + 1)
     items = [_shown(*entry) for entry in found.items()][: query.limit]
     return reply(GroupsPage(items=items, next_cursor=items[-1]["id"] if len(found) > query.limit else None))
+
+
+def _fields(call: Call) -> dict[str, Any]:
+    if not isinstance(body := call.json(), dict):
+        raise Rejection.invalid({"field": "", "message": "must be an object"})
+    return {name: value for name, value in body.items() if name not in _READ_ONLY}
+
+
+async def _write(call: Call, fields: dict[str, Any], *, creates: bool) -> web.Response:
+    query, service = call.query(GroupWriteQuery), call.gateway.groups
+    edit = GroupEdit(checked_id(call.request.match_info["id"]), fields, creates, _precondition(call.request))
+    if query.dry_run:
+        group, impact = await service.rehearse(call.caller, edit)
+        return reply({**_shown(edit.id, group), "impact": impact})
+    group, sync = await service.write(call.caller, edit, query.wait)
+    return reply({**_shown(edit.id, group), "sync": sync}, headers=_etag(group))
+
+
+def _etag(group: Group) -> dict[str, str]:
+    return {"ETag": f'"{group.tag}"'}
+
+
+def _precondition(request: web.Request) -> Precondition:
+    expected, excluded = (request.headers.get(name) for name in _CONDITIONS)
+
+    def listed(group: Group | None, header: str) -> bool:
+        tags = {tag.strip().removeprefix("W/").strip('"') for tag in header.split(",")}
+        return group is not None and bool(tags & {"*", group.tag})
+
+    def check(group: Group | None) -> None:
+        if (expected is not None and not listed(group, expected)) or (excluded and listed(group, excluded)):
+            state = f"has the ETag {group.tag}" if group else "does not exist"
+            raise Rejection(412, "precondition_failed", f"the group {state}")
+
+    return check
 
 
 def _shown(group_id: str, group: Group) -> ShownGroup:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from http import HTTPStatus
 from importlib.metadata import version
 from typing import Any
 
@@ -10,7 +11,7 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode
 
 from gateway.api.idempotency import HEADER as IDEMPOTENCY_KEY
 from gateway.api.replies import PROBLEM_JSON, Problem
-from gateway.api.routing import Route
+from gateway.api.routing import MergePatch, Route
 
 _MEANINGS = {
     200: "Done",
@@ -23,21 +24,17 @@ _PROBLEMS = {
     403: "The key may not do this",
     404: "There is no such thing",
     409: "It conflicts with what is stored, or with a request that is still running",
-    412: "The person is not at the version named",
+    412: "What is stored does not meet `If-Match` or `If-None-Match`",
     413: "Past a limit on size",
     422: "A value is not valid; `errors` names each",
-    429: "Too many unlocks; see `Retry-After`",
+    429: "Too many attempts; see `Retry-After`",
     502: "The target refused, or could not be read",
     503: "The store or the target is unavailable, or the gateway is at a limit",
     504: "The command was sent and not answered",
 }
-_ONLY_UNDER: dict[int, str | tuple[str, ...]] = {
-    412: "/v1/people/{id}",
-    429: "/v1/doors/",
-    502: ("/v1/doors/", "/v1/targets/"),
-    504: "/v1/doors/",
-}
-_PATH_EXAMPLES = {"people": {"id": "e1042"}, "groups": {"id": "staff"}, "doors": {"target": "lobby", "id": "1"}}
+_ON_ANY_ROUTE = (400, 401, 403, 404, 409, 413, 422, 503)
+# By the part of the path before the parameter.
+_PATH_EXAMPLES = {"people": "e1042", "groups": "staff", "targets": "hq", "doors": "lobby", "{target}": "1"}
 
 
 class _Untitled(GenerateJsonSchema):
@@ -56,6 +53,9 @@ def document(routes: Sequence[Route]) -> dict[str, Any]:
         schema_generator=_Untitled,
     )
     schemas = {kind: reference for (kind, _), reference in references.items()}
+    for patch in MergePatch.__subclasses__():
+        for model in (patch, *patch.__bases__):
+            _drop_defaults(definitions["$defs"].get(model.__name__), definitions["$defs"])
     paths: dict[str, dict[str, Any]] = {}
     for route in routes:
         paths.setdefault(route.path, {})[route.method.lower()] = _operation(route, schemas)
@@ -75,22 +75,50 @@ def document(routes: Sequence[Route]) -> dict[str, Any]:
     }
 
 
+def _drop_defaults(schema: Any, definitions: dict[str, Any]) -> None:
+    """A generated client sends each default as if its caller had, which in a patch overwrites what is stored.
+
+    The whole model loses its defaults too, since code written against it may hand it to the patch route.
+    """
+    if not isinstance(schema, dict):
+        return
+    if isinstance(default := schema.pop("default", None), bool):
+        schema.setdefault("description", f"Left out, it is kept by a patch, and is otherwise {str(default).lower()}")
+    referred = definitions.get(schema.get("$ref", "").rpartition("/")[2])
+    for part in (referred, schema.get("items"), *schema.get("anyOf", ()), *schema.get("properties", {}).values()):
+        _drop_defaults(part, definitions)
+
+
+def _problems(route: Route) -> list[int]:
+    found = {*_ON_ANY_ROUTE, *route.problems}
+    if "If-Match" in route.headers:
+        found.add(412)
+    if route.scope == "people:write":  # Guesses at PINs are limited.
+        found.add(429)
+    if route.scope == "admin":  # The actions on targets.
+        found.add(502)
+    return sorted(found)
+
+
+def _meaning(status: int) -> str:
+    return (_MEANINGS | _PROBLEMS).get(status) or HTTPStatus(status).phrase
+
+
 def _operation(route: Route, schemas: dict[Any, Any]) -> dict[str, Any]:
     tag = re.split(r"[/:]", route.path)[2]
     summary, _, more = (route.handler.__doc__ or "").partition(". ")
     responses = {
-        status: {"description": _MEANINGS[status], "content": _content(body, schemas)}
+        status: {"description": _meaning(status), "content": _content(body, schemas)}
         for status, body in route.replies.items()
     }
-    for status, meaning in _PROBLEMS.items():
-        if route.path.startswith(_ONLY_UNDER.get(status, "/")):
-            responses[status] = {"description": meaning, "content": {PROBLEM_JSON: {"schema": schemas[Problem]}}}
+    for status in _problems(route):
+        responses[status] = {"description": _meaning(status), "content": {PROBLEM_JSON: {"schema": schemas[Problem]}}}
     operation = {
         "operationId": route.handler.__name__,
         "tags": [tag],
         "summary": summary.rstrip("."),
         "description": f"{more} Scope: {f'`{route.scope}`' if route.scope else 'any'}.".strip(),
-        "parameters": _parameters(route, tag),
+        "parameters": _parameters(route),
         "responses": {str(status): response for status, response in responses.items()},
     }
     if route.body:
@@ -104,12 +132,11 @@ def _content(body: Any, schemas: dict[Any, Any]) -> dict[str, Any]:
     return {"application/json": {"schema": schemas[body]}}
 
 
-def _parameters(route: Route, tag: str) -> list[dict[str, Any]]:
+def _parameters(route: Route) -> list[dict[str, Any]]:
     text = {"type": "string"}
-    examples = _PATH_EXAMPLES.get(tag, {"name": "hq"})
     found: list[dict[str, Any]] = [
-        {"name": name, "in": "path", "required": True, "schema": text, "example": examples[name]}
-        for name in re.findall(r"{(\w+)}", route.path)
+        {"name": name, "in": "path", "required": True, "schema": text, "example": _PATH_EXAMPLES.get(before, name)}
+        for before, name in re.findall(r"/([^/]+)(?=/{(\w+)})", route.path)
     ]
     for name, schema in route.query.model_json_schema(schema_generator=_Untitled)["properties"].items():
         # A query has no null: an optional parameter is left out.

@@ -12,7 +12,7 @@ from typing_extensions import TypedDict
 
 from gateway.api.body import too_large
 from gateway.api.replies import SYNC_STATUS_CODES, reply
-from gateway.api.routing import Call, Routes, Waiting
+from gateway.api.routing import Call, MergePatch, Routes, Waiting
 from gateway.model.cards import Card
 from gateway.model.deliveries import SyncStatus, overall
 from gateway.model.errors import FieldError, Rejection
@@ -69,10 +69,14 @@ class PeopleQuery(Input):
     sync_status: SyncStatus | None = Field(None, description="With `target`, the status on that target")
 
 
+class PersonPatch(Person, MergePatch):
+    """The fields to change. One that is left out is kept, and null clears it."""
+
+
 class BatchItem(Input):
     op: Literal["put", "patch", "merge", "delete"] = Field(description="`merge` patches a person, or creates them")
     id: Id
-    person: SkipValidation[Person | None] = None
+    person: SkipValidation[PersonPatch | Person | None] = None
 
     @model_validator(mode="after")
     def _person_unless_delete(self) -> Self:
@@ -121,7 +125,13 @@ async def put_person(call: Call) -> web.Response:
 
 
 @routes.add(
-    "PATCH", "/v1/people/{id}", "people:write", _written(ShownPerson), query=Waiting, body=Person, headers=_CONDITIONS
+    "PATCH",
+    "/v1/people/{id}",
+    "people:write",
+    _written(ShownPerson),
+    query=Waiting,
+    body=PersonPatch,
+    headers=_CONDITIONS,
 )
 async def patch_person(call: Call) -> web.Response:
     """Change some fields of a person, by JSON merge patch."""

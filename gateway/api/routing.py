@@ -1,6 +1,7 @@
 """How a route is declared. The same declaration serves requests and writes the OpenAPI document."""
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -28,6 +29,10 @@ class NoQuery(Input):
     pass
 
 
+class MergePatch(Input):
+    """Mixed into a model, names the schema of a patch to it. Neither is then described with any default."""
+
+
 class Waiting(Input):
     wait: float = Field(5, ge=0, le=60, description="Seconds to wait for the targets")
 
@@ -38,10 +43,15 @@ class Call:
     gateway: Gateway
     caller: Caller
     body: bytes = field(default=b"", repr=False)
+    arrived: float = field(default_factory=time.monotonic)
 
     @property
     def request_id(self) -> str:
         return self.caller.request_id
+
+    def is_awaited(self) -> bool:
+        """Whether the caller is still connected."""
+        return self.request.transport is not None and not self.request.transport.is_closing()
 
     def json(self) -> Any:
         return parse_json(self.body)
@@ -89,6 +99,12 @@ class Route:
     repeatable: bool = False
     # The handler checks the scope itself, in order to log refusals.
     checks_scope: bool = False
+    # It must not wait for the store, so its Idempotency-Key is checked only as far as the store answers promptly.
+    urgent: bool = False
+    # The reply is never stored or replayed. A repeat under its Idempotency-Key is refused.
+    secret_reply: bool = False
+    # Statuses of problems beyond those that OpenAPI infers from the rest of this declaration.
+    problems: tuple[int, ...] = ()
     headers: Mapping[str, str] = field(default_factory=dict)
 
 

@@ -6,6 +6,8 @@ import time
 from collections import deque
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 
 from gateway.config import Config
 from gateway.events.audit import Audit
@@ -21,6 +23,8 @@ from gateway.tasks import failure_of
 
 # Seconds for the read before a command. A target known to be down gets only enough to prove that wrong.
 _FIND, _FIND_WHEN_DOWN = 3.0, 0.5
+# Seconds from a request's arrival within which its command leaves, or never does.
+_SEND_WITHIN = 4.0
 _COMMAND = 5.0
 _LIST = 5.0
 _WINDOW = 60.0
@@ -31,6 +35,37 @@ _STATUS = {
     Code.UNREACHABLE: 503,
     Code.TIMEOUT: 503,
 }
+
+
+@dataclass
+class Deadline:
+    """A command leaves soon after it was asked for, and while its caller is there, or not at all."""
+
+    # By `time.monotonic`.
+    arrived: float
+    is_awaited: Callable[[], bool]
+    # What follows the first write completes or undoes it, and is not held back.
+    met: bool = False
+
+    @property
+    def remaining(self) -> float:
+        return self.arrived + _SEND_WITHIN - time.monotonic()
+
+    def check(self) -> None:
+        if self.remaining <= 0:
+            raise TargetError(Code.TIMEOUT, f"the command could not be sent within {_SEND_WITHIN:g} s, and was dropped")
+        if not self.is_awaited():
+            raise TargetError(Code.TIMEOUT, "the caller had gone, so the command was dropped")
+
+
+# An adapter may read, or queue for a connection, before it writes. So the link asks at the last moment.
+_deadline: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
+
+
+def _before_write() -> None:
+    if (deadline := _deadline.get()) and not deadline.met:
+        deadline.check()
+        deadline.met = True
 
 
 class RateLimit:
@@ -73,7 +108,12 @@ class DoorService:
         }
 
     async def unlock(
-        self, caller: Caller, target_name: str, door_name: str, read_seconds: Callable[[], int | None]
+        self,
+        caller: Caller,
+        target_name: str,
+        door_name: str,
+        deadline: Deadline,
+        read_seconds: Callable[[], int | None],
     ) -> Assurance:
         """`read_seconds` is called within the attempt, so that a request that cannot be read is logged too."""
         rules = self._config().doors
@@ -84,18 +124,33 @@ class DoorService:
             event.data["seconds"] = seconds
             # Asked before the target is, so that a flood does not occupy the connections that others' unlocks need.
             self._limit.check((caller.name, target, self._id_of(target, name)), rules.unlocks_per_minute, take=False)
-            door = await self._permitted_door(caller, event, target, name)
+            door = await self._permitted_door(caller, event, target, name, deadline)
             self._limit.check((caller.name, target, door.id), rules.unlocks_per_minute, take=True)
             status = event.data["outcome"] = await self._command(
-                target, door, lambda doors: doors.unlock(door, seconds)
+                target, door, deadline, lambda doors: doors.unlock(door, seconds)
             )
         return status
 
-    async def relock(self, caller: Caller, target_name: str, door_name: str) -> Assurance:
+    async def relock(self, caller: Caller, target_name: str, door_name: str, deadline: Deadline) -> Assurance:
         with self._attempt(caller, "door.relock_requested", target_name, door_name) as (event, target, name):
-            door = await self._permitted_door(caller, event, target, name)
-            status = event.data["outcome"] = await self._command(target, door, lambda doors: doors.relock(door))
+            door = await self._permitted_door(caller, event, target, name, deadline)
+            status = event.data["outcome"] = await self._command(
+                target, door, deadline, lambda doors: doors.relock(door)
+            )
         return status
+
+    async def id_behind(self, target_name: str, name: str) -> str:
+        """The id of the door that a key names, perhaps by its alias. Raises `Rejection` if the target cannot say."""
+        if (target_name, name) in self._by_alias:
+            return self._by_alias[target_name, name]
+        try:
+            door = await self._find(target_name, name)
+        except Rejection as rejection:
+            if rejection.status == 404:
+                return name
+            message = f"cannot tell which door {target_name}/{name} is: {rejection.message}"
+            raise Rejection(503, rejection.code, message, headers={"Retry-After": "5"}) from None
+        return self._id_of(target_name, name) if door.alias == name else name
 
     @contextmanager
     def _attempt(self, caller: Caller, kind: EventType, *names: str) -> Iterator[tuple[Event, str, str]]:
@@ -117,9 +172,9 @@ class DoorService:
             if kind == "door.unlock_requested" and target in self._targets:
                 self._metrics.unlocks.labels(target, event.data["outcome"]).inc()
 
-    async def _permitted_door(self, caller: Caller, event: Event, target: str, name: str) -> Door:
+    async def _permitted_door(self, caller: Caller, event: Event, target: str, name: str, deadline: Deadline) -> Door:
         try:
-            door = await self._find(target, name)
+            door = await self._find(target, name, min(_FIND, deadline.remaining))
         except Rejection as rejection:
             hidden = rejection.status == 404 and not caller.reaches_door(target, name)
             raise (_confined(caller) if hidden else rejection) from None
@@ -128,29 +183,34 @@ class DoorService:
             raise _confined(caller)
         return door
 
-    async def _find(self, target_name: str, door_id: str) -> Door:
+    async def _find(self, target_name: str, door_id: str, patience: float = _FIND) -> Door:
         """Raises `Rejection`."""
         target, doors = self._doors(target_name)
         try:
-            async with asyncio.timeout(_FIND_WHEN_DOWN if target.standing.state == "down" else _FIND):
+            async with asyncio.timeout(min(patience, _FIND_WHEN_DOWN) if target.standing.state == "down" else patience):
                 door = await doors.find(door_id)
         except TimeoutError:
             raise _not_opened(Failure(Code.TIMEOUT, f"{target_name} does not answer")) from None
         except Exception as error:
             raise _not_opened(failure_of(error)) from None
-        if door.alias:
-            self._by_alias[target_name, door.alias] = door.id
+        for name in filter(None, (door.alias, door.id)):
+            self._by_alias[target_name, name] = door.id
         return door
 
     def _id_of(self, target_name: str, name: str) -> str:
         """A door's id, if `name` is an alias that has been met."""
         return self._by_alias.get((target_name, name), name)
 
-    async def _command(self, target_name: str, door: Door, send: Callable[[Doors], Awaitable[Assurance]]) -> Assurance:
-        _, doors = self._doors(target_name)
+    async def _command(
+        self, target_name: str, door: Door, deadline: Deadline, send: Callable[[Doors], Awaitable[Assurance]]
+    ) -> Assurance:
+        target, doors = self._doors(target_name)
         if door.online is False:
             raise _not_opened(Failure(Code.UNREACHABLE, f"the door {door.name!r} is offline"))
+        target.link.door.before_write = _before_write
+        token = _deadline.set(deadline)
         try:
+            deadline.check()
             async with asyncio.timeout(_COMMAND):
                 return await send(doors)
         except Exception as error:
@@ -159,6 +219,8 @@ class DoorService:
             cause = "no answer came in time" if isinstance(error, TimeoutError) else failure_of(error).message
             message = f"the command was sent, and the door may have obeyed: {cause}"
             raise Rejection(504, "unknown_outcome", message) from None
+        finally:
+            _deadline.reset(token)
 
     def _doors(self, name: str) -> tuple[Target, Doors]:
         target = self._targets.get(name)

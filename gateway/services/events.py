@@ -1,23 +1,48 @@
 """Reading the event log, as far as the caller may see it."""
 
-from collections.abc import AsyncGenerator, Callable
+import asyncio
+from collections.abc import AsyncGenerator, Callable, Sequence
 from contextlib import aclosing
-from dataclasses import replace
+from dataclasses import dataclass, replace
+
+import sqlalchemy as sa
 
 from gateway.config import Config
 from gateway.events.audit import Audit
 from gateway.events.feed import follow
+from gateway.model.events import types_matching
 from gateway.services.caller import Caller
+from gateway.services.doors import DoorService
 from gateway.store import event_log
 from gateway.store.database import Database
 from gateway.store.event_log import EventFilter, LoggedEvent
+from gateway.store.tables import events
 
 Pages = AsyncGenerator[list[LoggedEvent]]
+_AT_DOORS = types_matching(["access.*", "door.*"])
+# Only these are sure to name a door by its id: a refused command is logged under whatever name it gave.
+_FROM_DEVICES = [kind for kind in _AT_DOORS if not kind.endswith("_requested")]
+
+
+@dataclass(frozen=True)
+class _AtSomeDoors(EventFilter):
+    """Hides what happened at other doors, and at a door that is not known."""
+
+    # Each a target with a door's id, or `*`.
+    visible_doors: Sequence[tuple[str, str]] = ()
+
+    def conditions(self) -> list[sa.ColumnElement[bool]]:
+        at_no_door = events.c.door.is_(None) & events.c.type.not_in(_AT_DOORS)
+        permitted = (
+            (events.c.target == target) & (sa.true() if door == "*" else sa.func.lower(events.c.door) == door.lower())
+            for target, door in self.visible_doors
+        )
+        return [*super().conditions(), sa.or_(at_no_door, *permitted)]
 
 
 class EventService:
-    def __init__(self, database: Database, audit: Audit, config: Callable[[], Config]) -> None:
-        self._database, self._audit, self._config = database, audit, config
+    def __init__(self, database: Database, audit: Audit, doors: DoorService, config: Callable[[], Config]) -> None:
+        self._database, self._audit, self._doors, self._config = database, audit, doors, config
 
     async def page(
         self, caller: Caller, wanted: EventFilter, after: int | None, limit: int, *, newest_first: bool
@@ -51,4 +76,21 @@ class EventService:
 
     async def _visible(self, caller: Caller, wanted: EventFilter) -> EventFilter:
         caller.require("events:read")
-        return replace(wanted, visible_targets=caller.key.targets)
+        visible = replace(wanted, visible_targets=caller.key.targets)
+        if caller.key.doors is None:
+            return visible
+        named = [
+            (target, name)
+            for target, _, name in (door.partition("/") for door in caller.key.doors)
+            if caller.reaches(target)
+        ]
+        by_id = await asyncio.gather(*(self._by_id(target, name) for target, name in named))
+        return _AtSomeDoors(**vars(visible), visible_doors=[*named, *by_id])
+
+    async def _by_id(self, target: str, name: str) -> tuple[str, str]:
+        """Raises `Rejection` rather than let a reader's cursor pass events that may be theirs."""
+        if name == "*":
+            return target, name
+        async with self._database.reading() as connection:
+            is_logged = await event_log.newest(connection, EventFilter(_FROM_DEVICES, target, name), None, 1)
+        return target, name if is_logged else await self._doors.id_behind(target, name)

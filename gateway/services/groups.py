@@ -1,24 +1,80 @@
 """Changing groups. A changed grant is carried to the members a few at a time, between other writes."""
 
 import asyncio
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import AsyncIterator, Callable, Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy.ext.asyncio import AsyncConnection
+from typing_extensions import TypedDict
 
 from gateway import tasks
 from gateway.delivery.waiting import Waiters
+from gateway.model.deliveries import SyncStatus, overall
 from gateway.model.errors import FieldError, Rejection
 from gateway.model.events import Event
 from gateway.model.fields import suggestion
-from gateway.model.groups import Group, granted
+from gateway.model.groups import Group, Right, granted, patched_group, rights
 from gateway.services.caller import Caller
 from gateway.services.editor import Editor
 from gateway.services.people import people_per_commit
-from gateway.store import deliveries, groups, state
+from gateway.store import deliveries, groups, people, state
 from gateway.store.database import Transaction
 from gateway.store.store import Store
 from gateway.targets import Target
 
 # Work that another node left unfinished is picked up after this many seconds.
 _LOOK_AGAIN = 10.0
+
+
+# Raises a `Rejection` if the group (None: there is none) is not as the caller expects.
+Precondition = Callable[[Group | None], None]
+
+
+@dataclass(frozen=True)
+class GroupEdit:
+    id: str
+    # A merge patch.
+    fields: Mapping[str, Any]
+    creates: bool = False
+    precondition: Precondition | None = None
+
+
+class MemberCounts(TypedDict):
+    applied: int
+    pending: int
+    failed: int
+
+
+class GroupTargetSync(TypedDict):
+    status: SyncStatus
+    counts: MemberCounts
+
+
+class GroupSync(TypedDict):
+    status: SyncStatus
+    members: int
+    targets: dict[str, GroupTargetSync]
+
+
+class Shift(TypedDict):
+    losing: int
+    gaining: int
+
+
+class TargetShift(Shift):
+    """Members who would be taken off the target or put on it, and the same for each of its groups."""
+
+    remote_groups: dict[str, Shift]
+
+
+class Impact(Shift):
+    """Members who would lose anything, and who would gain anything."""
+
+    members: int
+    targets: dict[str, TargetShift]
 
 
 class GroupService:
@@ -39,56 +95,59 @@ class GroupService:
         async with self._store.database.reading() as connection:
             return await groups.page(connection, after, limit)
 
-    async def put(self, caller: Caller, group_id: str, group: Group, wait: float = 0) -> None:
+    async def put(self, caller: Caller, group_id: str, group: Group) -> None:
+        """Store a whole group, without waiting for its members."""
+        caller.require("people:write")
+        edit = GroupEdit(group_id, dict(group), creates=True)
+        await self._store.database.write(lambda transaction: self._save(transaction, caller, edit))
+        self._changed.set()
+
+    async def write(self, caller: Caller, edit: GroupEdit, wait: float) -> tuple[Group, GroupSync]:
         """Store the group, and wait up to `wait` seconds for its members to be queued and delivered."""
         caller.require("people:write")
-        actor, request_id = caller.name, caller.request_id
-        if not await self._store.database.write(lambda t: self._save(t, group_id, group, actor, request_id)):
-            return
         try:
-            async with asyncio.timeout(wait):
-                await self._regrant(group_id)
-                await self._await_members(group_id, wait)
-        except TimeoutError:
-            self._changed.set()
+            before, group = await self._store.database.write(lambda transaction: self._save(transaction, caller, edit))
+            concerned = {*granted([before or group]), *granted([group])}
+            if not _regrants(before, group) and (sync := await self._sync(edit.id, concerned))["status"] != "pending":
+                return group, sync
+            with suppress(TimeoutError):
+                async with asyncio.timeout(wait):
+                    await self._regrant(edit.id)
+                    await self._await_members(edit.id, wait)
+        finally:
+            self._changed.set()  # However the request ends, the members that it has not reached are next.
+        return group, await self._sync(edit.id, concerned)
 
-    async def _await_members(self, group_id: str, wait: float) -> None:
-        after = ""
-        while True:
+    async def rehearse(self, caller: Caller, edit: GroupEdit) -> tuple[Group, Impact]:
+        """Store nothing, and count what the members would lose and gain, given their other groups."""
+        caller.require("people:write")
+        async with self._store.database.reading() as connection:
+            before, group = await self._resolve(connection, edit)
+        had, has = rights([before] if before else []), rights([group])
+        dropped, added = had - has, has - had
+        impact = Impact(members=0, losing=0, gaining=0, targets={})
+        losses, gains = Counter[Right](), Counter[Right]()
+        async for members in self._members(edit.id):
             async with self._store.database.reading() as connection:
-                members = await groups.members(connection, group_id, after, people_per_commit(self._targets))
-            if not members:
-                return
-            with self._waiters.watch(members, limit=None) as watch:
-                async with self._store.database.reading() as connection:
-                    watch.expect(await deliveries.of_people(connection, members))
-                await self._waiters.wait(watch, wait)
-            after = members[-1]
+                stored = await people.load(connection, self._store.vault, members)
+                alike = Counter(frozenset(each.person.groups) - {edit.id} for each in stored.values())
+                others = await groups.load(connection, {group_id for ids in alike for group_id in ids})
+            for ids, count in alike.items():
+                anyway = rights(others[group_id] for group_id in ids if group_id in others)
+                lost, gained = dropped - anyway, added - anyway
+                losses.update(dict.fromkeys(lost, count))
+                gains.update(dict.fromkeys(gained, count))
+                impact["members"] += count
+                impact["losing"] += count if lost else 0
+                impact["gaining"] += count if gained else 0
+        impact["targets"] = _by_target(losses, gains)
+        return group, impact
 
-    async def _save(
-        self, transaction: Transaction, group_id: str, group: Group, actor: str, request_id: str | None
-    ) -> bool:
-        """Returns whether the members have to be queued."""
-        connection = transaction.connection
-        before = (await groups.load(connection, [group_id])).get(group_id)
-        if group == before:
-            return False
-        if errors := self._impossible_grants(group, before):
-            raise Rejection.invalid(*errors)
-        await groups.save(connection, group_id, group)
-        data = {"group": group_id, **group.model_dump(mode="json"), "request_id": request_id}
-        transaction.events.append(Event("group.updated", actor=actor, data=data))
-        regrants = before is not None and granted([before]) != granted([group])
-        if regrants:
-            await state.REGRANTS[group_id].put(connection, {"after": "", "request_id": request_id})
-        return regrants
-
-    async def delete(self, caller: Caller, group_id: str) -> None:
+    async def delete(self, caller: Caller, group_id: str, precondition: Precondition | None = None) -> None:
         caller.require("people:write")
 
         async def job(transaction: Transaction) -> None:
-            if not await groups.load(transaction.connection, [group_id]):
-                raise Rejection.missing("group", group_id)
+            await self._resolve(transaction.connection, GroupEdit(group_id, {}, precondition=precondition))
             if members := await groups.members(transaction.connection, group_id, "", 1):
                 raise Rejection(409, "conflict", f"the group still has members, such as {members[0]}")
             await groups.delete(transaction.connection, group_id)
@@ -97,6 +156,63 @@ class GroupService:
             )
 
         await self._store.database.write(job)
+
+    async def _resolve(self, connection: AsyncConnection, edit: GroupEdit) -> tuple[Group | None, Group]:
+        """The group before and after."""
+        before = (await groups.load(connection, [edit.id])).get(edit.id)
+        if edit.precondition:
+            edit.precondition(before)
+        if before is None and not edit.creates:
+            raise Rejection.missing("group", edit.id)
+        group = patched_group(before, edit.fields)
+        if errors := self._impossible_grants(group, before):
+            raise Rejection.invalid(*errors)
+        return before, group
+
+    async def _save(self, transaction: Transaction, caller: Caller, edit: GroupEdit) -> tuple[Group | None, Group]:
+        connection = transaction.connection
+        before, group = await self._resolve(connection, edit)
+        if group != before:
+            await groups.save(connection, edit.id, group)
+            data = {"group": edit.id, **group.model_dump(mode="json"), "request_id": caller.request_id}
+            transaction.events.append(Event("group.updated", actor=caller.name, data=data))
+        if _regrants(before, group):
+            await state.REGRANTS[edit.id].put(connection, {"after": "", "request_id": caller.request_id})
+        return before, group
+
+    async def _members(self, group_id: str) -> AsyncIterator[list[str]]:
+        after = ""
+        while True:
+            async with self._store.database.reading() as connection:
+                members = await groups.members(connection, group_id, after, people_per_commit(self._targets))
+            if not members:
+                return
+            yield members
+            after = members[-1]
+
+    async def _await_members(self, group_id: str, wait: float) -> None:
+        async for members in self._members(group_id):
+            with self._waiters.watch(members, limit=None) as watch:
+                async with self._store.database.reading() as connection:
+                    watch.expect(await deliveries.of_people(connection, members))
+                await self._waiters.wait(watch, wait)
+
+    async def _sync(self, group_id: str, concerned: Collection[str]) -> GroupSync:
+        """The members' standing on the targets `concerned`, and wherever an earlier change may still be owed."""
+        async with self._store.database.reading() as connection:
+            # Read first: the work may move on meanwhile, and must not seem to be further than it is.
+            progress = await state.REGRANTS[group_id].get(connection)
+            members = await groups.count_members(connection, group_id)
+            unreached = await groups.count_members(connection, group_id, progress["after"]) if progress else 0
+            everyone = await groups.tally_deliveries(connection, group_id)
+            reached = await groups.tally_deliveries(connection, group_id, progress["after"]) if progress else everyone
+        totals = {(tally.target, tally.status): tally.total for tally in reached}
+        targets: dict[str, GroupTargetSync] = {}
+        for name in sorted({*concerned, *(tally.target for tally in everyone if tally.revoking or unreached)}):
+            pending, failed = totals.get((name, "pending"), 0) + unreached, totals.get((name, "failed"), 0)
+            counts = MemberCounts(applied=max(0, members - pending - failed), pending=pending, failed=failed)
+            targets[name] = {"status": overall(status for status, some in counts.items() if some), "counts": counts}
+        return {"status": overall(each["status"] for each in targets.values()), "members": members, "targets": targets}
 
     async def resume(self) -> None:
         """Finish the changes that are under way, then wait for more."""
@@ -137,3 +253,17 @@ class GroupService:
             message = f"{grant.target} is set up for operations only" if target else problem
             errors.append({"field": f"grants[{index}].target", "message": message})
         return errors[:20]
+
+
+def _regrants(before: Group | None, after: Group) -> bool:
+    return before is not None and granted([before]) != granted([after])
+
+
+def _by_target(losses: Counter[Right], gains: Counter[Right]) -> dict[str, TargetShift]:
+    shifts: dict[str, TargetShift] = {}
+    for target, name in sorted({*losses, *gains}, key=str):
+        on_target = TargetShift(losing=losses[target, None], gaining=gains[target, None], remote_groups={})
+        remote_groups = shifts.setdefault(target, on_target)["remote_groups"]
+        if name:
+            remote_groups[name] = Shift(losing=losses[target, name], gaining=gains[target, name])
+    return shifts

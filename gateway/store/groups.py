@@ -2,13 +2,14 @@
 
 from collections.abc import Collection
 from functools import lru_cache
+from typing import NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.groups import Group
 from gateway.store import sql
-from gateway.store.tables import groups, memberships
+from gateway.store.tables import ON_ANY_TARGET, deliveries, groups, memberships
 
 _BY_ID = sa.select(groups).where(groups.c.id.in_(sql.KEYS))
 
@@ -39,3 +40,25 @@ async def members(connection: AsyncConnection, group_id: str, after: str, limit:
     member = memberships.c.person_id
     query = sa.select(member).where(memberships.c.group_id == group_id, member > after).order_by(member).limit(limit)
     return list(await connection.scalars(query))
+
+
+async def count_members(connection: AsyncConnection, group_id: str, after: str = "") -> int:
+    counted = sa.select(sa.func.count()).where(memberships.c.group_id == group_id, memberships.c.person_id > after)
+    return await connection.scalar(counted) or 0
+
+
+class Tally(NamedTuple):
+    target: str
+    status: str
+    total: int
+    # Of those, the ones with access waiting to be taken away.
+    revoking: int
+
+
+async def tally_deliveries(connection: AsyncConnection, group_id: str, up_to: str | None = None) -> list[Tally]:
+    """The deliveries of the group's members, or of those as far as the id `up_to`."""
+    member, d = memberships.c.person_id, deliveries.c
+    ids = sa.select(member).where(memberships.c.group_id == group_id, *([] if up_to is None else [member <= up_to]))
+    query = sa.select(d.target, d.status, sa.func.count(), sa.func.count(d.revoked_at))
+    rows = await connection.execute(query.where(ON_ANY_TARGET, d.person_id.in_(ids)).group_by(d.target, d.status))
+    return [Tally(*row) for row in rows]

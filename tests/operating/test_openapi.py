@@ -22,6 +22,22 @@ mira = Person(first_name="Mira", groups=["staff"], cards=[Card(uid="04C7E21B")])
 person = put_person.sync("e1", client=client, body=mira)
 print(person.sync.status, unlock_door.sync("lobby", "1", client=client, body=Unlock(seconds=5)).status)
 """
+PATCHES = """
+import sys
+from generated import AuthenticatedClient
+from generated.api.groups import patch_group, put_group
+from generated.api.people import batch_people, patch_person
+from generated.models import Batch, BatchItem, BatchItemOp, Group, GroupPatch, Person, PersonPatch
+
+client = AuthenticatedClient(sys.argv[1], token=sys.argv[2], httpx_args={"trust_env": False})
+for number, model in enumerate((PersonPatch, Person)):
+    print(patch_person.sync("leaver", client=client, body=model(phone=f"1{number}")).active)
+    for op in (BatchItemOp.PATCH, BatchItemOp.MERGE):
+        item = BatchItem(op=op, id="leaver", person=model(phone=f"{len(op)}{number}"))
+        print(batch_people.sync(client=client, body=Batch(items=[item])).status)
+print(put_group.sync("staff", client=client, body=Group(name="All")).sync.status)
+print(patch_group.sync("staff", client=client, body=GroupPatch(name="All staff")).sync.status)
+"""
 
 
 @pytest.fixture
@@ -54,9 +70,22 @@ async def test_schemathesis_finds_no_server_error_and_no_reply_off_its_schema(si
     assert "passed" in output
 
 
-async def test_a_generated_client_puts_a_person_and_unlocks_a_door(site, run):
+async def test_a_generated_client_puts_a_person_unlocks_a_door_and_patches_only_what_it_names(site, run):
     (site.directory / "openapi.json").write_text((await site.get("/openapi.json")).text)
     options = ("--path", "openapi.json", "--meta", "none", "--output-path", "generated", "--fail-on-warning")
     await run(TOOLS / "openapi-python-client", "generate", *options)
     assert (await run(sys.executable, "-c", CLIENT, site.url, ADMIN_KEY)).split() == ["applied", "confirmed"]
     assert site.simulators["lobby"].dump()["switches"][0]["held"] and site.desks["hq"].lets_in("04C7E21B")
+
+    await site.put("leaver", active=False, cards=[{"uid": "04AABBCC"}])
+    printed = (await run(sys.executable, "-c", PATCHES, site.url, ADMIN_KEY)).split()
+    assert printed == ["False", "applied", "applied"] * 2 + ["applied"] * 2
+    for name in ("hq", "lobby"):
+        assert site.desks[name].lets_in("04C7E21B") and not site.desks[name].lets_in("04AABBCC")
+
+
+async def test_nothing_that_a_patch_can_hold_has_a_default(site):
+    await site.start(ready=False)
+    schemas = (await site.get("/openapi.json"))["components"]["schemas"]
+    for name in ("PersonPatch", "Person", "Card", "GroupPatch", "Group", "Grant"):
+        assert not [field for field, schema in schemas[name]["properties"].items() if "default" in schema]
