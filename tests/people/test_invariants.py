@@ -240,11 +240,20 @@ async def test_a_hanging_target_delays_no_other(site):
     site.simulators["hq"].faults.clear()
 
 
-async def test_a_timeout_is_reported_and_outlived(site):
-    lobby = await site.add("lobby", timeout=0.3)
+async def test_a_timeout_is_reported_and_outlived(site, monkeypatch):
+    lobby = await site.add("lobby")
     await site.start()
-    lobby.inject("hang")
-    assert (await site.put("e1")).on("lobby")["error"]["code"] == "timeout"
+    link = site.server.gateway.targets["lobby"].link
+
+    async def shows_timeout():
+        return (await site.get("/v1/people/e1")).on("lobby")["error"]["code"] == "timeout"
+
+    # Short only while the unit hangs: a pause of this process, as for garbage collection, would time out any request.
+    with monkeypatch.context() as patch:
+        patch.setattr(link, "config", link.config.model_copy(update={"timeout": 0.3}))
+        lobby.inject("hang")
+        assert (await site.put("e1")).status == 202
+        await eventually(shows_timeout)
     lobby.faults.clear()
     await site.settled()
     assert [event["type"] for event in await site.events(type="target.*")] == ["target.up", "target.down", "target.up"]
