@@ -78,7 +78,7 @@ async def unlock_door(call: Call) -> web.Response:
     {200: DoorOutcome},
     checks_scope=True,
     urgent=True,
-    problems=(502, 504),
+    problems=(429, 502, 504),
 )
 async def relock_door(call: Call) -> web.Response:
     """End a timed unlock."""

@@ -24,8 +24,8 @@ from gateway.store.database import Transaction
 from gateway.store.replays import Name, Replay
 
 HEADER = "Idempotency-Key"
-# Seconds that an urgent request gives the store for each of: taking the key, showing it, and storing the reply.
-_URGENT_PATIENCE = 0.3
+# Seconds that an urgent request gives the store for a write, and for the read that stands in for one.
+_URGENT_PATIENCE, _URGENT_READ_PATIENCE = 0.3, 0.7
 _PATIENCE = 10.0
 _RETRY_PAUSE = 0.2
 _MOST_REMEMBERED = 10_000
@@ -103,11 +103,11 @@ class Idempotency:
 
     async def _claim_promptly(self, attempt: _Attempt) -> _Answer | None:
         """A store that takes no write may still be read. If it does neither in time, the request goes ahead."""
-        for ask in (self._claim, self._look_up):
+        for ask, patience in ((self._claim, _URGENT_PATIENCE), (self._look_up, _URGENT_READ_PATIENCE)):
             # A task of its own, since even giving up on a hung connection takes time.
             asking = asyncio.create_task(ask(attempt))
             asking.add_done_callback(lambda done: done.cancelled() or done.exception())
-            await asyncio.wait([asking], timeout=_URGENT_PATIENCE)
+            await asyncio.wait([asking], timeout=patience)
             if not asking.cancel():
                 with suppress(StoreUnavailable):
                     return asking.result()

@@ -58,7 +58,8 @@ def document(routes: Sequence[Route]) -> dict[str, Any]:
             _drop_defaults(definitions["$defs"].get(model.__name__), definitions["$defs"])
     paths: dict[str, dict[str, Any]] = {}
     for route in routes:
-        paths.setdefault(route.path, {})[route.method.lower()] = _operation(route, schemas)
+        problems = {status for other in routes if other.path == route.path for status in _problems(other)}
+        paths.setdefault(route.path, {})[route.method.lower()] = _operation(route, problems, schemas)
     return {
         "openapi": "3.1.0",
         "info": {
@@ -89,7 +90,8 @@ def _drop_defaults(schema: Any, definitions: dict[str, Any]) -> None:
         _drop_defaults(part, definitions)
 
 
-def _problems(route: Route) -> list[int]:
+def _problems(route: Route) -> set[int]:
+    """What the route may answer. All methods of a path are described with the same."""
     found = {*_ON_ANY_ROUTE, *route.problems}
     if "If-Match" in route.headers:
         found.add(412)
@@ -97,21 +99,21 @@ def _problems(route: Route) -> list[int]:
         found.add(429)
     if route.scope == "admin":  # The actions on targets.
         found.add(502)
-    return sorted(found)
+    return found
 
 
 def _meaning(status: int) -> str:
     return (_MEANINGS | _PROBLEMS).get(status) or HTTPStatus(status).phrase
 
 
-def _operation(route: Route, schemas: dict[Any, Any]) -> dict[str, Any]:
+def _operation(route: Route, problems: set[int], schemas: dict[Any, Any]) -> dict[str, Any]:
     tag = re.split(r"[/:]", route.path)[2]
     summary, _, more = (route.handler.__doc__ or "").partition(". ")
     responses = {
         status: {"description": _meaning(status), "content": _content(body, schemas)}
         for status, body in route.replies.items()
     }
-    for status in _problems(route):
+    for status in sorted(problems):
         responses[status] = {"description": _meaning(status), "content": {PROBLEM_JSON: {"schema": schemas[Problem]}}}
     operation = {
         "operationId": route.handler.__name__,

@@ -43,10 +43,21 @@ async def test_a_locked_store_neither_stops_a_key_nor_lets_it_open_twice(site, l
 )
 async def test_nothing_is_sent_for_a_caller_who_has_gone(site, lobby, command, body, slow):
     lobby.reset_counters()
-    lobby.inject("latency", latency_ms=500, match=slow, count=1)
+    held, released, serve = asyncio.Event(), asyncio.Event(), lobby._serve
+
+    async def held_back(request, *rest):
+        if slow in request.path:
+            held.set()
+            await released.wait()
+        return await serve(request, *rest)
+
+    lobby._serve = held_back
     asking = asyncio.create_task(site.post(f"/v1/doors/lobby/1/{command}", body))
-    await eventually(lambda: not lobby.faults or lobby.faults[0].count == 0)
+    await held.wait()
     asking.cancel()
+    await asyncio.gather(asking, return_exceptions=True)
+    await site.get("/healthz")  # By its answer the gateway has seen the other connection close.
+    released.set()
     (event,) = await site.events(1, type=f"door.{command}_requested")
     assert ("had gone" in event["data"]["message"], lobby.writes) == (True, 0)
 

@@ -27,13 +27,13 @@ import sys
 from generated import AuthenticatedClient
 from generated.api.groups import patch_group, put_group
 from generated.api.people import batch_people, patch_person
-from generated.models import Batch, BatchItem, BatchItemOp, Group, GroupPatch, Person, PersonPatch
+from generated.models import Batch, BatchBatchItem, BatchBatchItemOp, Group, GroupPatch, Person, PersonPatch
 
 client = AuthenticatedClient(sys.argv[1], token=sys.argv[2], httpx_args={"trust_env": False})
 for number, model in enumerate((PersonPatch, Person)):
     print(patch_person.sync("leaver", client=client, body=model(phone=f"1{number}")).active)
-    for op in (BatchItemOp.PATCH, BatchItemOp.MERGE):
-        item = BatchItem(op=op, id="leaver", person=model(phone=f"{len(op)}{number}"))
+    for op in (BatchBatchItemOp.PATCH, BatchBatchItemOp.MERGE):
+        item = BatchBatchItem(op=op, id="leaver", person=model(phone=f"{len(op)}{number}"))
         print(batch_people.sync(client=client, body=Batch(items=[item])).status)
 print(put_group.sync("staff", client=client, body=Group(name="All")).sync.status)
 print(patch_group.sync("staff", client=client, body=GroupPatch(name="All staff")).sync.status)
