@@ -6,7 +6,9 @@ from adapters.genetec.config import GenetecConfig
 from adapters.genetec.doors import GenetecDoors
 from adapters.genetec.events import GenetecEvents
 from adapters.genetec.operations import GenetecOperations
+from adapters.genetec.parking import GenetecParking
 from adapters.genetec.people import GenetecPeople
+from adapters.genetec.search import GenetecSearch
 from adapters.genetec.translation import CREATABLE
 from gateway.model.cards import FORMAT_BITS
 from gateway.model.errors import Failure
@@ -19,7 +21,8 @@ class GenetecAdapter(Adapter):
 
     def __init__(self, config: GenetecConfig, link: Link, site: str) -> None:
         self._client = Client(config, link.bulk)
-        self.people = GenetecPeople(self._client, site)
+        self.people = people = GenetecPeople(self._client, site)
+        self.search, self.parking = GenetecSearch(self._client, site), GenetecParking(people.groups)
         self.operations = GenetecOperations(config, link.direct)
         self.doors = GenetecDoors(Client(config, link.door), Client(config, link.direct))
         self.events = GenetecEvents(Client(config, link.listen)) if config.events else None

@@ -29,6 +29,8 @@ class Cardholder:
     credentials: list[Credential] = field(default_factory=list)
     # Marked for this person and assigned to nobody: left by a delivery that was cut off.
     orphans: list[Credential] = field(default_factory=list)
+    # False once the fields in `extras` have been read, and found empty.
+    may_have_extras: bool = True
 
 
 def validity(profile: Profile) -> Validity:
@@ -46,6 +48,16 @@ def is_managed(credential: Credential, assignment: Assignment) -> bool:
     )
 
 
+def outlasts_parking(credential: Credential, assignment: Assignment) -> bool:
+    """One of ours that an operator has blocked stays too: made anew when the person is back, it would work again."""
+    return credential.state != "Active" or not is_managed(credential, assignment)
+
+
+def pin_of(held: Sequence[Credential]) -> str | None:
+    pins = {credential.value or "" for credential in held if credential.kind == "pin"}
+    return pins.pop() if len(pins) == 1 else "" if pins else None
+
+
 def values_of(profile: Profile) -> list[tuple[Kind, str]]:
     found: list[tuple[Kind, str]] = [("card", card) for card in sorted(profile.cards)]
     found += [("plate", plate) for plate in sorted(profile.plates)]
@@ -59,17 +71,16 @@ class Cardholders:
         self.text_fields = _TEXT | self.custom_fields
         self.fields = ("EntityType", "Description", "Status", "Groups", "Credentials", *self.text_fields.values())
 
-    def record(self, row: dict[str, Any], held: Sequence[Credential], assignment: Assignment | None) -> Record:
+    def record(self, row: dict[str, Any], held: Sequence[Credential], *, before_start: bool) -> Record:
         row = {key.lower(): value for key, value in row.items()}
         description = str(row.get("description") or "")
         mark = self._markers.read(description)
         text = {name: _as_text(row.get(vendor.lower())) for name, vendor in self.text_fields.items()}
-        pins = {credential.value or "" for credential in held if credential.kind == "pin"}
         profile = Profile(
             text | {"marker": self._markers.marker(mark.tag)},
-            *status.read(row["status"], datetime.now(UTC), before_start=_enabled_before_start(assignment)),
+            *status.read(row["status"], datetime.now(UTC), before_start=before_start),
             cards=frozenset(credential.label for credential in held if credential.kind == "card"),
-            pin=pins.pop() if len(pins) == 1 else "" if pins else None,
+            pin=pin_of(held),
             plates=frozenset(credential.label for credential in held if credential.kind == "plate"),
             groups=frozenset(syntax.guids(row["groups"])),
         )
@@ -81,6 +92,7 @@ class Cardholders:
             manager="another site's gateway" if mark.of_another_site else None,
             suspended=frozenset("pin" if c.kind == "pin" else c.label for c in held if c.state != "Active"),
             native=Cardholder(description, list(held)),
+            pins=frozenset(c.value for c in held if c.kind == "pin" and c.value and c.state == "Active"),
         )
 
     def plan(
@@ -119,11 +131,12 @@ class Cardholders:
         return profile, warnings
 
 
-def _enabled_before_start(assignment: Assignment | None) -> bool:
-    if assignment is None or assignment.person is None:
+def enabled_before_start(assignment: Assignment | None) -> bool:
+    if assignment is None or not (assignment.person or assignment.may_return):
         return assignment is not None
     # In doubt, the memo may be behind, so assume whichever makes us write the status again.
-    return not assignment.person.active if assignment.in_doubt else SWITCHED_OFF not in assignment.memo
+    should_be_on = bool(assignment.person and assignment.person.active)
+    return not should_be_on if assignment.in_doubt else SWITCHED_OFF not in assignment.memo
 
 
 def _as_text(value: object) -> str:

@@ -4,10 +4,10 @@ from datetime import UTC, datetime, timedelta
 
 from adapters.genetec import syntax
 from adapters.genetec.client import Client, Row, is_refusal
+from adapters.genetec.extras import custom_field_definitions
 from gateway.model.errors import Code, Failure, TargetError
 from gateway.port import Finding
 
-_SYSTEM_CONFIGURATION = syntax.NO_GUID[:-2] + "07"
 _LOGIN = 'check username and password, and that the account is local and may "Log on using the SDK"'
 _LICENCE = "have the SDK certificate of this application id added to the site's licence"
 
@@ -35,8 +35,7 @@ async def inspect(client: Client) -> list[Finding]:
         if doors
         else Finding("warning", "the account sees no door", "add it to the partitions that hold the doors")
     ]
-    system = (await client.read([_SYSTEM_CONFIGURATION], ["CustomFields"])).get(_SYSTEM_CONFIGURATION, {})
-    defined = {f["Name"]: f for f in system.get("CustomFields") or () if f.get("EntityType") == "Cardholder"}
+    defined = await custom_field_definitions(client) or {}
     mapped = set(client.config.attributes.values())
     for name in sorted(mapped - defined.keys()):
         findings.append(

@@ -9,6 +9,7 @@ from urllib.parse import unquote
 from adapters.genetec import envelope, syntax
 from adapters.genetec.config import GenetecConfig
 from adapters.genetec.envelope import Answer
+from adapters.genetec.salvage import Salvage
 from gateway.model.errors import Code, TargetError, TooLarge, Unanswered
 from gateway.port import Channel, Request, concurrently, cut, in_halves, unreadable
 
@@ -28,11 +29,18 @@ class Client:
         self.headers = {"Authorization": "Basic " + base64.b64encode(login.encode()).decode(), "Accept": "text/json"}
 
     async def call(
-        self, method: str, path: str, q: str = "", *, parts: Mapping[str, str] | None = None, write: bool | None = None
+        self,
+        method: str,
+        path: str,
+        q: str = "",
+        *,
+        parts: Mapping[str, str] | None = None,
+        write: bool | None = None,
+        may_grant: bool = True,
     ) -> Answer:
         """`q` is encoded already, and `parts` are its `$name` values. Raises `TargetError`, also for a `Fail`."""
         request = Request(method, f"/{path}?q={q}" if q else f"/{path}", None, self.headers, method != "GET")
-        request.write = request.write if write is None else write
+        request.write, request.may_grant = request.write if write is None else write, may_grant
         if parts:
             request.body, content_type = _multipart(parts)
             request.headers = self.headers | {"Content-Type": content_type}
@@ -67,9 +75,11 @@ class Client:
         """Runs of items whose encoded texts fit one URL."""
         return cut(items, most, self._url_bytes - _PATH_ALLOWANCE, lambda item: len(text(item)) + len(syntax.COMMA))
 
-    async def entities(self, method: str, segments: Sequence[str], parts: Mapping[str, str] | None = None) -> list[Row]:
+    async def entities(
+        self, method: str, segments: Sequence[str], parts: Mapping[str, str] | None = None, *, may_grant: bool = True
+    ) -> list[Row]:
         """One row for each segment, in order."""
-        rows = (await self.call(method, "entity", syntax.COMMA.join(segments), parts=parts)).rows
+        rows = (await self.call(method, "entity", syntax.COMMA.join(segments), parts=parts, may_grant=may_grant)).rows
         if method == "GET" and len(rows) < len(segments):
             raise TargetError(Code.NOT_FOUND, "there is no such entity")  # A server may skip what it cannot find.
         if len(rows) != len(segments) or not all(map(syntax.guid, rows)):
@@ -77,11 +87,16 @@ class Client:
         return rows
 
     async def read(
-        self, subjects: Iterable[str], fields: Sequence[str], refused: dict[str, TargetError] | None = None
+        self,
+        subjects: Iterable[str],
+        fields: Sequence[str],
+        refused: dict[str, TargetError] | None = None,
+        salvage: Salvage | None = None,
     ) -> dict[str, Row]:
         """The rows of those entities that exist, by their GUID or `LogicalId(...)` as given.
 
-        A refusal for one of them is raised, or else put in `refused`.
+        A refusal for one of them is raised, or else put in `refused`. With `salvage`, one that makes the server fail
+        or hang is left out, and noted there.
         """
         found: dict[str, Row] = {}
         doubtful: list[tuple[str, TargetError]] = []
@@ -94,7 +109,10 @@ class Client:
         async def read_some(some: Sequence[str]) -> None:
             await in_halves(some, send, lambda subject, error: doubtful.append((subject, error)), is_refusal)
 
-        await concurrently(read_some, self.fitting(segments, segments.__getitem__), self.config.max_connections)
+        async def read_run(run: Sequence[str]) -> None:
+            await (salvage.read(run, read_some) if salvage else read_some(run))
+
+        await concurrently(read_run, self.fitting(segments, segments.__getitem__), self.config.max_connections)
         for subject, error in doubtful:
             if await self.means_missing(subject, error):
                 continue
@@ -128,6 +146,12 @@ class Client:
         """GUIDs, and whether more follow. The server then adds the next page's first row, which is dropped."""
         q = syntax.encode(",".join([*filters, f"Page={number}", f"PageSize={size}"]))
         answer = await self.call("GET", f"report/{report}", q)
+        if not all(map(syntax.guid, answer.rows)):
+            raise unreadable("a row has no Guid")
+        # "Nobody has this credential" must not rest on a part of the answer.
+        cut_short = answer.status == "Partial" or (answer.status == "TooManyResults" and len(answer.rows) < size)
+        if cut_short and report == "CredentialConfiguration":
+            raise unreadable("it is only a part of the report")
         return syntax.guids(answer.rows)[:size], answer.status == "TooManyResults" and bool(answer.rows)
 
     async def pages(self, report: str, *filters: str) -> AsyncIterator[list[str]]:

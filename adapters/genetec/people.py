@@ -5,11 +5,13 @@ import time
 from collections.abc import AsyncGenerator, Iterable, Sequence
 
 from adapters.genetec import credentials, syntax
-from adapters.genetec.cardholders import NO_PAST_DATES, Cardholders
+from adapters.genetec.cardholders import NO_PAST_DATES, Cardholders, enabled_before_start
 from adapters.genetec.client import Client, Row
 from adapters.genetec.credentials import Credential, Kind
+from adapters.genetec.extras import without_extras
 from adapters.genetec.lookup import locate
 from adapters.genetec.markers import Markers
+from adapters.genetec.salvage import Salvage
 from adapters.genetec.writer import Experience, Writer
 from gateway.model.errors import Code, Failure, TargetError
 from gateway.model.people import Person
@@ -23,12 +25,12 @@ class GenetecPeople:
         self._client = client
         self._markers = Markers(site)
         self._cardholders = Cardholders(self._markers, client.config.attributes)
-        self._groups = RemoteGroups(self.find_groups)
+        self.groups = RemoteGroups(self.find_groups)
         # An earlier process may have died in the middle of a create.
         self._experience = Experience(searchable_at=time.monotonic() + client.config.search_delay)
 
     async def read(self, assignments: Sequence[Assignment]) -> list[Record | None]:
-        await self._groups.resolve(assignments)
+        await self.groups.resolve(assignments)
         if self._experience.refuses_past_dates:
             for assignment in assignments:
                 assignment.memo[NO_PAST_DATES] = "yes"
@@ -50,17 +52,20 @@ class GenetecPeople:
             records.append(record := self._record(row, held, assignment) if row else None)
             if record:
                 record.native.orphans = [held[guid] for guid in own if guid in held and not held[guid].holder]
+        leaving = {r.remote_id: r for a, r in zip(assignments, records, strict=True) if r and a.may_return}
+        for guid in await without_extras(self._client, leaving):
+            leaving[guid].native.may_have_extras = False
         return records
 
     def plan(self, assignment: Assignment, person: Person, record: Record | None) -> Plan:
-        groups, shortfall = self._groups.plan(assignment, record.profile.groups if record else frozenset())
+        groups, shortfall = self.groups.plan(assignment, record.profile.groups if record else frozenset())
         profile, warnings = self._cardholders.plan(assignment, person, record, groups)
         return Plan(profile, tuple(warnings), shortfall)
 
     async def write(self, changes: Sequence[Change]) -> list[Written]:
         results = await Writer(self._client, self._cardholders, self._markers, self._experience).write(changes)
         if any(written.unsure for written in results):
-            self._groups.refresh()
+            self.groups.refresh()
         return results
 
     async def scan(
@@ -68,19 +73,23 @@ class GenetecPeople:
     ) -> AsyncGenerator[Page]:
         if key_field and not syntax.is_member(key_field):
             raise TargetError(Code.INVALID_VALUE, "that is no name of a field", "field")
-        self._groups.refresh()
+        self.groups.refresh()
         filters = ["EntityTypes@Cardholder", *([f"Description={self._markers.prefix}"] if ours_only else [])]
+        salvage = Salvage(self._client.config.max_connections)
         async for page in self._client.pages("EntityConfiguration", *filters):
             for guids in cut(page, _SCANNED_AT_ONCE):
-                rows = await self._holder_rows(guids, *filter(None, [key_field]))
-                held = await self._credentials(rows.values())
+                rows = await self._holder_rows(guids, *filter(None, [key_field]), salvage=salvage)
+                held = await self._credentials(rows.values(), salvage=salvage)
+                lacking = {g for g, row in rows.items() if salvage.failed.keys() & syntax.guids(row["Credentials"])}
+                rows = {guid: row for guid, row in rows.items() if guid not in lacking}
                 records = [self._record(row, held, None) for row in rows.values()]
                 for record, row in zip(records, rows.values(), strict=True):
                     key = next(
                         (value for name, value in row.items() if name.lower() == (key_field or "").lower()), None
                     )
                     record.key = None if key is None else str(key)
-                yield Page(records)
+                yield Page(records, unreadable=tuple(g for g in guids if g in lacking or g in salvage.failed))
+        salvage.finish()
 
     async def find_groups(self, names: Sequence[str]) -> dict[str, str | Failure]:
         found: dict[str, str | Failure] = {}
@@ -102,18 +111,25 @@ class GenetecPeople:
 
     def _record(self, row: Row, held: dict[str, Credential], assignment: Assignment | None) -> Record:
         return self._cardholders.record(
-            row, [held[g] for g in syntax.guids(row["Credentials"]) if g in held], assignment
+            row,
+            [held[g] for g in syntax.guids(row["Credentials"]) if g in held],
+            before_start=enabled_before_start(assignment),
         )
 
-    async def _holder_rows(self, guids: Iterable[str | None], *more_fields: str) -> dict[str, Row]:
-        rows = await self._client.read(filter(None, guids), [*dict.fromkeys((*self._cardholders.fields, *more_fields))])
+    async def _holder_rows(
+        self, guids: Iterable[str | None], *more_fields: str, salvage: Salvage | None = None
+    ) -> dict[str, Row]:
+        fields = [*dict.fromkeys((*self._cardholders.fields, *more_fields))]
+        rows = await self._client.read(filter(None, guids), fields, salvage=salvage)
         return {guid: row for guid, row in rows.items() if row["EntityType"] == "Cardholder"}
 
-    async def _credentials(self, holders: Iterable[Row], loose: Iterable[str] = ()) -> dict[str, Credential]:
+    async def _credentials(
+        self, holders: Iterable[Row], loose: Iterable[str] = (), salvage: Salvage | None = None
+    ) -> dict[str, Credential]:
         assigned = [guid for row in holders for guid in syntax.guids(row["Credentials"])]
         fresh = self._experience.created
         known = {guid: fresh.pop(guid) for guid in assigned if guid in fresh}
-        rows = await self._client.read({*assigned, *loose} - known.keys(), credentials.FIELDS)
+        rows = await self._client.read({*assigned, *loose} - known.keys(), credentials.FIELDS, salvage=salvage)
         return known | {guid: credentials.parse(row, self._markers) for guid, row in rows.items()}
 
     async def _marked(self, assignments: Sequence[Assignment], found: dict[str, Row]) -> dict[str, list[str]]:

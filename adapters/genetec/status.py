@@ -38,11 +38,19 @@ def plan(wanted: Validity, held: Validity | None, now: datetime, *, past_dates: 
     active, start, end = wanted.active, parse_date(_text(wanted.start)), parse_date(_text(wanted.end))
     if wanted.start and not start and wanted.start > now:  # The server takes the year 9999 for "never".
         active = False
-    if end and end <= now and held and held.end and (held.end == end or (held.end <= now and not past_dates)):
+    # Only for someone active: a date that has passed holds only as long as the server's clock is right.
+    if (
+        active
+        and end
+        and end <= now
+        and held
+        and held.end
+        and (held.end == end or (held.end <= now and not past_dates))
+    ):
         return held
     if (end and end <= now and not past_dates) or (wanted.end and not end and wanted.end <= now):
         active = False
-    if not active and (held or not past_dates):
+    if not active and (held or not past_dates or (end and end <= now)):
         return Validity(False, held.start, held.end) if held else Validity(False)
     if start is None or (start <= now and not past_dates):
         start = held.start if held and held.start and held.start <= now else None

@@ -23,6 +23,7 @@ from adapters.genetec.cardholders import (
     Cardholder,
     Cardholders,
     is_managed,
+    outlasts_parking,
     validity,
     values_of,
 )
@@ -74,6 +75,8 @@ class _Part(NamedTuple):
     job: _Job
     segment: str
     on_row: Callable[[Row], None] = lambda _: None
+    # Whether it could let someone in if it were carried out late.
+    may_grant: bool = True
 
 
 def _job_for(change: Change) -> _Job:
@@ -91,7 +94,7 @@ def _job_for(change: Change) -> _Job:
 def _memberships(job: _Job, *, leaving: bool) -> list[_Part]:
     groups = job.held.groups - job.wanted.groups if leaving else job.wanted.groups - job.held.groups
     call = f"{'RemoveCardholderFromGroup' if leaving else 'AddCardholderIntoGroup'}({job.guid})"
-    return [_Part(job, syntax.segment(group, [call])) for group in sorted(groups)]
+    return [_Part(job, syntax.segment(group, [call]), may_grant=not leaving) for group in sorted(groups)]
 
 
 class Writer:
@@ -132,6 +135,8 @@ class Writer:
                 if c.kind == "pin"
                 else c.label in wanted.cards | wanted.plates
             )
+            # A profile cannot tell one hidden PIN from another.
+            or (job.assignment.may_return and not job.assignment.person and not outlasts_parking(c, job.assignment))
         ]
         managed = [credential for credential in dropped if is_managed(credential, job.assignment)]
         job.doomed = managed + job.holder.orphans
@@ -144,7 +149,7 @@ class Writer:
         # What deleting a cardholder does to its credentials is unknown, so they go first.
         for guid in [*(credential.guid for credential in job.doomed), *([job.guid] if job.removes else [])]:
             try:
-                await self._client.call("DELETE", f"entity/{guid}")
+                await self._client.call("DELETE", f"entity/{guid}", may_grant=False)
             except TargetError as error:
                 if not await self._client.means_missing(guid, error):
                     raise
@@ -184,7 +189,9 @@ class Writer:
                 job.held = replace(job.held, text=sent)
 
             sent = self._changed_text(job, inline=True)
-            return _Part(job, syntax.segment("NewEntity(Cardholder)", self._assignments(job, sent)), created)
+            return _Part(
+                job, syntax.segment("NewEntity(Cardholder)", self._assignments(job, sent)), created, may_grant=False
+            )
 
         new = [job for job in self._staying() if not job.guid]
         try:
@@ -209,7 +216,7 @@ class Writer:
 
         name = syntax.escape(credentials.entity_name(kind, value))
         terms = [f"Name={name}", f"Description={marker}", f"Format={credentials.constructor(kind, value)}", "Format"]
-        return _Part(job, syntax.segment("NewEntity(Credential)", terms), created)
+        return _Part(job, syntax.segment("NewEntity(Credential)", terms), created, may_grant=False)
 
     def _giving(self, job: _Job) -> list[_Part]:
         text = self._assignments(job, self._changed_text(job, inline=True))
@@ -229,7 +236,7 @@ class Writer:
                 memo[SWITCHED_OFF] = "yes"
 
         terms = [*before, *calls, *after]
-        return [_Part(job, syntax.segment(job.guid, terms), done)] if terms else []
+        return [_Part(job, syntax.segment(job.guid, terms), done, may_grant=bool(calls or after))] if terms else []
 
     def _changed_text(self, job: _Job, *, inline: bool) -> dict[str, str]:
         """Custom fields have a call of their own, but it takes the value in its path, where a slash would be syntax."""
@@ -250,17 +257,21 @@ class Writer:
     async def _put_custom_fields(self, job: _Job) -> None:
         for name, text in self._changed_text(job, inline=False).items():
             await self._client.call(
-                "PUT", f"customField/{job.guid}/{self._cardholders.text_fields[name]}/{syntax.encode(text)}"
+                "PUT",
+                f"customField/{job.guid}/{self._cardholders.text_fields[name]}/{syntax.encode(text)}",
+                may_grant=False,
             )
 
     def _stamp(self, job: _Job, credential: Credential) -> _Part:
         description = stamped(credential.description, self._markers.marker(job.assignment.tag))
         escaped = syntax.escape(description, self._client.config.escape_dashes)
-        return _Part(job, syntax.segment(credential.guid, [f"Description={escaped}"]))
+        return _Part(job, syntax.segment(credential.guid, [f"Description={escaped}"]), may_grant=False)
 
     async def _post(self, parts: Sequence[_Part]) -> None:
         async def send(some: Sequence[_Part]) -> None:
-            for part, row in zip(some, await self._client.entities("POST", [p.segment for p in some]), strict=True):
+            may_grant = any(part.may_grant for part in some)
+            rows = await self._client.entities("POST", [part.segment for part in some], may_grant=may_grant)
+            for part, row in zip(some, rows, strict=True):
                 part.on_row(row)
 
         async def send_or_stop(some: Sequence[_Part]) -> None:

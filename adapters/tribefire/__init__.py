@@ -4,7 +4,9 @@ from adapters.tribefire import checks
 from adapters.tribefire.client import Client, Session
 from adapters.tribefire.config import Fields, TribefireConfig
 from adapters.tribefire.operations import SUPPORTED, TribefireOperations
+from adapters.tribefire.parking import TribefireParking
 from adapters.tribefire.people import TribefirePeople
+from adapters.tribefire.search import TribefireSearch
 from gateway.model.cards import FORMAT_BITS
 from gateway.model.errors import Failure
 from gateway.port import Adapter, Capabilities, Finding, Link, Record
@@ -16,7 +18,10 @@ class TribefireAdapter(Adapter):
     def __init__(self, config: TribefireConfig, link: Link, site: str) -> None:
         session = Session(config)
         self._client = Client(config, session, link.bulk)
-        self.people = TribefirePeople(self._client, config.people, site) if config.people else None
+        if config.people:
+            self.people = people = TribefirePeople(self._client, config.people, site)
+            self.search = TribefireSearch(self._client, config.people, site)
+            self.parking = TribefireParking(config.people, site, people.groups)
         self.operations = TribefireOperations(Client(config, session, link.direct))
         fields = config.people.fields if config.people else Fields()
         self._capabilities = Capabilities(

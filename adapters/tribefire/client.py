@@ -79,10 +79,19 @@ class Client:
     def property(self, kind: str, entity_id: object, name: str, partition: str | None = None) -> str:
         return f"{self.entities(kind, entity_id, partition).replace('entities', 'properties', 1)}/{_segment(name)}"
 
-    async def call(self, method: str, path: str, options: Mapping[str, Any] | None = None, body: Any = NO_BODY) -> Any:
+    async def call(
+        self,
+        method: str,
+        path: str,
+        options: Mapping[str, Any] | None = None,
+        body: Any = NO_BODY,
+        *,
+        may_grant: bool = True,
+    ) -> Any:
         """The decoded reply. Raises `TargetError`."""
         query = "?" + urlencode(options, doseq=True, quote_via=quote) if options else ""
         request = Request(method, path + query, None if body is NO_BODY else to_json(body), write=method != "GET")
+        request.may_grant = may_grant
         self.channel.note(
             lambda: replace(request, body=request.body and to_json(_masked(body, path.rpartition("/")[2])))
         )

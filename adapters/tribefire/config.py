@@ -68,3 +68,7 @@ class TribefireConfig(TargetConfig):
     partition: Segment | None = None
     batch_size: int = Field(100, ge=1, le=1000)
     people: PeopleConfig | None = None
+
+    @property
+    def address(self) -> str:
+        return " ".join([super().address, self.access, self.partition or "*", self.people.type if self.people else "-"])

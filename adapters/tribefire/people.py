@@ -4,14 +4,16 @@ An entity's new values go in one step. Only clearing a property takes a call of 
 a cleared date widens access.
 """
 
-from collections.abc import AsyncGenerator, Collection, Sequence
+from collections.abc import AsyncGenerator, Sequence
 from typing import Any
 
 from adapters.tribefire import gm
-from adapters.tribefire.bodies import Body, is_integer
-from adapters.tribefire.client import EXPLICIT, Client
+from adapters.tribefire.bodies import Body
+from adapters.tribefire.client import Client
 from adapters.tribefire.config import PeopleConfig
-from adapters.tribefire.profiles import Profiles
+from adapters.tribefire.profiles import SET_ASIDE_GROUP, Profiles
+from adapters.tribefire.reading import PAGE, Reader
+from adapters.tribefire.salvage import Salvage
 from gateway.model.errors import Code, Failure, TargetError, Unanswered
 from gateway.model.people import Person
 from gateway.port import (
@@ -27,9 +29,6 @@ from gateway.port import (
     unreadable,
 )
 
-_PAGE = 500
-# Below this many, entities are fetched one by one.
-_WORTH_A_PAGE = 4
 # In an assignment's memo: the entity's globalId. After a restore, its id may be someone else's.
 _IDENTITY = "globalId"
 
@@ -38,14 +37,16 @@ class TribefirePeople:
     def __init__(self, client: Client, config: PeopleConfig, site: str) -> None:
         self._client, self._config, self._type = client, config, config.type
         self._profiles = Profiles(config, site)
-        self._groups = RemoteGroups(self.find_groups)
-        # An id, and where it last stood in the order of ids.
-        self._landmark = (0, 0)
+        self.groups = RemoteGroups(self.find_groups)
+        self._reader = Reader(client, config.type, self._profiles)
 
     async def read(self, assignments: Sequence[Assignment]) -> list[Record | None]:
         if self._config.group_type:
-            await self._groups.resolve(assignments)
-        by_id = await self._fetch({assignment.remote_id for assignment in assignments if assignment.remote_id})
+            await self.groups.resolve(assignments)
+            await self._forget_vanished_groups(assignments)
+        by_id = await self._reader.fetch({a.remote_id for a in assignments if a.remote_id and not a.may_return})
+        # On a page, an entity may lack unmapped collections, which parking has to see.
+        by_id |= await self._reader.fetch_singly([a.remote_id for a in assignments if a.remote_id and a.may_return])
 
         async def record_of(assignment: Assignment) -> Record | None:
             entity = by_id.get(assignment.remote_id or "")
@@ -56,15 +57,20 @@ class TribefirePeople:
                 found = await self._client.find(self._type, {"where.globalId": global_id, "order-by": "id", "depth": 1})
                 entity = next((each for each in found if each.properties.get("globalId") == global_id), None)
             self._profiles.note_attributes(assignment)
-            if entity:
-                assignment.memo[_IDENTITY] = str(entity.properties.get("globalId"))
-            return self._profiles.record(entity) if entity else None
+            if entity is None:
+                return None
+            record, identity = self._profiles.record(entity), entity.properties.get("globalId")
+            marked = record.tag is not None and record.tag == assignment.tag
+            record.verified = marked or (identity is not None and identity == assignment.memo.get(_IDENTITY))
+            assignment.memo[_IDENTITY] = str(identity)
+            return record
 
         return await concurrently(record_of, assignments, self._client.config.max_connections)
 
     def plan(self, assignment: Assignment, person: Person, record: Record | None) -> Plan:
         held = record.profile.groups if record else frozenset()
-        groups, shortfall = self._groups.plan(assignment, held) if self._config.group_type else (held, None)
+        held |= _groups_set_aside(assignment) if self._config.group_type else frozenset()
+        groups, shortfall = self.groups.plan(assignment, held) if self._config.group_type else (held, None)
         profile, warnings = self._profiles.plan(assignment, person, groups)
         return Plan(profile, tuple(warnings), shortfall)
 
@@ -86,12 +92,16 @@ class TribefirePeople:
     async def scan(
         self, *, cursor: str | None = None, key_field: str | None = None, ours_only: bool = False
     ) -> AsyncGenerator[Page]:
-        self._groups.refresh()
-        start = 0
-        while True:
-            found = await self._page(start, depth=0 if ours_only else 1)
-            loaded = found if ours_only else [await self._loaded(entity) for entity in found]
-            records = [self._profiles.record(entity) for entity in loaded]
+        self.groups.refresh()
+        start, more, salvage = 0, True, Salvage(self._client.config.max_connections)
+        while more:
+            failed: list[str] = []
+            if ours_only:
+                found = await self._reader.page(start, depth=0)
+                more = len(found) >= PAGE
+            else:
+                found, failed, more = await self._reader.salvaged_page(start, salvage)
+            records = [self._profiles.record(entity) for entity in found]
             for record in records if key_field else ():
                 if key_field not in record.native.properties or key_field == "password":
                     raise TargetError(
@@ -99,10 +109,9 @@ class TribefirePeople:
                     )
                 key = gm.plain(record.native.properties[key_field])
                 record.key = None if key is None else str(key)
-            yield Page(records)
-            if len(found) < _PAGE:
-                return
-            start += _PAGE
+            yield Page(records, unreadable=tuple(failed))
+            start += PAGE
+        salvage.finish()
 
     async def find_groups(self, names: Sequence[str]) -> dict[str, str | Failure]:
         kind, name_property = self._config.group_type, self._config.group_name
@@ -139,38 +148,14 @@ class TribefirePeople:
         ours = self._profiles.global_id(assignment.tag or "")
         return not assignment.tag or global_id in (ours, assignment.memo.get(_IDENTITY, global_id))
 
-    async def _page(self, start: int, depth: int = 1, size: int = _PAGE) -> list[gm.Entity]:
-        return await self._client.find(
-            self._type, {"order-by": "id", "start-index": start, "max-results": size, "depth": depth}
-        )
-
-    async def _loaded(self, entity: gm.Entity) -> gm.Entity:
-        """An entity that a reply first names as another's reference may be cut off there."""
-        if self._profiles.is_loaded(entity):
-            return entity
-        return await self._client.get(self._type, entity.id, EXPLICIT | {"depth": 1}) or entity
-
-    async def _fetch(self, ids: Collection[str]) -> dict[str, gm.Entity]:
-        """There is no read by a list of ids. But ids are counters, so a batch often lies on a few pages."""
-        found: dict[str, gm.Entity] = {}
-        waiting, misses = sorted(int(entity_id) for entity_id in ids if is_integer(entity_id)), 0
-        while (
-            len(close := [number for number in waiting if number < waiting[0] + _PAGE - 20]) >= _WORTH_A_PAGE
-            and misses < 3
-        ):
-            start = max(0, self._landmark[1] + close[0] - self._landmark[0] - 10)
-            page = [e for e in await self._page(start, size=close[-1] - close[0] + 21) if isinstance(e.id, int)]
-            self._landmark = (page[0].id, start) if page else (close[0], start // 2)
-            found |= {str(e.id): e for e in page if str(e.id) in ids and self._profiles.is_loaded(e)}
-            rest = [number for number in waiting if not (page and page[0].id <= number <= page[-1].id)]
-            waiting, misses = rest, misses + (len(rest) == len(waiting))
-
-        async def get(entity_id: str) -> None:
-            if entity := await self._client.get(self._type, entity_id, EXPLICIT | {"depth": 1}):
-                found[entity_id] = entity
-
-        await concurrently(get, [each for each in ids if each not in found], self._client.config.max_connections)
-        return found
+    async def _forget_vanished_groups(self, assignments: Sequence[Assignment]) -> None:
+        """A reference to a group that was deleted while the person was away would fail the whole write."""
+        back = [assignment for assignment in assignments if assignment.person and assignment.set_aside]
+        ids = {group for assignment in back for group in _groups_set_aside(assignment)}
+        for group in ids:
+            if not await self._client.get(self._config.group_type or "", group, {"depth": 0}):
+                for assignment in back:
+                    assignment.set_aside.pop(SET_ASIDE_GROUP + group, None)
 
     async def _merge(self, items: Sequence[tuple[Change, dict[str, Any], Written]]) -> None:
         body, entities, positions = Body(), [], []
@@ -195,7 +180,7 @@ class TribefirePeople:
         except TargetError as error:
             if not _is_refusal(error):
                 raise
-            self._groups.refresh()
+            self.groups.refresh()
             for written, _ in positions:  # No item is named, and some stores keep those before the bad one.
                 written.failure, written.unsure = error.failure, True
             return
@@ -210,7 +195,9 @@ class TribefirePeople:
             return
         try:
             if values is None:
-                await self._client.call("DELETE", self._client.entities(self._type, written.remote_id or ""))
+                await self._client.call(
+                    "DELETE", self._client.entities(self._type, written.remote_id or ""), may_grant=False
+                )
             for name in [name for name, value in (values or {}).items() if value is None and change.record]:
                 await self._client.call("PUT", self._client.property(self._type, written.remote_id, name), body=None)
             written.acknowledged = True
@@ -219,6 +206,10 @@ class TribefirePeople:
                 raise
             if error.failure.code is not Code.NOT_FOUND:  # Reading back will tell what is gone.
                 written.failure = error.failure
+
+
+def _groups_set_aside(assignment: Assignment) -> frozenset[str]:
+    return frozenset(group for name, group in assignment.set_aside.items() if name.startswith(SET_ASIDE_GROUP))
 
 
 def _is_refusal(error: TargetError) -> bool:

@@ -12,6 +12,7 @@ _TEXT = ("id", "name", "first_name", "last_name", "email", "phone")
 _IN_MAP = "attributes."
 # In an assignment's memo: the attributes that we put in the map, so that others' keys there are left alone.
 _OUR_KEY = "attribute:"
+SET_ASIDE_GROUP = "group:"
 
 
 class Profiles:
@@ -26,6 +27,19 @@ class Profiles:
 
     def is_loaded(self, entity: gm.Entity) -> bool:
         return all(name in entity.properties for name in self._config.properties)
+
+    def tag_of(self, entity: gm.Entity) -> str | None:
+        global_id = str(entity.properties.get("globalId") or "")
+        return global_id.removeprefix(self._prefix) if global_id.startswith(self._prefix) else None
+
+    def holds_others_values(self, entity: gm.Entity, assignment: Assignment) -> bool:
+        """In map keys or properties that we do not manage, as far as we cannot rule it out."""
+        managed = {"id", "globalId", "partition", *self._config.properties}
+        return (
+            not self.is_loaded(entity)
+            or any(_OUR_KEY + key not in assignment.memo for key in _map(entity, self._fields.attributes))
+            or any(gm.plain(value, depth=0) for name, value in entity.properties.items() if name not in managed)
+        )
 
     def record(self, entity: gm.Entity) -> Record:
         def value(prop: str | None) -> Any:
@@ -46,7 +60,7 @@ class Profiles:
             plates=frozenset(map(str, value(fields.plates) or ())),
             groups=frozenset(str(group.id) for group in gm.members(entity.properties.get(fields.groups or ""))),
         )
-        tag = global_id.removeprefix(self._prefix) if global_id.startswith(self._prefix) else None
+        tag = self.tag_of(entity)
         manager = "another site's gateway" if global_id.startswith("gw.") and not tag else None
         return Record(str(entity.id), profile, tag is not None, tag, manager, native=entity)
 

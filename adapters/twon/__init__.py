@@ -7,9 +7,11 @@ from adapters.twon.directory import Directory, Unit
 from adapters.twon.doors import TwoNDoors
 from adapters.twon.events import TwoNEvents
 from adapters.twon.operations import SUPPORTED, TwoNOperations
+from adapters.twon.parking import TwoNParking
 from adapters.twon.people import TwoNPeople
+from adapters.twon.search import TwoNSearch
 from gateway.model.errors import Failure
-from gateway.port import Adapter, Capabilities, Finding, Link, Record
+from gateway.port import Adapter, Capabilities, Channel, Finding, Link, Record
 
 # What to promise until the unit's own template has been read.
 _USUAL_ACCESS = {"card": ["", ""], "pin": "", "licensePlates": ""}
@@ -22,7 +24,9 @@ class TwoNAdapter(Adapter):
         self._config, self._unit = config, Unit(most_entries=config.batch_size)
         self._directory = Directory(Client(config, link.bulk), self._unit)
         contacts: dict[int, bool] = {}
-        self.people = TwoNPeople(self._directory, site)
+        self.people = people = TwoNPeople(self._directory, site)
+        self.search, self.parking = TwoNSearch(self._directory, people), TwoNParking(people)
+        self._clock = Client(config, link.side_channel())
         self.operations = TwoNOperations(Directory(Client(config, link.direct), self._unit))
         self.doors = TwoNDoors(config, link, contacts)
         self.events = TwoNEvents(Client(config, link.listen), contacts) if config.events else None
@@ -45,6 +49,7 @@ class TwoNAdapter(Adapter):
             positions=True,
             doors=True,
             events=self._config.events,
+            keeps_expired_days=self._config.keep_expired_days,
         )
 
     @property
@@ -53,10 +58,14 @@ class TwoNAdapter(Adapter):
 
     async def probe(self) -> None:
         try:
-            await self._directory.look_at_owners()
+            await self._directory.catch_up()
         except Exception:
             self._unit.template = None  # It may come back with other firmware, or as another unit.
             raise
+
+    async def identify(self, channel: Channel) -> str:
+        # A client without a challenge, so that asking raises no new doubt.
+        return await checks.serial_number(Client(self._config, channel))
 
     def advise(self, failure: Failure) -> str | None:
         return checks.advise(failure)
@@ -65,7 +74,7 @@ class TwoNAdapter(Adapter):
         return await checks.inspect(self._directory)
 
     async def clock_skew(self) -> float | None:
-        return await checks.clock_skew(self._directory.client)
+        return await checks.clock_skew(self._clock)
 
     async def experiment(self, record: Record) -> list[Finding]:
         return await checks.experiment(self._directory, record.remote_id)

@@ -1,13 +1,12 @@
 """What `access-gateway check` looks at on a 2N unit."""
 
 import time
-from contextlib import suppress
 
 from adapters.twon import entries
 from adapters.twon.client import BASIC_IN_CLEAR, Client
 from adapters.twon.directory import Directory
 from gateway.model.errors import Failure, TargetError
-from gateway.port import Finding
+from gateway.port import Finding, unreadable
 
 _WHERE = "under Services > HTTP API"
 _ADVICE = {
@@ -43,13 +42,19 @@ async def inspect(directory: Directory) -> list[Finding]:
     return findings
 
 
+async def serial_number(client: Client) -> str:
+    serial = (await client.get("system/info")).get("serialNumber")
+    if not isinstance(serial, str) or not serial.strip():
+        raise unreadable("it has no serial number").as_harmless()
+    return serial.strip()
+
+
 async def clock_skew(client: Client) -> float | None:
-    with suppress(TargetError):  # `inspect` has reported why.
-        return float(
-            (await Client(client.config, client.channel.link.side_channel()).get("system/status"))["systemTime"]
-            - time.time()
-        )
-    return None
+    try:
+        seconds = (await client.get("system/status")).get("systemTime")
+    except TargetError:  # `inspect` reports why.
+        return None
+    return seconds - time.time() if isinstance(seconds, int | float) else None
 
 
 async def experiment(directory: Directory, uuid: str) -> list[Finding]:

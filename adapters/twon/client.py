@@ -31,6 +31,7 @@ class Client:
         # it uses it, since a unit may refuse nonce counts that arrive out of order.
         self._challenges: defaultdict[str, list[Challenge]] = defaultdict(list)
         self._takes_basic: set[str] = set()
+        self._signed_in: set[str] = set()
 
     async def get(self, function: str, **parameters: object) -> dict[str, Any]:
         query = f"?{urlencode(parameters)}" if parameters else ""
@@ -46,7 +47,8 @@ class Client:
     async def directory(self, name: str, body: Mapping[str, Any], query: str = "") -> dict[str, Any]:
         write = name not in ("get", "query")
         path, headers = f"{self._api}/dir/{name}{query}", {"Content-Type": "application/json"}
-        return await self._call(f"dir/{name}", Request("PUT" if write else "POST", path, to_json(body), headers, write))
+        request = Request("PUT" if write else "POST", path, to_json(body), headers, write, may_grant=name != "delete")
+        return await self._call(f"dir/{name}", request)
 
     async def _call(self, function: str, request: Request) -> dict[str, Any]:
         self.channel.note(
@@ -80,8 +82,14 @@ class Client:
             headers = {**request.headers, **self._authorization(challenge, was_basic, request)}
             reply = await self.channel.send(replace(request, headers=headers))
             if reply.status != 401:
-                idle += [challenge] if challenge else []
+                if challenge:
+                    idle.append(challenge)
+                    self._signed_in.add(service)
                 return reply
+            # Most often the nonce has aged. But another unit at this address would not know it either, and that goes
+            # unseen if our challenge was lost with an unanswered request, so any 401 after a success counts.
+            if service in self._signed_in:
+                self.channel.link.doubt_identity()
             offered = digest.offers(reply.headers.getall("WWW-Authenticate", ()))
             challenge = Challenge.pick(offered)
             self._takes_basic.discard(service)

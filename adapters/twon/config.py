@@ -21,6 +21,8 @@ class TwoNConfig(TargetConfig):
     max_body_bytes: int = Field(60_000, ge=1000)
     wiegand26_as_hex: bool = False
     silent_alarm: bool = False
+    # The directory is small, so someone who expired longer ago than this needs no entry.
+    keep_expired_days: float = Field(30, ge=0, le=36_500)
     # A person's attribute, and the text key of the directory entry that takes it.
     attributes: dict[str, Annotated[str, AfterValidator(_free_key)]] = Field(default_factory=dict)
     # The unit does not say which switch its readers and door contact belong to, or what a switch is called.
@@ -28,3 +30,7 @@ class TwoNConfig(TargetConfig):
     door_names: dict[int, str] = Field(default_factory=dict)
     # For each switch, the input that is 1 while its door is open.
     door_inputs: dict[int, str] = Field(default_factory=dict)
+
+    @property
+    def address(self) -> str:
+        return super().address.removesuffix("/api")

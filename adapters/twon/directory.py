@@ -1,7 +1,8 @@
 """A unit's directory calls, in batches that it can take."""
 
+import asyncio
 import time
-from collections.abc import AsyncIterator, Iterable, Sequence
+from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -11,10 +12,12 @@ from adapters.twon import entries
 from adapters.twon.client import Client
 from adapters.twon.entries import Entry
 from adapters.twon.errors import ALREADY_EXISTS, DOES_NOT_EXIST, item_failures
+from adapters.twon.holdings import CREDENTIAL_KEYS, UNREAD, Holdings, keys_in, shows_credentials
 from gateway.model.errors import Code, Failure, TargetError, TooLarge
 from gateway.port import cut, in_halves, unreadable
 
 Call = Literal["create", "update", "delete"]
+_INDEXED_AT_ONCE = 200
 
 
 @dataclass
@@ -27,12 +30,13 @@ class Unit:
     # Set when the change counter went backwards within a series, as after a restore.
     rewound_at: str = ""
     highest: int = 0
-    # How far the owners of entries have been looked at, and the entries of Access Commander among them.
-    owners_seen: int | None = None
+    # Both are kept up from the unit's changes, as far as `holdings.position`.
+    holdings: Holdings = field(default_factory=Holdings)
     commanders: set[str] = field(default_factory=set)
+    catching_up: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     def rewind(self) -> None:
-        self.highest, self.owners_seen = 0, None
+        self.highest, self.holdings = 0, Holdings()
 
 
 class Changes(NamedTuple):
@@ -53,20 +57,52 @@ class Directory:
             self.unit.template = _users(result, expected=1)[0]
         return self.unit.template
 
-    async def look_at_owners(self) -> None:
+    async def catch_up(self) -> None:
         """Also the probe: it notices a reset or a restore, and costs one small request."""
-        unit, highest = self.unit, self.unit.highest
-        await self.template()
-        commanders, reached = set(unit.commanders), 0
-        async for found in self.changes(unit.series, unit.owners_seen, ["owner"]):
-            commanders = set() if found.whole and not reached else commanders
-            for entry in found.entries:
-                is_commanders = entry.get("owner") == entries.COMMANDER and not entry.get("deleted")
-                (commanders.add if is_commanders else commanders.discard)(entry["uuid"].upper())
+        await self.holdings_since(time.monotonic())
+
+    async def holdings_since(self, moment: float) -> Holdings:
+        """With all that happened on the unit before this moment."""
+        unit = self.unit
+        if unit.holdings.exact_at > moment:
+            return unit.holdings
+        async with unit.catching_up:
+            for _ in range(3):
+                if unit.holdings.exact_at > moment:
+                    return unit.holdings
+                if await self._follow_changes() is unit.holdings:
+                    return unit.holdings
+        raise TargetError(Code.UPSTREAM_ERROR, "the directory was replaced while it was being read")
+
+    async def _follow_changes(self) -> Holdings:
+        """What it returns is no longer the unit's if another request has noticed a reset or restore meanwhile."""
+        unit, highest, started = self.unit, self.unit.highest, time.monotonic()
+        template = await self.template()
+        fields = ["owner", *(f"access.{key}" for key in CREDENTIAL_KEYS if key in template.get("access", ()))]
+        holdings, commanders, reached, afresh = unit.holdings, set(unit.commanders), 0, False
+        async for found in self.changes(unit.series, None if holdings.overgrown else holdings.position, fields):
+            if found.whole and not afresh:
+                holdings = unit.holdings = Holdings()
+                commanders, afresh = set(), True
+            for some in cut(found.entries, _INDEXED_AT_ONCE):
+                for entry in some:
+                    uuid, live = entry["uuid"].upper(), not entry.get("deleted")
+                    (commanders.add if live and entry.get("owner") == entries.COMMANDER else commanders.discard)(uuid)
+                    if live:
+                        shown = shows_credentials(entry, template)
+                        holdings.add(uuid, keys_in(entry.get("access") or {}) if shown else [UNREAD])
+                await asyncio.sleep(0)  # A whole directory must not hold up an unlock.
             reached = found.timestamp
-        if reached < min(highest, unit.highest):
-            unit.rewound_at, unit.highest = str(time.time()), reached
-        unit.commanders, unit.owners_seen, unit.highest = commanders, reached, max(unit.highest, reached)
+        if holdings is unit.holdings:
+            if reached < min(highest, unit.highest):
+                unit.rewound_at = str(time.time())
+                if not afresh:
+                    unit.rewind()
+                    return holdings
+                unit.highest = reached
+            unit.commanders, unit.highest = commanders, max(unit.highest, reached)
+            holdings.reached(reached, started)
+        return holdings
 
     def refusal_to_add(self) -> Failure | None:
         message = "Access Commander manages this unit, and would overwrite the entry; take the unit out of its zone"
@@ -78,6 +114,8 @@ class Directory:
         while True:
             body = {"fields": [*fields, "deleted"] if fields else [], "iterator": {"timestamp": position}}
             result = self._noted(await self.client.directory("query", {"series": series, **body} if position else body))
+            if not all(_is_placed(user) for user in _users(result)):
+                raise unreadable("an entry lacks its uuid or timestamp")
             # Some firmware includes the entry at the iterator itself.
             users = sorted(
                 (u for u in _users(result) if u["timestamp"] > position or not position), key=lambda u: u["timestamp"]
@@ -91,6 +129,8 @@ class Directory:
                     raise TargetError(Code.UPSTREAM_ERROR, "the directory was replaced while it was being read")
                 whole, position = True, 0
                 continue
+            if not users and _withholds_entries(result, position):
+                raise unreadable("it lacks the entries that have changed")
             series = result["series"]
             yield Changes(users, str(series), highest, whole)
             if not users or highest == position:
@@ -109,6 +149,8 @@ class Directory:
                 failures = item_failures(item)
                 if failures and failures[0].vendor_code != DOES_NOT_EXIST:
                     raise TargetError(failures[0].code, failures[0].message, None, failures[0].vendor_code)
+                if not failures and str(item.get("uuid")).upper() != uuid:
+                    raise unreadable("its entries do not match the request")
                 if not failures and not item.get("deleted"):
                     found[uuid] = item
 
@@ -125,17 +167,22 @@ class Directory:
         runs = cut(range(len(users)), self.unit.most_entries, self.client.config.max_body_bytes, sizes.__getitem__)
         return [range(run[0], run[-1] + 1) for run in runs]
 
-    async def write(self, call: Call, users: Sequence[Entry], *, force: bool = False) -> list[str | list[Failure]]:
-        """One request, unless that is too large. For each user: its uuid, or all that is wrong with it."""
+    async def write(
+        self, call: Call, users: Sequence[Entry], *, force: bool = False, read_at: Mapping[str, object] | None = None
+    ) -> list[str | list[Failure]]:
+        """One request, unless that is too large. For each user: its uuid, or all that is wrong with it.
+
+        `read_at` has the timestamps with which the entries were just read.
+        """
         try:
-            results = await self._write(call, {"users": users}, "?force=1" if force else "")
+            results = await self._write(call, {"users": users}, "?force=1" if force else "", read_at)
         except TooLarge as error:
             if len(users) == 1:
                 return [[error.failure]]
             half = self.unit.most_entries = min(self.unit.most_entries, len(users) // 2)
             return [
-                *await self.write(call, users[:half], force=force),
-                *await self.write(call, users[half:], force=force),
+                *await self.write(call, users[:half], force=force, read_at=read_at),
+                *await self.write(call, users[half:], force=force, read_at=read_at),
             ]
         ignored = [i for i, result in enumerate(results) if force and is_failure(result, ALREADY_EXISTS)]
         if ignored:  # Old firmware reads `force` from the body, and only ahead of `users`.
@@ -145,23 +192,35 @@ class Directory:
                 results[i] = result
         return results
 
-    async def _write(self, call: Call, body: dict[str, Any], query: str = "") -> list[str | list[Failure]]:
-        unit, highest = self.unit, self.unit.highest
+    async def _write(
+        self, call: Call, body: dict[str, Any], query: str = "", read_at: Mapping[str, object] | None = None
+    ) -> list[str | list[Failure]]:
+        unit, highest, sent_at = self.unit, self.unit.highest, time.monotonic()
+        delivers = self.client.channel is self.client.channel.link.bulk
         items = _users(self._noted(await self.client.directory(call, body, query)), len(body["users"]))
         results: list[str | list[Failure]] = []
-        for item in items:
+        for user, item in zip(body["users"], items, strict=True):
             if failures := item_failures(item):
                 results.append(failures)
                 continue
-            if not (isinstance(item.get("timestamp"), int) and isinstance(item.get("uuid"), str)):
+            if not _is_placed(item):
                 raise unreadable("an item has neither errors nor a timestamp")
-            results.append(item["uuid"].upper())
-            if call == "create" and item["timestamp"] <= min(highest, unit.highest):
+            uuid, timestamp = item["uuid"].upper(), item["timestamp"]
+            results.append(uuid)
+            # An update that changes nothing may keep its old timestamp, and an operation may well be one.
+            if call == "update" and (not delivers or (read_at or {}).get(uuid) == timestamp):
+                unit.highest = max(unit.highest, timestamp)
+                continue
+            if timestamp <= min(highest, unit.highest):
                 unit.rewound_at, highest = str(time.time()), 0
                 unit.rewind()
-            unit.highest = max(unit.highest, item["timestamp"])
-            if unit.owners_seen == item["timestamp"] - 1 and self.client.channel is self.client.channel.link.bulk:
-                unit.owners_seen = item["timestamp"]  # Our own delivery: the next probe need not read it back.
+            unit.highest = max(unit.highest, timestamp)
+            if delivers and unit.holdings.position == timestamp - 1:
+                # Nobody else has written since we last looked, so there is nothing to read.
+                if call == "delete":
+                    unit.holdings.forget(uuid)
+                unit.holdings.add(uuid, keys_in(user.get("access", {})))
+                unit.holdings.reached(timestamp, sent_at)
         return results
 
     def _noted(self, result: dict[str, Any]) -> dict[str, Any]:
@@ -170,12 +229,24 @@ class Directory:
         series = result["series"] = str(result["series"])
         if self.unit.series not in (None, series):
             self.unit.rewind()
+            self.client.channel.link.doubt_identity()
         self.unit.series = series
         return result
 
 
 def is_failure(result: str | list[Failure], vendor_code: str) -> bool:
     return isinstance(result, list) and result[0].vendor_code == vendor_code
+
+
+def _is_placed(entry: Entry) -> bool:
+    return isinstance(entry.get("timestamp"), int) and entries.is_uuid(str(entry.get("uuid")))
+
+
+def _withholds_entries(result: dict[str, Any], position: int) -> bool:
+    """Of a query's reply with nothing new. From the start, an empty list may mean that only tombstones are left."""
+    if isinstance(result.get("users"), list) and not position:
+        return False
+    return int(result["timestamp"]) > position if "timestamp" in result else not result.get("users")
 
 
 def _users(result: dict[str, Any], expected: int | None = None) -> list[Entry]:

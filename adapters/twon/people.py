@@ -1,16 +1,17 @@
 """People on a 2N unit. An entry is written whole or not at all, so no write can be cut off half-way."""
 
-from collections.abc import AsyncGenerator, Sequence
+from collections.abc import AsyncGenerator, Collection, Sequence
 from dataclasses import replace
 
 from adapters.twon import entries
 from adapters.twon.directory import Call, Directory, is_failure
 from adapters.twon.entries import Entry
 from adapters.twon.errors import ALREADY_EXISTS, DOES_NOT_EXIST
+from adapters.twon.holdings import shows_credentials
 from adapters.twon.profiles import Profiles
 from gateway.model.errors import Code, Failure, TargetError
 from gateway.model.people import Person
-from gateway.port import Assignment, Change, Page, Plan, Record, Written, cut
+from gateway.port import Assignment, Change, Page, Plan, Record, Written, cut, unreadable
 
 _PERSON_FIELDS = {"card": "cards", "licensePlates": "plates", "validFrom": "valid_from", "validTo": "valid_until"}
 _PAGE = 200
@@ -19,7 +20,7 @@ _PAGE = 200
 class TwoNPeople:
     def __init__(self, directory: Directory, site: str) -> None:
         self._directory, self._site = directory, site
-        self._profiles = Profiles(directory.client.config, site, template={})
+        self.profiles = Profiles(directory.client.config, site, template={})
 
     async def read(self, assignments: Sequence[Assignment]) -> list[Record | None]:
         profiles = await self._load_template()
@@ -30,30 +31,45 @@ class TwoNPeople:
             ]
             for a in assignments
         ]
-        found = await self._directory.get((uuid for some in candidates for uuid in some), profiles.fields)
-        return [next((profiles.record(found[uuid]) for uuid in some if uuid in found), None) for some in candidates]
+        # All keys, photos among them, are read only for an entry that is being parked or brought back.
+        wanted = [(some, a.may_return or bool(a.set_aside)) for a, some in zip(assignments, candidates, strict=True)]
+        found = await self.fetch([uuid for some, whole in wanted if not whole for uuid in some])
+        found |= await self.fetch([uuid for some, whole in wanted if whole for uuid in some], whole=True)
+        return [next((found[uuid] for uuid in some if uuid in found), None) for some in candidates]
+
+    async def fetch(self, uuids: Collection[str], *, whole: bool = False) -> dict[str, Record]:
+        """The records that exist, by upper-case uuid."""
+        if not uuids:
+            return {}
+        profiles = await self._load_template()
+        found = await self._directory.get(uuids, [] if whole else profiles.fields)
+        if not all(shows_credentials(entry, profiles.template) for entry in found.values()):
+            raise unreadable("an entry came without its credentials")
+        return {uuid: profiles.record(entry, whole=whole) for uuid, entry in found.items()}
 
     def plan(self, assignment: Assignment, person: Person, record: Record | None) -> Plan:
-        return self._profiles.plan(person, record, assignment.groups)
+        return self.profiles.plan(assignment, person, record)
 
     async def write(self, changes: Sequence[Change]) -> list[Written]:
         results = [Written(change.remote_id) for change in changes]
         # In this order, room and cards are freed before they are needed.
         calls: dict[Call, list[tuple[Change, Written, Entry]]] = {"delete": [], "update": [], "create": []}
         for change, written in zip(changes, results, strict=True):
-            record, profile = change.record, change.profile
+            record, profile, set_aside = change.record, change.profile, change.assignment.set_aside
             if record and record.manager:
                 written.failure = Failure(Code.FORBIDDEN, f"the entry now belongs to {record.manager}")
             elif record:
                 user = (
-                    self._profiles.payload(record.remote_id, record, profile) if profile else {"uuid": record.remote_id}
+                    self.profiles.payload(record.remote_id, record, profile, set_aside)
+                    if profile
+                    else {"uuid": record.remote_id}
                 )
                 calls["update" if profile else "delete"].append((change, written, user))
             elif refusal := self._directory.refusal_to_add():
                 written.failure = refusal
             elif profile:
-                uuid = self._profiles.uuid_for(change.assignment.tag or "")
-                calls["create"].append((change, written, self._profiles.payload(uuid, None, profile)))
+                uuid = self.profiles.uuid_for(change.assignment.tag or "")
+                calls["create"].append((change, written, self.profiles.payload(uuid, None, profile, set_aside)))
         for call, items in calls.items():
             await self._send(call, items)
         # It exists although it cannot be read: a tombstone.
@@ -72,9 +88,11 @@ class TwoNPeople:
         async for found in self._directory.changes(series, int(since) if since else None, fields):
             for some in list(cut(found.entries, _PAGE)) or [[]]:
                 live = [entry for entry in some if not entry.get("deleted")]
-                records = [replace(profiles.record(entry), key=entries.at(entry, key_field or "")) for entry in live]
+                shown = {e["uuid"].upper(): e for e in live if ours_only or shows_credentials(e, profiles.template)}
+                records = [replace(profiles.record(e), key=entries.at(e, key_field or "")) for e in shown.values()]
+                unread = tuple(uuid for entry in live if (uuid := entry["uuid"].upper()) not in shown)
                 deleted = None if found.whole else [entry["uuid"].upper() for entry in some if entry.get("deleted")]
-                yield Page(records, deleted, f"{found.series}:{found.timestamp}")
+                yield Page(records, deleted, f"{found.series}:{found.timestamp}", unread)
 
     async def find_groups(self, names: Sequence[str]) -> dict[str, str | Failure]:
         return dict.fromkeys(names, Failure(Code.UNSUPPORTED, "2N has no groups", "groups"))
@@ -84,15 +102,16 @@ class TwoNPeople:
 
     async def _load_template(self) -> Profiles:
         template = await self._directory.template()
-        if self._profiles.template is not template:
-            self._profiles = Profiles(self._directory.client.config, self._site, template)
-        return self._profiles
+        if self.profiles.template is not template:
+            self.profiles = Profiles(self._directory.client.config, self._site, template)
+        return self.profiles
 
     async def _send(self, call: Call, items: Sequence[tuple[Change, Written, Entry]], *, force: bool = False) -> None:
         for run in self._directory.fitting([user for *_, user in items]):
             some = [items[index] for index in run]
+            read_at = {c.record.remote_id: c.record.native.entry.get("timestamp") for c, *_ in some if c.record}
             try:
-                results = await self._directory.write(call, [user for *_, user in some], force=force)
+                results = await self._directory.write(call, [user for *_, user in some], force=force, read_at=read_at)
             except TargetError as error:
                 if error.failure.code is not Code.INVALID_VALUE:
                     raise

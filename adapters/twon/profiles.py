@@ -3,20 +3,25 @@
 import hashlib
 import re
 import uuid
+from collections.abc import Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
-from adapters.twon import entries
+from adapters.twon import entries, slots
 from adapters.twon.config import TwoNConfig
 from adapters.twon.entries import Entry, at
+from adapters.twon.holdings import plates_in
+from adapters.twon.slots import Held
 from gateway.model.people import Person
-from gateway.port import Plan, Profile, Record
+from gateway.port import Assignment, Plan, Profile, Record
 
 _LAST_SECOND = 2**31 - 1
 _NAME_BYTES = 63
 _MOST_PLATES, _PLATES_LENGTH = 20, 255
 _PLATE = re.compile(r"[A-Z0-9]{1,10}")
 _ACCESS = ("card", "pin", "code", "licensePlates", "validFrom", "validTo", "accessPoints")
+_MANAGED_ACCESS = ("card", "pin", "licensePlates", "validFrom", "validTo", "accessPoints.enabled")
 
 
 class Profiles:
@@ -29,37 +34,47 @@ class Profiles:
         keys |= {f"attributes.{name}": key for name, key in config.attributes.items()}
         self._text_keys = {name: key for name, key in keys.items() if isinstance(at(template, key), str)}
         self.fields = [*self._text_keys.values(), *(f"access.{key}" for key in _ACCESS if key in self._access)]
+        self.fields += [field for field in ("callPos.peer", "deputy") if field.partition(".")[0] in template]
+        # Dotted paths, without slot numbers.
+        self.managed = {*self._text_keys.values(), *(f"access.{key}" for key in _MANAGED_ACCESS)}
 
     def uuid_for(self, tag: str) -> str:
         """We choose the uuid, so a create that is sent twice cannot make twins."""
         return str(uuid.UUID(self._prefix + tag)).upper()
 
-    def record(self, entry: Entry) -> Record:
-        access = entries.overlaid(self._access, entry.get("access"))
+    def record(self, entry: Entry, *, whole: bool = False) -> Record:
+        held = self._held(entry, whole=whole)
+        access = held.access
         text = {name: str(at(entry, key) or at(self.template, key)) for name, key in self._text_keys.items()}
         profile = Profile(
-            text | {"switch_codes": "set" if any(access.get("code", ())) else ""},
+            text | slots.as_text(held.slots()) | {"switch_codes": "set" if any(access.get("code", ())) else ""},
             active=any(point.get("enabled", True) for point in access.get("accessPoints") or [{}]),
             valid_from=_moment(access.get("validFrom")),
             valid_until=_moment(access.get("validTo")),
             cards=frozenset(card.upper() for card in access.get("card", ()) if card),
             pin=access.get("pin") or None,
-            plates=frozenset(filter(None, map(str.strip, access.get("licensePlates", "").upper().split(",")))),
+            plates=frozenset(plates_in(access.get("licensePlates", "").upper())),
         )
         digits, owner = entry["uuid"].replace("-", "").lower(), entry.get("owner") or ""
         tag = digits[8:] if digits.startswith(self._prefix) else None
         ours = owner == self._owner or (tag is not None and not owner)
         manager = None if ours or not owner else entries.MANAGERS.get(owner, owner)
-        return Record(entry["uuid"].upper(), profile, ours, tag, manager, native=access)
+        codes = frozenset(filter(None, access.get("code", ())))
+        return Record(entry["uuid"].upper(), profile, ours, tag, manager, native=held, codes=codes)
 
-    def plan(self, person: Person, record: Record | None, remote_groups: tuple[str, ...]) -> Plan:
-        warnings = [f"groups: 2N has no groups, so {name!r} means nothing here" for name in remote_groups]
+    def plan(self, assignment: Assignment, person: Person, record: Record | None) -> Plan:
+        warnings = [f"groups: 2N has no groups, so {name!r} means nothing here" for name in assignment.groups]
         start, end, in_reach = self._validity(person, warnings)
         active = person.active and in_reach
         # Whether disabling an entry stops its switch codes is unknown, so they are wiped.
         codes = record.profile.text["switch_codes"] if record and active else ""
+        text = self._text(person, warnings)
+        if assignment.set_aside:
+            held = record.native if record else self._held(self.template)
+            text |= slots.as_text(slots.restored(held, assignment.set_aside, active=active))
+            codes = "set" if any(name.startswith(slots.CODE) for name in text) else codes
         profile = Profile(
-            self._text(person, warnings) | {"switch_codes": codes},
+            text | {"switch_codes": codes},
             active=active or "accessPoints" not in self._access,
             valid_from=start,
             valid_until=end,
@@ -67,12 +82,15 @@ class Profiles:
             pin=self._pin(person, warnings),
             plates=self._plates(person, warnings),
         )
+        if profile.active and not active:  # The model cannot switch an entry off.
+            profile = replace(profile, cards=frozenset(), pin=None, plates=frozenset())
         return Plan(profile, tuple(warnings))
 
-    def payload(self, entry_uuid: str, record: Record | None, wanted: Profile) -> Entry:
+    def payload(self, entry_uuid: str, record: Record | None, wanted: Profile, set_aside: Mapping[str, str]) -> Entry:
         """Only what differs, so that call numbers, fingerprints and all else that others set stay."""
         changed = (record.profile if record else Profile()).differences(wanted)
-        access = record.native if record else self._access
+        held: Held = record.native if record else self._held(self.template)
+        access = held.access
         # Old firmware needs the uuid first.
         flat: dict[str, Any] = {"uuid": entry_uuid} | {
             key: wanted.text[name] for name, key in self._text_keys.items() if name in changed
@@ -87,11 +105,19 @@ class Profiles:
         if changed.keys() & {"valid_from", "valid_until"}:
             flat["access.validFrom"] = self._seconds(wanted.valid_from)
             flat["access.validTo"] = self._seconds(wanted.valid_until)
-        if "active" in changed and "accessPoints" in access:
-            flat["access.accessPoints"] = [point | {"enabled": wanted.active} for point in access["accessPoints"]]
-        if any(access.get("code", ())) and ("switch_codes" in changed or not wanted.active):
-            flat["access.code"] = [""] * len(access["code"])
-        return entries.nested(flat)
+        if "accessPoints" in access and any(name == "active" or name.startswith(slots.POINT) for name in changed):
+            flat["access.accessPoints"] = [
+                point | {"enabled": wanted.active and wanted.text.get(f"{slots.POINT}{n}") != slots.OFF}
+                for n, point in enumerate(access["accessPoints"], 1)
+            ]
+        codes = [_code(f"{slots.CODE}{n}", code, wanted, set_aside) for n, code in enumerate(access.get("code", ()), 1)]
+        if codes != access.get("code", []):
+            flat["access.code"] = codes
+        return entries.nested(flat | slots.calling_changes(held, wanted.text, changed))
+
+    def _held(self, entry: Entry, *, whole: bool = False) -> Held:
+        access = entries.overlaid(self._access, entry.get("access"))
+        return Held(entry, access, entries.overlaid(self.template.get("callPos", []), entry.get("callPos")), whole)
 
     def _seconds(self, moment: datetime | None) -> str | int:
         seconds = int(moment.timestamp()) if moment else 0
@@ -160,6 +186,12 @@ class Profiles:
             else:
                 held.append(plate)
         return frozenset(held)
+
+
+def _code(name: str, held: str, wanted: Profile, set_aside: Mapping[str, str]) -> str:
+    if not wanted.active or "" in (wanted.text.get("switch_codes"), wanted.text.get(name)):
+        return ""
+    return held or (set_aside.get(name, "") if name in wanted.text else "")
 
 
 def _moment(seconds: str | int | None) -> datetime | None:

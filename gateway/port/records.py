@@ -165,3 +165,5 @@ class Page(NamedTuple):
     deleted: list[str] | None = None
     # Where the next scan can start, if the vendor can list changes.
     cursor: str | None = None
+    # The ids of records that are on the target and could not be read. They are not in `records`.
+    unreadable: tuple[str, ...] = ()

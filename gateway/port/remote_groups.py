@@ -41,7 +41,7 @@ class RemoteGroups:
         needed = [
             (assignment, name)
             for assignment in assignments
-            if assignment.person
+            if assignment.person or assignment.may_return
             for name in (*assignment.groups, *assignment.retired_values("group"))
             if name in assignment.groups or f"group:{name}" not in assignment.memo
         ]

@@ -1,0 +1,114 @@
+"""Reading entities of the people's type: by id, and page by page."""
+
+from collections.abc import AsyncIterator, Collection, Sequence
+
+from adapters.tribefire import gm
+from adapters.tribefire.bodies import is_integer
+from adapters.tribefire.client import EXPLICIT, Client
+from adapters.tribefire.profiles import Profiles
+from adapters.tribefire.salvage import Salvage, may_be_one_record
+from gateway.model.errors import Code, TargetError
+from gateway.port import concurrently
+
+PAGE = 500
+# Below this many, entities are fetched one by one.
+_WORTH_A_PAGE = 4
+_OVERLAP, _MOST_STEPS_BACK = 5, 5
+
+
+class Reader:
+    def __init__(self, client: Client, kind: str, profiles: Profiles) -> None:
+        self._client, self._type, self._profiles = client, kind, profiles
+        # An id, and where it last stood in the order of ids.
+        self._landmark = (0, 0)
+
+    async def get(self, entity_id: object) -> gm.Entity | None:
+        return await self._client.get(self._type, entity_id, EXPLICIT | {"depth": 1})
+
+    async def page(self, start: int, depth: int = 1, size: int = PAGE) -> list[gm.Entity]:
+        return await self._client.find(
+            self._type, {"order-by": "id", "start-index": start, "max-results": size, "depth": depth}
+        )
+
+    async def loaded(self, entity: gm.Entity) -> gm.Entity | None:
+        """An entity that a reply first names as another's reference may be cut off there. None if it is gone."""
+        return entity if self._profiles.is_loaded(entity) else await self.get(entity.id)
+
+    async def salvaged_page(self, start: int, salvage: Salvage) -> tuple[list[gm.Entity], list[str], bool]:
+        """The entities that can be read, the ids of those that cannot, and whether more may follow."""
+        found: list[gm.Entity] = []
+
+        async def send(some: Sequence[str]) -> None:
+            listed = await self.page(start + ids.index(some[0]), size=len(some)) if len(some) > 1 else []
+            ready = {str(entity.id): entity for entity in listed if self._profiles.is_loaded(entity)}
+            found.extend(filter(None, [ready.get(each) or await self.get(each) for each in some]))
+
+        try:
+            page = await self.page(start)
+        except TargetError as error:
+            if not may_be_one_record(error):
+                raise
+            # Without its collections and references, even a troublesome entity shows its id.
+            ids = [str(entity.id) for entity in await self.page(start, depth=0)]
+            await salvage.recover(ids, send, error)
+        else:
+            ids = [str(entity.id) for entity in page]
+            found += filter(self._profiles.is_loaded, page)
+            if found:
+                salvage.succeeded()
+            for entity in page:
+                if not self._profiles.is_loaded(entity):
+                    await salvage.read([str(entity.id)], send)
+        return found, [each for each in ids if each in salvage.failed], len(ids) >= PAGE
+
+    async def walk(self, *order: str, direction: str = "ascending", size: int = PAGE) -> AsyncIterator[gm.Entity]:
+        """Every entity, on pages that grow from `size`.
+
+        Pages go by position, so a deletion could make one be passed over. Each page therefore has to begin with an
+        entity that was seen already.
+        """
+        options = {"order-by": order, "order-direction": [direction] * len(order), "depth": 1}
+        seen: set[tuple[str | None, object]] = set()
+        start = steps_back = 0
+        while True:
+            page = await self._client.find(self._type, options | {"start-index": start, "max-results": size})
+            if start and not (page and (page[0].type, page[0].id) in seen):
+                start, steps_back = max(0, start - PAGE // 2), steps_back + 1
+                if steps_back > _MOST_STEPS_BACK:
+                    raise TargetError(Code.UPSTREAM_ERROR, "the entities kept changing while they were being read")
+                continue
+            fresh = [entity for entity in page if (entity.type, entity.id) not in seen]
+            seen.update((entity.type, entity.id) for entity in fresh)
+            for entity in fresh:
+                yield entity
+            if len(page) < size:
+                return
+            if start > len(seen) + PAGE:
+                raise TargetError(Code.UPSTREAM_ERROR, "the server gives the same entities for each page")
+            start, size = start + len(page) - _OVERLAP, min(size * 4, PAGE)
+            steps_back = 0 if fresh else steps_back
+
+    async def fetch(self, ids: Collection[str]) -> dict[str, gm.Entity]:
+        """There is no read by a list of ids. But ids are counters, so a batch often lies on a few pages."""
+        found: dict[str, gm.Entity] = {}
+        waiting, misses = sorted(int(entity_id) for entity_id in ids if is_integer(entity_id)), 0
+        while (
+            len(close := [number for number in waiting if number < waiting[0] + PAGE - 20]) >= _WORTH_A_PAGE
+            and misses < 3
+        ):
+            start = max(0, self._landmark[1] + close[0] - self._landmark[0] - 10)
+            try:
+                page = [e for e in await self.page(start, size=close[-1] - close[0] + 21) if isinstance(e.id, int)]
+            except TargetError as error:
+                if not may_be_one_record(error):
+                    raise
+                break  # The fault may be a neighbour's.
+            self._landmark = (page[0].id, start) if page else (close[0], start // 2)
+            found |= {str(e.id): e for e in page if str(e.id) in ids and self._profiles.is_loaded(e)}
+            rest = [number for number in waiting if not (page and page[0].id <= number <= page[-1].id)]
+            waiting, misses = rest, misses + (len(rest) == len(waiting))
+        return found | await self.fetch_singly([each for each in ids if each not in found])
+
+    async def fetch_singly(self, ids: Sequence[str]) -> dict[str, gm.Entity]:
+        entities = await concurrently(self.get, ids, self._client.config.max_connections)
+        return {entity_id: entity for entity_id, entity in zip(ids, entities, strict=True) if entity}

@@ -1,0 +1,108 @@
+"""Which entries of a unit may have which credential. A unit cannot be searched, so this is kept in memory."""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from adapters.twon.entries import Entry
+from gateway.model.credentials import Credential
+
+CREDENTIAL_KEYS = ("card", "pin", "code", "licensePlates")
+# Stands for whatever an entry has that came without its credentials.
+UNREAD = b"\0\0\0\0"
+_KEY, _ROW = 4, 20
+# Stale rows go only when they are asked about. Past this many more than at the last whole read, it is read again.
+_MOST_GROWTH = 20_000
+
+
+def key_of(credential: Credential) -> bytes:
+    return zlib.crc32(f"{credential.kind}:{credential.ending}".encode(errors="replace")).to_bytes(_KEY, "big")
+
+
+def plates_in(text: str) -> list[str]:
+    return [plate for part in text.split(",") if (plate := part.strip())]
+
+
+def keys_in(access: dict[str, Any]) -> set[bytes]:
+    """Of an entry's `access`, or of the part of it that a write sets."""
+    found = [Credential("card", card.upper()) for card in access.get("card", ())]
+    found += [Credential("pin", code) for code in (access.get("pin", ""), *access.get("code", ()))]
+    found += [Credential("plate", plate) for plate in plates_in(access.get("licensePlates", "").upper())]
+    return {key_of(credential) for credential in found if credential.value}
+
+
+def shows_credentials(entry: Entry, template: Entry) -> bool:
+    """Whether an entry came with each kind of credential that the model has. One that is left out is not empty."""
+    access, defaults = entry.get("access"), template.get("access") or {}
+    for key in defaults.keys() & CREDENTIAL_KEYS:
+        value = access.get(key) if isinstance(access, dict) else None
+        slots = value if isinstance(value, list) else [value]
+        if type(value) is not type(defaults[key]) or not all(isinstance(slot, str) for slot in slots):
+            return False
+    return True
+
+
+class Holdings:
+    """Rows of a 4-byte key and a 16-byte uuid. It may name an entry too many, but never one too few."""
+
+    def __init__(self) -> None:
+        self._buckets: defaultdict[int, bytearray] = defaultdict(bytearray)
+        self._rows = self._rows_when_read = 0
+        # The unit's change counter up to which all is in here. None until the whole directory has been read.
+        self.position: int | None = None
+        # By `time.monotonic()`: all that happened on the unit before this moment is in here.
+        self.exact_at = float("-inf")
+        # Rises with each `add`, so that a reader can tell whether what it has read may be out of date.
+        self.additions = 0
+
+    @property
+    def overgrown(self) -> bool:
+        return self._rows > self._rows_when_read + max(self._rows_when_read, _MOST_GROWTH)
+
+    def reached(self, position: int, exact_at: float) -> None:
+        if self.position is None:
+            self._rows_when_read = self._rows
+        self.position, self.exact_at = max(self.position or 0, position), max(self.exact_at, exact_at)
+
+    def add(self, uuid: str, keys: Iterable[bytes]) -> None:
+        self.additions += 1
+        for key in keys:
+            bucket, row = self._buckets[key[0]], key + _packed(uuid)
+            if next(_offsets(bucket, row), None) is None:
+                bucket += row
+                self._rows += 1
+
+    def candidates(self, key: bytes) -> list[str]:
+        bucket = self._buckets.get(key[0], bytearray())
+        return [_spelled(bucket[at + _KEY : at + _ROW].hex().upper()) for at in _offsets(bucket, key)]
+
+    def drop(self, uuid: str, key: bytes) -> None:
+        self._remove(self._buckets[key[0]], key + _packed(uuid), 0)
+
+    def forget(self, uuid: str) -> None:
+        packed = _packed(uuid)
+        for bucket in self._buckets.values():
+            if packed in bucket:
+                self._remove(bucket, packed, _KEY)
+
+    def _remove(self, bucket: bytearray, part: bytes, column: int) -> None:
+        for at in reversed(list(_offsets(bucket, part, column))):
+            del bucket[at : at + _ROW]
+            self._rows -= 1
+
+
+def _offsets(bucket: bytearray, part: bytes, column: int = 0) -> Iterator[int]:
+    """Where the rows begin that have these bytes at this column."""
+    at = -1
+    while (at := bucket.find(part, at + 1)) >= 0:
+        if at % _ROW == column:
+            yield at - column
+
+
+def _packed(uuid: str) -> bytes:
+    return bytes.fromhex(uuid.replace("-", ""))
+
+
+def _spelled(digits: str) -> str:
+    return f"{digits[:8]}-{digits[8:12]}-{digits[12:16]}-{digits[16:20]}-{digits[20:]}"
