@@ -45,6 +45,8 @@ class Changes(NamedTuple):
     timestamp: int
     # The cursor was of no use, so this is everything.
     whole: bool
+    # The unit made us pass over some timestamps, and entries may lie there.
+    gapped: bool = False
 
 
 class Directory:
@@ -92,7 +94,7 @@ class Directory:
                         shown = shows_credentials(entry, template)
                         holdings.add(uuid, keys_in(entry.get("access") or {}) if shown else [UNREAD])
                 await asyncio.sleep(0)  # A whole directory must not hold up an unlock.
-            reached = found.timestamp
+            reached, holdings.gapped = found.timestamp, holdings.gapped or found.gapped
         if holdings is unit.holdings:
             if reached < min(highest, unit.highest):
                 unit.rewound_at = str(time.time())
@@ -110,7 +112,7 @@ class Directory:
 
     async def changes(self, series: str | None, since: int | None, fields: Sequence[str]) -> AsyncIterator[Changes]:
         """Entries and tombstones newer than `since`; everything if that is None or no longer means anything."""
-        whole, position = since is None, since or 0
+        whole, position, jumped = since is None, since or 0, False
         while True:
             body = {"fields": [*fields, "deleted"] if fields else [], "iterator": {"timestamp": position}}
             result = self._noted(await self.client.directory("query", {"series": series, **body} if position else body))
@@ -122,7 +124,8 @@ class Directory:
             )
             highest = users[-1]["timestamp"] if users else int(result.get("timestamp", position))
             if whole and position and result["series"] == series and result.get("invalid", 0) > position:
-                position = result["invalid"]  # Only tombstones that are gone lie between.
+                # Only tombstones that are gone lie between, unless the unit answers in pages: then more entries follow.
+                position, jumped = result["invalid"], True
                 continue
             if position and (result["series"] != series or highest < position or result.get("invalid", 0) > position):
                 if whole:
@@ -132,7 +135,7 @@ class Directory:
             if not users and _withholds_entries(result, position):
                 raise unreadable("it lacks the entries that have changed")
             series = result["series"]
-            yield Changes(users, str(series), highest, whole)
+            yield Changes(users, str(series), highest, whole, jumped and not all(u.get("deleted") for u in users))
             if not users or highest == position:
                 return
             position = highest

@@ -55,6 +55,8 @@ class Holdings:
         self.exact_at = float("-inf")
         # Rises with each `add`, so that a reader can tell whether what it has read may be out of date.
         self.additions = 0
+        # The whole read may have passed over entries, so that nothing can be concluded from an absence.
+        self.gapped = False
 
     @property
     def overgrown(self) -> bool:

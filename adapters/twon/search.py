@@ -6,7 +6,7 @@ from typing import Any
 from adapters.twon import entries
 from adapters.twon.directory import Directory, is_failure
 from adapters.twon.errors import DOES_NOT_EXIST
-from adapters.twon.holdings import UNREAD, key_of, keys_in, plates_in
+from adapters.twon.holdings import UNREAD, Holdings, key_of, keys_in, plates_in
 from adapters.twon.people import TwoNPeople
 from gateway.model.credentials import Credential
 from gateway.model.errors import Code, TargetError
@@ -21,6 +21,9 @@ class TwoNSearch:
 
     async def find(self, question: Question) -> list[Record]:
         holdings = await self._directory.holdings_since(question.since)
+        if holdings.gapped:
+            self._directory.unit.holdings = Holdings()
+            raise TargetError(Code.UPSTREAM_ERROR, "the unit did not show its whole directory")
         known, additions = {record.remote_id for record in question.known}, holdings.additions
         keys = {UNREAD, *map(key_of, question.credentials)}
         rows = [(uuid, key) for key in keys for uuid in holdings.candidates(key) if uuid not in known]
