@@ -246,10 +246,8 @@ def _is_placed(entry: Entry) -> bool:
 
 
 def _withholds_entries(result: dict[str, Any], position: int) -> bool:
-    """Of a query's reply with nothing new. From the start, an empty list may mean that only tombstones are left."""
-    if isinstance(result.get("users"), list) and not position:
-        return False
-    return int(result["timestamp"]) > position if "timestamp" in result else not result.get("users")
+    """A reply may lack its list of entries only if its counter shows that nothing has changed."""
+    return not isinstance(result.get("users"), list) and int(result.get("timestamp", position + 1)) > position
 
 
 def _users(result: dict[str, Any], expected: int | None = None) -> list[Entry]:
