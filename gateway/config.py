@@ -111,6 +111,7 @@ class Limits(Section):
     body_bytes: int = Field(16 << 20, ge=1024)
     waiters: int = Field(1000, ge=1)
     streams: int = Field(100, ge=1)
+    pin_tries_per_hour: int = Field(30, ge=1)
 
 
 class DoorRules(Section):
@@ -137,6 +138,7 @@ class Config(Section):
     previous_secret_key: Secret | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     metrics_need_key: bool = False
+    pin_digits: int = Field(8, ge=4, le=15)
     tls: ServerTls | None = None
     limits: Limits = Limits()
     doors: DoorRules = DoorRules()

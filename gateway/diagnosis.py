@@ -4,25 +4,27 @@ import asyncio
 import hashlib
 import secrets
 import time
-from collections.abc import AsyncIterator, Collection
+from collections.abc import AsyncIterator
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import sqlalchemy as sa
 from yarl import URL
 
 from gateway.config import Config
-from gateway.delivery.courier import Courier, assignment_of
+from gateway.delivery.claims import Batch, Claim
+from gateway.delivery.courier import Courier
 from gateway.model.cards import Card
-from gateway.model.deliveries import Delivery, Outcome
+from gateway.model.deliveries import Delivery, person_tag
 from gateway.model.errors import CannotStart, Code, Failure, StoreUnavailable, TargetError
 from gateway.model.people import Person
 from gateway.port import Finding, People
 from gateway.port.link import UNTRUSTED_CERTIFICATE
 from gateway.port.tls import unverified_context
-from gateway.store import groups
+from gateway.store import groups, state
 from gateway.store.database import Database
-from gateway.store.queue import Claim
 from gateway.store.store import check_belonging
+from gateway.store.vault import Vault
 from gateway.targets import Target
 from gateway.tasks import failure_of
 
@@ -39,20 +41,36 @@ _ADVICE = {
 }
 
 
-async def look_at_store(config: Config) -> tuple[list[Finding], dict[str, set[str]]]:
-    """What would stop a start, and the remote groups that grants name, by target. A gateway may be running."""
-    url, granted = config.database_url, dict[str, set[str]]()
+@dataclass
+class Known:
+    # By target: the remote groups that grants name.
+    granted: dict[str, set[str]] = field(default_factory=dict)
+    # The target that each device or address belongs to.
+    owners: dict[str, str] = field(default_factory=dict)
+    # Targets that the gateway already serves at their present address.
+    settled: set[str] = field(default_factory=set)
+
+
+async def look_at_store(config: Config) -> tuple[list[Finding], Known]:
+    """What would stop a start, and what the targets are to be held against. A gateway may be running."""
+    url, known = config.database_url, Known()
+    granted = known.granted
     if url.get_backend_name() == "sqlite" and not await asyncio.to_thread(Path(url.database or "").exists):
-        return [_NO_STORE_YET], granted
+        return [_NO_STORE_YET], known
     database = Database(url, node="check")
     try:
         async with database.reading() as connection:
             if not await connection.run_sync(lambda sync: sa.inspect(sync).has_table("groups")):
-                return [_NO_STORE_YET], granted
+                return [_NO_STORE_YET], known
             await check_belonging(connection, config.site, *config.secret_keys)
             stored = await groups.page(connection)
+            known.owners |= await state.DEVICES.all(connection)
+            for name, standing in (await state.STANDINGS.all(connection)).items():
+                if name in config.targets and standing.get("address") == config.targets[name].address:
+                    known.owners.setdefault(standing["address"], name)
+                    known.settled.add(name)
     except (StoreUnavailable, CannotStart) as error:
-        return [Finding("problem", f"cannot be used: {error}", "mend `database`, `site` or `secret_key`")], granted
+        return [Finding("problem", f"cannot be used: {error}", "mend `database`, `site` or `secret_key`")], known
     finally:
         await database.close()
     for grant in (grant for group in stored.values() for grant in group.grants):
@@ -62,13 +80,13 @@ async def look_at_store(config: Config) -> tuple[list[Finding], dict[str, set[st
         Finding("problem", f"groups grant {name}, which no revocation can reach", "put it back in the config")
         for name in absent
     ]
-    return findings or [Finding("ok", f"opens, and has {len(stored)} groups")], granted
+    return findings or [Finding("ok", f"opens, and has {len(stored)} groups")], known
 
 
-async def diagnose(target: Target, remote_groups: Collection[str], *, write: bool) -> list[Finding]:
+async def diagnose(target: Target, known: Known, *, write: bool) -> list[Finding]:
     findings: list[Finding] = []
     try:
-        async for finding in _examine(target, remote_groups, write):
+        async for finding in _examine(target, known, write):
             findings.append(finding)
     except StoreUnavailable:
         raise
@@ -79,16 +97,19 @@ async def diagnose(target: Target, remote_groups: Collection[str], *, write: boo
     return findings
 
 
-async def _examine(target: Target, remote_groups: Collection[str], write: bool) -> AsyncIterator[Finding]:
+async def _examine(target: Target, known: Known, write: bool) -> AsyncIterator[Finding]:
     adapter = target.adapter
     await adapter.probe()
     yield Finding("ok", "reached, and the account is accepted")
+    if confusion := await _confusion(target, known):
+        yield confusion
+        return
     for finding in await adapter.inspect():
         yield finding
-    if abs(skew := await adapter.clock_skew() or target.link.clock_skew or 0) > _TOLERABLE_SKEW:
+    if abs(skew := await target.clock_skew() or 0) > _TOLERABLE_SKEW:
         yield Finding("warning", f"its clock is off by {skew:+.0f} s, which shifts validity and events", "set up NTP")
     if adapter.people and adapter.capabilities.remote_groups:
-        for name, found in (await adapter.people.find_groups(sorted(remote_groups))).items():
+        for name, found in (await adapter.people.find_groups(sorted(known.granted.get(target.name, ())))).items():
             if isinstance(found, Failure):
                 yield Finding(
                     "problem", found.message, "create the group on the target, or mend remote_group in the grant"
@@ -100,19 +121,37 @@ async def _examine(target: Target, remote_groups: Collection[str], write: bool) 
             yield finding
 
 
+async def _confusion(target: Target, known: Known) -> Finding | None:
+    """Two targets on one device would remove each other's people."""
+    device = target.standing.device = await target.identify(target.link.bulk)
+    if not target.adapter.people or (not device and target.name in known.settled):
+        return None
+    place = device or target.config.address
+    if (owner := known.owners.setdefault(place, target.name)) == target.name:
+        return None
+    what = f"the device {device}" if device else "this address"
+    fix = f"mend url; after a renaming run `access-gateway rename {owner} {target.name}`, and after a move `accept`"
+    return Finding("problem", f"{what} is that of the target {owner}, so nothing will be written to it", fix)
+
+
 async def _round_trip(target: Target, people: People) -> AsyncIterator[Finding]:
     # An id that no person can have. Being fixed, it lets a run remove what an earlier one left.
     delivery = Delivery("(check)", target.name, in_doubt=True)
+    tag = person_tag(target.site, delivery.person_id)
+    courier = Courier(target, people, Vault(secrets.token_bytes(32)), lambda _: asyncio.sleep(0))
 
     async def deliver(person: Person | None) -> Failure | None:
-        for _ in range(_TRIES):
-            claim = Claim(delivery, person, Outcome(found_too_wide=True))  # Which has even a create read back.
-            await Courier(people, target.site).deliver([claim], thorough=True)
-            delivery.settle(delivery.revision, claim.outcome, time.time())
+        for attempts in range(_TRIES):
+            delivery.queue(time.time(), revokes=True)  # Which has even a create read back.
+            delivery.attempts = attempts
+            attempt = await courier.deliver(Batch([Claim(delivery, person, tag, _TEST_PERSON)]))
+            outcome = attempt.results[0].outcome
+            outcome.failure = outcome.failure or attempt.fault
+            delivery.settle(delivery.revision, outcome, time.time())
             if delivery.status != "pending":
                 break
             await asyncio.sleep(0.3)
-        return claim.outcome.failure
+        return outcome.failure
 
     can = target.adapter.capabilities
     credentials: list[tuple[str, bool, dict[str, object]]] = [
@@ -132,7 +171,7 @@ async def _round_trip(target: Target, people: People) -> AsyncIterator[Finding]:
                 yield Finding("warning", f"{what}: {failure.message}", "such people will be reported as failed")
             elif held:
                 yield Finding("ok", f"{what}: given, read back and revoked")
-        (record,) = await people.read([assignment_of(Claim(delivery, _TEST_PERSON), target.site)])
+        (record,) = await people.read([Claim(delivery, _TEST_PERSON, tag).assignment()])
         for finding in await target.adapter.experiment(record) if record and not record.profile.cards else ():
             yield finding
     finally:

@@ -38,8 +38,16 @@ class Metrics:
             "oldest_pending_revocation_timestamp_seconds", "When the oldest unconfirmed revocation came in, or 0"
         )
         self.reconciled_at = self._gauge("last_reconciliation_timestamp_seconds", "When reconciliation last ran, or 0")
-        self.foreign_cards = self._gauge("foreign_cards", "Managed or revoked cards found in others' records")
+        self.foreign_cards = self._gauge("foreign_cards", "Managed or revoked credentials found in others' records")
         self.repairs_held = self._gauge("repairs_held", "Repairs that wait for an operator to confirm them")
+        self.revoked_live = self._gauge("revoked_credentials_live", "Revoked credentials that still work on the target")
+        self.check_failing = self._gauge(
+            "credential_check_failing", "Whether asking the target about credentials fails"
+        )
+        self.unreadable = self._gauge("unreadable_records", "Records that the last reconciliation could not read")
+        self.reconciliation_failing = self._gauge("reconciliation_failing", "Whether the last one ended in an error")
+        self.restored = self._gauge("target_awaits_confirmation", "Whether a restored store is holding back access")
+        self.clock_skew = self._gauge("target_clock_skew_seconds", "How far the target's clock is ahead; 0 if unknown")
         self.listening = self._gauge("target_listening", "Whether events arrive; absent where they are off")
         self.webhook_backlog = self._gauge("webhook_backlog", "Events not yet accepted, up to 10,000", "webhook")
 

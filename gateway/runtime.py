@@ -10,15 +10,20 @@ import structlog
 from gateway import tasks
 from gateway.cluster.duties import Duties, Locks
 from gateway.config import Config
+from gateway.delivery.timers import Timers
 from gateway.events.audit import Audit
 from gateway.metrics import Metrics
 from gateway.model.errors import CannotStart, StoreUnavailable
+from gateway.proof import verdicts
+from gateway.services.credentials import CredentialService
 from gateway.services.doors import DoorService
 from gateway.services.events import EventService
 from gateway.services.groups import GroupService
 from gateway.services.operations import OperationService
 from gateway.services.people import PeopleService
-from gateway.store import deliveries, event_log, replays
+from gateway.services.pins import PinService
+from gateway.services.targets import TargetService
+from gateway.store import deliveries, erasure, event_log, replays
 from gateway.store.database import Database
 from gateway.store.store import Store, open_store
 from gateway.supervisor import Supervisor
@@ -42,7 +47,10 @@ class Gateway:
         self.metrics = Metrics()
         self._supervisor = supervisor = Supervisor(store, self.metrics, lambda: self.config)
         self.targets, self.waiters, self.reconciler = supervisor.targets, supervisor.waiters, supervisor.reconciler
-        self.people = PeopleService(store, self.targets, self.waiters)
+        self.people = PeopleService(store, self.targets, self.waiters, lambda: self.config)
+        self.pins = PinService(store, self.targets, self.people, lambda: self.config)
+        self.credentials = CredentialService(store, self.targets, self.people)
+        self.administration = TargetService(store, self.targets, self.reconciler)
         self.groups = GroupService(store, self.targets, self.waiters)
         self.audit = Audit(store.database)
         self.operations = OperationService(self.targets, self.audit, self.metrics)
@@ -61,7 +69,9 @@ class Gateway:
                 await gateway.apply(config)
                 await gateway.locks.balance((), ())  # Other nodes' notices must arrive from the first request on.
                 steps = (gateway._duties.step, gateway.groups.resume, gateway._prune, gateway._supervisor.catch_up)
-                jobs = [tasks.spawn(tasks.forever(step, step.__qualname__)) for step in steps]
+                jobs: list[asyncio.Task[None]] = [tasks.spawn(tasks.forever(step, step.__qualname__)) for step in steps]
+                jobs += [tasks.spawn(Timers(store, gateway.targets).run())]
+                jobs += [tasks.spawn(verdicts.follow(store.database, gateway.targets))]
                 try:
                     yield gateway
                 finally:
@@ -85,7 +95,8 @@ class Gateway:
         self.config = config
         for name in totals.keys() - config.targets.keys():
             log.error(
-                "A TARGET THAT STILL HOLDS PEOPLE IS NOT IN THE CONFIG: no revocation reaches it. Put it back, or "
+                "A TARGET THAT STILL HOLDS PEOPLE IS NOT IN THE CONFIG: no revocation reaches it. Put it back, "
+                f"give its new name with `access-gateway rename {name} NEW`, or "
                 f"once it is out of service, forget it with DELETE /v1/targets/{name}",
                 target=name,
                 people=sum(totals[name].values()),
@@ -96,5 +107,7 @@ class Gateway:
         before = time.time() - retention
         await self.database.write(lambda transaction: replays.prune(transaction.connection), background=True)
         while await self.database.write(lambda t: event_log.prune(t.connection, before), background=True):
+            pass
+        while await self.database.write(lambda t: erasure.erase_expired(t.connection, before), background=True):
             pass
         await asyncio.sleep(min(max(retention / 2, 0.2), _LONGEST_PRUNE_PAUSE))

@@ -9,12 +9,16 @@ from typing import Any
 from gateway import tasks
 from gateway.cluster.duties import Duty, Lease
 from gateway.config import Config
+from gateway.delivery import devices
 from gateway.delivery.waiting import Waiters
-from gateway.delivery.worker import Worker
+from gateway.delivery.worker import Hooks, Worker
 from gateway.events import webhooks
 from gateway.events.listener import Listener
 from gateway.metrics import Metrics
 from gateway.port.tls import client_context
+from gateway.proof.checker import Checker
+from gateway.reconcile import restores
+from gateway.reconcile.late_writes import Lookout
 from gateway.reconcile.reconciler import Reconciler
 from gateway.reconcile.schedule import Schedule
 from gateway.store.database import Transaction
@@ -33,7 +37,7 @@ class Supervisor:
         # Changed in place by a reload, so whoever holds it sees the present targets.
         self.targets: dict[str, Target] = {}
         self.waiters = Waiters(self.targets)
-        self.reconciler = Reconciler(store, metrics, self.waiters, config)
+        self.reconciler = Reconciler(store, self.targets, metrics, self.waiters, config)
         # By name, each with the thing that it serves.
         self._duties: dict[str, tuple[object, Duty]] = {}
         self._retiring: set[asyncio.Task[None]] = set()
@@ -105,6 +109,7 @@ class Supervisor:
             await webhooks.enrol(transaction, name)
         for target in added.values():
             await target.load(transaction.connection)
+            await restores.hold_if_restored(transaction, target)
             # On PostgreSQL another node may be serving it. Alone, we know that nobody has looked since.
             if self._database.is_sqlite:
                 target.standing.update({"state": "unknown", "listening": False})
@@ -114,11 +119,24 @@ class Supervisor:
             return _GRACE_AT_STOP if self._stopping else target.config.timeout
 
         schedule = Schedule(target, self.reconciler, self._config, self._reconciliation_turn)
-        worker = Worker(target, self._store, self._metrics, lease, schedule, grace)
+        checker = Checker(target, self._store)
+
+        async def on_probe() -> None:
+            await devices.admit(target, self.targets, self._database)
+            await self.reconciler.survey(target)
+
+        def on_contact() -> None:
+            schedule.on_contact()
+            checker.on_contact()
+
+        worker = Worker(
+            target, self._store, self._metrics, lease, Hooks(on_probe, on_contact, checker.ask_again), grace
+        )
         async with asyncio.TaskGroup() as jobs:
             jobs.create_task(worker.run())
             if target.adapter.people:
-                jobs.create_task(schedule.run())
+                for job in (schedule, checker, Lookout(target, target.adapter.people, self._store)):
+                    jobs.create_task(job.run())
             if target.adapter.events:
                 jobs.create_task(Listener(target, target.adapter.events, self._database, lease, worker.probe_now).run())
 
@@ -137,6 +155,8 @@ class Supervisor:
         name, changes = notice
         if target := self.targets.get(name):
             target.standing.update(changes)
+            if "device" in changes:
+                target.link.doubt_identity()
             self.waiters.stir()
 
     def _allow_login(self, name: str) -> None:

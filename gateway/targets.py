@@ -2,6 +2,7 @@
 
 import hashlib
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -9,14 +10,15 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.config import adapter_class
 from gateway.metrics import Metrics
-from gateway.model.errors import Code, Failure
-from gateway.port import Link, TargetConfig
+from gateway.model.errors import Code, Failure, TargetError, Unanswered
+from gateway.port import Adapter, Channel, Link, TargetConfig
 from gateway.port.tls import client_context
 from gateway.store import state
 from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 
 State = Literal["up", "down", "unknown"]
+UNCONFIGURED = Failure(Code.UNREACHABLE, "this target is no longer in the config")
 _PAUSED = Failure(Code.PAUSED, "deliveries to this target are paused")
 # Keys that change how a target is reached, and not what it should hold.
 _TRANSPORT = {*TargetConfig.model_fields} - {"url", "vendor"}
@@ -40,6 +42,28 @@ class Standing:
     unknown_records: bool | None = None
     # The last reconciliation: when, in which epoch, where it ended, and what it left open.
     reconciled: dict[str, Any] = field(default_factory=dict)
+    # Why the last reconciliation could not be finished.
+    reconcile_error: Any = None
+    # When a reconciliation is due, whatever the schedule says.
+    reconcile_by: float | None = None
+    # The time of a restore of the store, until an operator has confirmed this target; then in `confirmed_restore`.
+    restored_at: float | None = None
+    confirmed_restore: float | None = None
+    # Where it was reached, and which device answered.
+    address: str | None = None
+    device: str | None = None
+    # Seconds by which its clock is ahead.
+    clock_skew: float | None = None
+    # It has been asked about each revocation up to this serial, in this epoch.
+    checked_through: int = 0
+    checked_epoch: str | None = None
+    # The latest such questions, each as the serial before its first, its last serial, and its time.
+    checked_at: list[list[float]] = field(default_factory=list)
+    # The keys of those among them about which it could not answer.
+    unchecked: list[str] = field(default_factory=list)
+    check_error: Any = None
+    # The latest serial at the time of that error. Whoever waits for it need wait no longer.
+    asked_in_vain: int = 0
 
     def update(self, changes: dict[str, Any]) -> None:
         vars(self).update(changes)
@@ -54,6 +78,10 @@ class Target:
             client_context(config.tls)  # A useless file is a config error, to be heard of now.
         self.link = Link(config, self._observe)
         self.adapter = adapter_class(config.vendor)(config, self.link, site)
+        if type(self.adapter).identify is not Adapter.identify:
+            self.link.check_device = self._check_device
+        # The device that was last identified at the address, be it the right one or not.
+        self.answering: str | None = None
         mapping = config.model_dump_json(exclude=_TRANSPORT)
         self._mapping_digest = hashlib.sha256(mapping.encode()).hexdigest()[:12]
 
@@ -77,15 +105,36 @@ class Target:
     def next_probe_at(self) -> float:
         return time.time() + self.standing.retry_every
 
+    @property
+    def keeps_expired_days(self) -> float | None:
+        return self.adapter.capabilities.keeps_expired_days
+
+    async def clock_skew(self) -> float | None:
+        skew = await self.adapter.clock_skew()
+        return self.link.clock_skew if skew is None else skew
+
+    async def identify(self, channel: Channel) -> str | None:
+        """Raises `TargetError`."""
+        try:
+            serial = await self.adapter.identify(channel)
+        except Unanswered as error:  # The write that waits for this has not left.
+            raise error.as_harmless() from None
+        self.answering = serial and f"{self.config.vendor} {serial}"
+        return self.answering
+
+    async def _check_device(self, channel: Channel) -> None:
+        device, standing = await self.identify(channel), self.standing
+        if device not in (None, standing.device):
+            # Before the first probe there is nothing to compare with, and that must not keep a door shut.
+            refused = standing.address and self.obstacle and self.obstacle.code is Code.WRONG_DEVICE
+            if standing.device or refused or channel is self.link.bulk:
+                raise TargetError(Code.WRONG_DEVICE, f"the device {device} answers, which is not known as {self.name}")
+
     async def load(self, connection: AsyncConnection) -> None:
         self.standing = await stored_standing(connection, self.name)
 
     async def record(self, transaction: Transaction, **changes: Any) -> Standing:
-        """Change the standing for all nodes. Returns what was stored before."""
-        before = await stored_standing(transaction.connection, self.name)
-        await state.STANDINGS[self.name].put(transaction.connection, vars(before) | changes)
-        transaction.notify(Topic.TARGET, (self.name, changes))
-        return before
+        return await change_standing(transaction, self.name, **changes)
 
     def _observe(self, answered: bool, seconds: float) -> None:
         if self._metrics:
@@ -96,3 +145,16 @@ class Target:
 
 async def stored_standing(connection: AsyncConnection, name: str) -> Standing:
     return Standing(**(await state.STANDINGS[name].get(connection) or {}))
+
+
+async def change_standing(transaction: Transaction, name: str, **changes: Any) -> Standing:
+    """For all nodes. Returns what was stored before."""
+    before = await stored_standing(transaction.connection, name)
+    await state.STANDINGS[name].put(transaction.connection, vars(before) | changes)
+    transaction.notify(Topic.TARGET, (name, changes))
+    return before
+
+
+def matched_by_ending(targets: Iterable[Target]) -> set[str]:
+    """The card formats that some target tells apart only by their last digits."""
+    return {kind for target in targets for kind in target.adapter.capabilities.cards_matched_by_ending}

@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -13,6 +15,11 @@ settings.load_profile("seeded")
 
 # aiohttp reports a client's broken HTTP, and asyncpg a query that was cancelled at a stop.
 NOT_OURS = ("BadHttpMessage", "unexpected connection_lost")
+
+
+def pytest_collection_finish():
+    """A collection that walked all that the tests import would stop a gateway for longer than some timeouts."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

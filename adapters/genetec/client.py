@@ -9,9 +9,8 @@ from urllib.parse import unquote
 from adapters.genetec import envelope, syntax
 from adapters.genetec.config import GenetecConfig
 from adapters.genetec.envelope import Answer
-from adapters.genetec.salvage import Salvage
 from gateway.model.errors import Code, TargetError, TooLarge, Unanswered
-from gateway.port import Channel, Request, concurrently, cut, in_halves, unreadable
+from gateway.port import Channel, Request, Salvage, concurrently, cut, in_halves, unreadable
 
 T = TypeVar("T")
 Row = dict[str, Any]

@@ -11,11 +11,22 @@ from adapters.genetec.credentials import Credential, Kind
 from adapters.genetec.extras import without_extras
 from adapters.genetec.lookup import locate
 from adapters.genetec.markers import Markers
-from adapters.genetec.salvage import Salvage
 from adapters.genetec.writer import Experience, Writer
 from gateway.model.errors import Code, Failure, TargetError
 from gateway.model.people import Person
-from gateway.port import Assignment, Change, Page, Plan, Record, RemoteGroups, Written, concurrently, cut, pick_group
+from gateway.port import (
+    Assignment,
+    Change,
+    Page,
+    Plan,
+    Record,
+    RemoteGroups,
+    Salvage,
+    Written,
+    concurrently,
+    cut,
+    pick_group,
+)
 
 _SCANNED_AT_ONCE = 200
 

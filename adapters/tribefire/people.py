@@ -13,7 +13,6 @@ from adapters.tribefire.client import Client
 from adapters.tribefire.config import PeopleConfig
 from adapters.tribefire.profiles import SET_ASIDE_GROUP, Profiles
 from adapters.tribefire.reading import PAGE, Reader
-from adapters.tribefire.salvage import Salvage
 from gateway.model.errors import Code, Failure, TargetError, Unanswered
 from gateway.model.people import Person
 from gateway.port import (
@@ -23,6 +22,7 @@ from gateway.port import (
     Plan,
     Record,
     RemoteGroups,
+    Salvage,
     Written,
     concurrently,
     pick_group,

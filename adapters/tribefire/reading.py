@@ -6,9 +6,8 @@ from adapters.tribefire import gm
 from adapters.tribefire.bodies import is_integer
 from adapters.tribefire.client import EXPLICIT, Client
 from adapters.tribefire.profiles import Profiles
-from adapters.tribefire.salvage import Salvage, may_be_one_record
 from gateway.model.errors import Code, TargetError
-from gateway.port import concurrently
+from gateway.port import Salvage, concurrently, may_be_one_record
 
 PAGE = 500
 # Below this many, entities are fetched one by one.

@@ -56,6 +56,15 @@ class TwoNAdapter(Adapter):
     def epoch(self) -> str:
         return f"{self._unit.series}{self._unit.rewound_at}"
 
+    @property
+    def bookmark(self) -> str | None:
+        return self._unit.series and f"{self._unit.series} {self._unit.highest} {self._unit.rewound_at}"
+
+    def recall(self, bookmark: str) -> None:
+        unit, (series, highest, rewound_at) = self._unit, bookmark.split(" ")
+        if unit.series in (None, series):
+            unit.series, unit.highest, unit.rewound_at = series, max(unit.highest, int(highest)), rewound_at
+
     async def probe(self) -> None:
         try:
             await self._directory.catch_up()

@@ -11,7 +11,7 @@ import structlog
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from gateway.api import doors, events, groups, monitoring, operations, pages, people, targets
+from gateway.api import credentials, doors, events, groups, monitoring, operations, pages, people, targets
 from gateway.api.body import SMALL_BODY, read_body
 from gateway.api.idempotency import HEADER as IDEMPOTENCY_KEY
 from gateway.api.idempotency import Idempotency
@@ -23,7 +23,15 @@ from gateway.runtime import Gateway
 from gateway.services.caller import Caller
 
 log = structlog.get_logger()
-ROUTES = [*people.routes, *groups.routes, *targets.routes, *operations.routes, *doors.routes, *events.routes]
+ROUTES = [
+    *people.routes,
+    *credentials.routes,
+    *groups.routes,
+    *targets.routes,
+    *operations.routes,
+    *doors.routes,
+    *events.routes,
+]
 _REQUEST_ID = re.compile(r"[A-Za-z0-9._:-]{1,64}")
 _METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"})
 _POLLED = frozenset({"/healthz", "/readyz", "/metrics"})

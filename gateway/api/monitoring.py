@@ -8,7 +8,8 @@ from gateway.api.replies import reply
 from gateway.api.routing import GATEWAY
 from gateway.model.errors import StoreUnavailable
 from gateway.runtime import Gateway
-from gateway.store import deliveries, event_log, state
+from gateway.services.targets import backlog
+from gateway.store import event_log, state
 from gateway.store.event_log import EventFilter
 
 routes = web.RouteTableDef()
@@ -42,7 +43,8 @@ async def scrape(request: web.Request) -> web.Response:
 
 
 async def _refresh(gateway: Gateway, connection: AsyncConnection) -> None:
-    totals, revocations = await deliveries.totals(connection), await deliveries.oldest_revocations(connection)
+    waiting = await backlog(connection)
+    totals, revocations = waiting.totals, waiting.oldest_revocations
     places = await state.WEBHOOK_CURSORS.all(connection)
     backlogs = {
         name: await event_log.count_after(connection, EventFilter(webhook.types), places.get(name, 0), _MOST_COUNTED)
@@ -56,6 +58,7 @@ async def _refresh(gateway: Gateway, connection: AsyncConnection) -> None:
         for status, gauge in (("applied", metrics.applied), ("pending", metrics.pending), ("failed", metrics.failed)):
             gauge.labels(name).set(totals.get(name, {}).get(status, 0))
         metrics.oldest_revocation.labels(name).set(revocations.get(name, 0))
+        metrics.revoked_live.labels(name).set(waiting.revoked_live.get(name, 0))
         metrics.target_up.labels(name).set(name in gateway.targets and gateway.targets[name].standing.state == "up")
     for name, target in gateway.targets.items():
         reconciled = target.standing.reconciled
@@ -63,7 +66,12 @@ async def _refresh(gateway: Gateway, connection: AsyncConnection) -> None:
         metrics.reconciled_at.labels(name).set(reconciled.get("at", 0))
         metrics.foreign_cards.labels(name).set(reconciled.get("foreign_cards", 0))
         metrics.repairs_held.labels(name).set(reconciled.get("repairs_held", 0))
+        metrics.unreadable.labels(name).set(reconciled.get("unreadable", 0))
+        metrics.reconciliation_failing.labels(name).set(bool(target.standing.reconcile_error))
+        metrics.check_failing.labels(name).set(bool(target.standing.check_error))
+        metrics.restored.labels(name).set(bool(target.standing.restored_at))
+        metrics.clock_skew.labels(name).set(target.standing.clock_skew or 0)
         if target.adapter.events:
             metrics.listening.labels(name).set(target.standing.listening)
-    for name, backlog in backlogs.items():
-        metrics.webhook_backlog.labels(name).set(backlog)
+    for name, behind in backlogs.items():
+        metrics.webhook_backlog.labels(name).set(behind)

@@ -1,7 +1,6 @@
 """The people routes."""
 
 import asyncio
-import base64
 from collections import Counter
 from collections.abc import Callable
 from typing import Any, Literal, NotRequired, Self, cast
@@ -11,16 +10,17 @@ from pydantic import Field, SkipValidation, StrictBool, model_validator
 from typing_extensions import TypedDict
 
 from gateway.api.body import too_large
+from gateway.api.cursors import cursor_for, position_of
 from gateway.api.replies import SYNC_STATUS_CODES, reply
 from gateway.api.routing import Call, MergePatch, Routes, Waiting
-from gateway.model.cards import Card
+from gateway.model.cards import AnyCard, Card
 from gateway.model.deliveries import SyncStatus, overall
 from gateway.model.errors import FieldError, Rejection
 from gateway.model.fields import Id, Input, Text, checked_id, iso, validated
-from gateway.model.people import Person, writable
+from gateway.model.people import Person
 from gateway.port import cut
-from gateway.services.editor import Edit
-from gateway.services.people import Report
+from gateway.services.edits import Edit
+from gateway.services.reports import Report
 from gateway.services.sync import Sync
 from gateway.store.people import Stored
 from gateway.store.search import Search
@@ -46,12 +46,27 @@ class ShownPerson(TypedDict):
     attributes: dict[str, str]
     has_pin: bool
     deleted: bool
+    blocked: bool
     updated_at: str
     sync: Sync
 
 
 class DeletedPerson(TypedDict):
     id: str
+    sync: Sync
+
+
+class Deleting(Waiting):
+    erase: bool = Field(False, description="Forget at once who they were, also in the event log")
+
+
+class NewCard(Input):
+    card: AnyCard
+    reassign: StrictBool = Field(False, description="Take it from its holder, if they are inactive or expired")
+
+
+class GeneratedPin(TypedDict):
+    pin: str
     sync: Sync
 
 
@@ -121,7 +136,7 @@ def _written(body: Any) -> dict[int, Any]:
 )
 async def put_person(call: Call) -> web.Response:
     """Store a person, and deliver them to the targets that their groups grant."""
-    return _person_reply(await _write(call, validated(Person, writable(call.json()))))
+    return await _write(call, whole=True)
 
 
 @routes.add(
@@ -135,22 +150,56 @@ async def put_person(call: Call) -> web.Response:
 )
 async def patch_person(call: Call) -> web.Response:
     """Change some fields of a person, by JSON merge patch."""
-    return _person_reply(await _write(call, writable(call.json())))
+    return await _write(call, whole=False)
 
 
-@routes.add("DELETE", "/v1/people/{id}", "people:write", _written(DeletedPerson), query=Waiting, headers=_CONDITIONS)
+@routes.add("DELETE", "/v1/people/{id}", "people:write", _written(DeletedPerson), query=Deleting, headers=_CONDITIONS)
 async def delete_person(call: Call) -> web.Response:
     """Take a person off every target. They show as `deleted` until all have confirmed."""
-    report = await _write(call, None)
+    query, service = call.query(Deleting), call.gateway.people
+    edit = Edit(_id(call), None, _precondition(call.request))
+    report = await (service.erase if query.erase else service.write_one)(call.caller, edit, query.wait)
     if "superseded" not in report.sync:
         report.sync.pop("message", None)
     return reply(DeletedPerson(id=report.stored.id, sync=report.sync), SYNC_STATUS_CODES[report.sync["status"]])
 
 
+@routes.add("POST", "/v1/people/{id}/block", "people:write", _written(ShownPerson), query=Waiting, repeatable=True)
+async def block_person(call: Call) -> web.Response:
+    """Switch a person off everywhere, whatever later writes say."""
+    return _person_reply(await call.gateway.people.set_blocked(call.caller, _id(call), True, call.query(Waiting).wait))
+
+
+@routes.add("POST", "/v1/people/{id}/unblock", "people:write", _written(ShownPerson), query=Waiting, repeatable=True)
+async def unblock_person(call: Call) -> web.Response:
+    """Lift a block. The person is then as active as their fields say."""
+    return _person_reply(await call.gateway.people.set_blocked(call.caller, _id(call), False, call.query(Waiting).wait))
+
+
+@routes.add(
+    "POST", "/v1/people/{id}/cards", "people:write", _written(ShownPerson), query=Waiting, body=NewCard, repeatable=True
+)
+async def add_card(call: Call) -> web.Response:
+    """Give a person one more card."""
+    new, wait = call.parsed(NewCard), call.query(Waiting).wait
+    return _person_reply(
+        await call.gateway.people.add_card(call.caller, _id(call), new.card, reassign=new.reassign, wait=wait)
+    )
+
+
+@routes.add(
+    "POST", "/v1/people/{id}/pin:generate", "people:write", _written(GeneratedPin), query=Waiting, secret_reply=True
+)
+async def generate_pin(call: Call) -> web.Response:
+    """Replace a person's PIN by an unused one. It is shown in this reply, and never again."""
+    pin, report = await call.gateway.pins.generate(call.caller, _id(call), call.query(Waiting).wait)
+    return reply(GeneratedPin(pin=pin, sync=report.sync), SYNC_STATUS_CODES[report.sync["status"]])
+
+
 @routes.add("GET", "/v1/people/{id}", "people:read", {200: ShownPerson})
 async def get_person(call: Call) -> web.Response:
     """A person, and their status on each target."""
-    return _person_reply(await call.gateway.people.get(checked_id(call.request.match_info["id"])), 200)
+    return _person_reply(await call.gateway.people.get(call.caller, _id(call)), 200)
 
 
 @routes.add("GET", "/v1/people", "people:read", {200: PeoplePage}, query=PeopleQuery)
@@ -158,9 +207,8 @@ async def list_people(call: Call) -> web.Response:
     """List or search people."""
     query = call.query(PeopleQuery)
     search = Search(query.q, query.group, query.target, query.sync_status)
-    reports, following = await call.gateway.people.page(search, _position(query.cursor), query.limit)
-    cursor = following and base64.urlsafe_b64encode(following.encode()).decode().rstrip("=")
-    return reply(PeoplePage(items=[_shown(report) for report in reports], next_cursor=cursor))
+    reports, following = await call.gateway.people.page(call.caller, search, position_of(query.cursor), query.limit)
+    return reply(PeoplePage(items=[_shown(report) for report in reports], next_cursor=cursor_for(following)))
 
 
 @routes.add(
@@ -180,11 +228,12 @@ async def batch_people(call: Call) -> web.Response:
         raise too_large(f"a batch has at most {MAX_BATCH} items")
     parsed: list[Edit | Rejection] = []
     for items in cut(batch.items, 100):
-        parsed += [_edit_from(item, call) for item in items]
+        parsed += [_edit_from(item) for item in items]
         await asyncio.sleep(0)  # Lets an unlock through.
     edits, service = [edit for edit in parsed if isinstance(edit, Edit)], call.gateway.people
-    waiters = call.gateway.config.limits.waiters
-    reports = iter(await (service.rehearse(edits) if batch.dry_run else service.write(edits, wait, waiters)))
+    reports = iter(
+        await (service.rehearse(call.caller, edits) if batch.dry_run else service.write(call.caller, edits, wait))
+    )
     results = [
         _batch_result(item, next(reports) if isinstance(edit, Edit) else edit)
         for item, edit in zip(batch.items, parsed, strict=True)
@@ -194,13 +243,13 @@ async def batch_people(call: Call) -> web.Response:
     return reply(BatchReport(status=overall(counts), counts=shown, items=results), SYNC_STATUS_CODES[overall(counts)])
 
 
-async def _write(call: Call, content: Person | dict[str, Any] | None) -> Report:
-    person_id = checked_id(call.request.match_info["id"])
-    edit = Edit(person_id, content, call.caller.name, call.request_id, _precondition(call.request))
-    (report,) = await call.gateway.people.write([edit], call.query(Waiting).wait, call.gateway.config.limits.waiters)
-    if isinstance(report, Rejection):
-        raise report
-    return report
+def _id(call: Call) -> str:
+    return checked_id(call.request.match_info["id"])
+
+
+async def _write(call: Call, *, whole: bool) -> web.Response:
+    edit = Edit.parse(_id(call), call.json(), whole=whole, precondition=_precondition(call.request))
+    return _person_reply(await call.gateway.people.write_one(call.caller, edit, call.query(Waiting).wait))
 
 
 def _etag(stored: Stored) -> str:
@@ -225,24 +274,14 @@ def _precondition(request: web.Request) -> Callable[[Stored | None], None] | Non
     return check
 
 
-def _position(cursor: str) -> str:
-    try:
-        position = base64.b64decode(cursor + "=" * (-len(cursor) % 4), b"-_", validate=True).decode()
-    except ValueError:
-        position = "\0"
-    if "\0" in position:
-        raise Rejection.invalid({"field": "cursor", "message": "is not a next_cursor of this route"})
-    return position
-
-
-def _edit_from(given: object, call: Call) -> Edit | Rejection:
+def _edit_from(given: object) -> Edit | Rejection:
     try:
         item = validated(BatchItem, given)
-        fields = None if item.op == "delete" else writable(item.person)
-        content = validated(Person, fields) if item.op == "put" else fields
+        if item.op == "delete":
+            return Edit(item.id, None)
+        return Edit.parse(item.id, item.person, whole=item.op == "put", patch_creates=item.op == "merge")
     except Rejection as rejection:
         return rejection.with_traceback(None)
-    return Edit(item.id, content, call.caller.name, call.request_id, patch_creates=item.op == "merge")
 
 
 def _batch_result(item: object, outcome: Report | Rejection) -> BatchResult:
@@ -258,7 +297,12 @@ def _batch_result(item: object, outcome: Report | Rejection) -> BatchResult:
 
 def _shown(report: Report) -> ShownPerson:
     stored = report.stored
-    extras = {"has_pin": bool(stored.person.pin), "deleted": stored.deleted, "updated_at": iso(stored.updated_at)}
+    extras = {
+        "has_pin": bool(stored.person.pin),
+        "deleted": stored.deleted,
+        "blocked": stored.blocked,
+        "updated_at": iso(stored.updated_at),
+    }
     return cast(
         ShownPerson,
         {"id": stored.id, "version": stored.version, **stored.person.to_json(), **extras, "sync": report.sync},

@@ -13,11 +13,9 @@ from yarl import URL
 
 from gateway.api.body import parse_json
 from gateway.config import Scope
-from gateway.model.errors import Rejection
 from gateway.model.fields import Input, validated
 from gateway.runtime import Gateway
-from gateway.services.caller import Caller, forbidden
-from gateway.targets import Target
+from gateway.services.caller import Caller
 
 M = TypeVar("M", bound=BaseModel)
 GATEWAY = web.AppKey("gateway", Gateway)
@@ -62,14 +60,6 @@ class Call:
 
     def query(self, model: type[M]) -> M:
         return cast(M, _query(model, self.request.rel_url.raw_query_string))
-
-    def target(self) -> Target:
-        name = self.request.match_info["name"]
-        if not self.caller.reaches(name):
-            raise forbidden(f"the key {self.caller.name} is confined to other targets")
-        if name not in self.gateway.targets:
-            raise Rejection.missing("target", name)
-        return self.gateway.targets[name]
 
 
 @lru_cache(maxsize=256)  # Most callers send the same few.

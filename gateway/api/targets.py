@@ -1,6 +1,6 @@
 """The target routes: health and backlog, and what an administrator can do about them."""
 
-from typing import NotRequired
+from typing import Any, NotRequired
 
 from aiohttp import web
 from pydantic import Field, StrictBool, StrictInt
@@ -8,13 +8,12 @@ from typing_extensions import TypedDict
 
 from gateway.api.replies import reply
 from gateway.api.routing import Call, Routes, Waiting
-from gateway.model.errors import Rejection, TargetFailure
-from gateway.model.fields import Input, checked_id, iso
+from gateway.model.errors import TargetFailure
+from gateway.model.fields import Id, Input, checked_id, iso
 from gateway.port import Capabilities
 from gateway.reconcile.reconciler import ReconcileReport
 from gateway.services.adoption.run import Adoption, AdoptReport, AdoptRequest
-from gateway.services.targets import forget_target, retry_target, set_paused
-from gateway.store import deliveries
+from gateway.services.targets import Backlog, target_for
 from gateway.targets import State, Target
 
 routes = Routes()
@@ -30,6 +29,7 @@ class LastReconciliation(TypedDict):
     at: str
     foreign_cards: int
     repairs_held: int
+    unreadable: int
 
 
 class ShownTarget(TypedDict):
@@ -47,6 +47,16 @@ class ShownTarget(TypedDict):
     listening: bool | None
     listening_error: TargetFailure | None
     last_reconciliation: LastReconciliation | None
+    # Why the last reconciliation could not be finished.
+    reconciliation_error: TargetFailure | None
+    # Revoked credentials that are known to work there, and why the target cannot be asked or made to drop one.
+    revoked_live: int
+    check_error: TargetFailure | None
+    # Its serial number, where the vendor gives one.
+    device: str | None
+    clock_skew_seconds: float | None
+    # The store was restored then, and no operator has confirmed this target since.
+    restored_at: str | None
     retried: NotRequired[int]
 
 
@@ -61,6 +71,15 @@ class Forgotten(TypedDict):
     forgotten: int
 
 
+class Rename(Input):
+    to: Id = Field(description="Its name in the config now")
+
+
+class Renamed(TypedDict):
+    name: str
+    people: int
+
+
 class ReconcileRequest(Input):
     dry_run: StrictBool = False
     confirm_removals: StrictInt = Field(
@@ -71,35 +90,36 @@ class ReconcileRequest(Input):
 @routes.add("GET", "/v1/targets", None, {200: Targets})
 async def list_targets(call: Call) -> web.Response:
     """Each target's health and backlog."""
-    return reply(await _overview(call))
+    targets, backlog = await call.gateway.administration.overview(call.caller)
+    left = {name: sum(totals.values()) for name, totals in backlog.totals.items() if name not in call.gateway.targets}
+    return reply(Targets(items=[_shown(target, backlog) for target in targets], unconfigured=left))
 
 
 @routes.add("GET", "/v1/targets/{name}", None, {200: ShownTarget})
 async def get_target(call: Call) -> web.Response:
     """One target's health and backlog."""
-    return reply(await _one(call, call.target()))
+    return reply(await _one(call))
 
 
 @routes.add("POST", "/v1/targets/{name}/retry", "admin", {200: ShownTarget}, repeatable=True)
 async def retry(call: Call) -> web.Response:
     """Queue the failed deliveries again, end every backoff, and try the target's login at once."""
-    target = call.target()
-    retried = await retry_target(call.gateway.store, target.name, call.caller.name, call.request_id)
-    return reply({**await _one(call, target), "retried": retried})
+    retried = await call.gateway.administration.retry(call.caller, _name(call))
+    return reply({**await _one(call), "retried": retried})
 
 
 @routes.add("POST", "/v1/targets/{name}/pause", "admin", {200: ShownTarget}, repeatable=True)
 async def pause(call: Call) -> web.Response:
     """Hold back deliveries, revocations included. Doors, events and operations go on."""
-    await set_paused(call.gateway.database, target := call.target(), True, call.caller.name)
-    return reply(await _one(call, target))
+    await call.gateway.administration.set_paused(call.caller, _name(call), True)
+    return reply(await _one(call))
 
 
 @routes.add("POST", "/v1/targets/{name}/resume", "admin", {200: ShownTarget}, repeatable=True)
 async def resume(call: Call) -> web.Response:
     """Deliver again after a pause."""
-    await set_paused(call.gateway.database, target := call.target(), False, call.caller.name)
-    return reply(await _one(call, target))
+    await call.gateway.administration.set_paused(call.caller, _name(call), False)
+    return reply(await _one(call))
 
 
 @routes.add(
@@ -114,13 +134,9 @@ async def resume(call: Call) -> web.Response:
 )
 async def reconcile(call: Call) -> web.Response:
     """Compare the target with the store, and mend what differs."""
-    target, asked = call.target(), call.parsed(ReconcileRequest)
-    report = await call.gateway.reconciler.run(
-        target,
-        dry_run=asked.dry_run,
-        confirmed_removals=asked.confirm_removals,
-        wait=call.query(Waiting).wait,
-        actor=call.caller.name,
+    asked, wait = call.parsed(ReconcileRequest), call.query(Waiting).wait
+    report = await call.gateway.administration.reconcile(
+        call.caller, _name(call), dry_run=asked.dry_run, confirmed_removals=asked.confirm_removals, wait=wait
     )
     return reply(report)
 
@@ -137,39 +153,46 @@ async def reconcile(call: Call) -> web.Response:
 async def adopt(call: Call) -> web.Response:
     """Link the target's unmanaged people to gateway people. A preview, unless `dry_run` is false."""
     gateway = call.gateway
-    adoption = Adoption(call.target(), gateway.store, (gateway.people, gateway.groups), call.parsed(AdoptRequest))
-    return reply(await adoption.run(call.caller))
+    target = target_for(call.caller, gateway.targets, _name(call))
+    adoption = Adoption(call.caller, target, gateway.store, (gateway.people, gateway.groups), call.parsed(AdoptRequest))
+    return reply(await adoption.run())
+
+
+@routes.add("POST", "/v1/targets/{name}/accept", "admin", {200: ShownTarget}, repeatable=True)
+async def accept(call: Call) -> web.Response:
+    """Take the device that now answers for this target, although it is known as another or is not blank."""
+    await call.gateway.administration.accept(call.caller, _name(call))
+    return reply(await _one(call))
+
+
+@routes.add("POST", "/v1/targets/{name}/rename", "admin", {200: Renamed}, body=Rename)
+async def rename(call: Call) -> web.Response:
+    """Tell the gateway that a target which has left the config is in it under another name. Grants follow."""
+    new = call.parsed(Rename).to
+    return reply(
+        Renamed(name=new, people=await call.gateway.administration.rename(call.caller, checked_id(_name(call)), new))
+    )
 
 
 @routes.add("DELETE", "/v1/targets/{name}", "admin", {200: Forgotten})
 async def forget(call: Call) -> web.Response:
     """Forget a target that has left the config and that no group grants. Nothing is removed from it."""
-    name = checked_id(call.request.match_info["name"])
-    call.caller.require("people:write")
-    if name in call.gateway.targets:
-        raise Rejection(409, "conflict", f"{name} is still in the config")
-    return reply(Forgotten(name=name, forgotten=await forget_target(call.gateway.database, name, call.caller.name)))
+    name = checked_id(_name(call))
+    return reply(Forgotten(name=name, forgotten=await call.gateway.administration.forget(call.caller, name)))
 
 
-async def _one(call: Call, target: Target) -> ShownTarget:
-    return (await _overview(call, target))["items"][0]
+def _name(call: Call) -> str:
+    return call.request.match_info["name"]
 
 
-async def _overview(call: Call, only: Target | None = None) -> Targets:
-    async with call.gateway.database.reading() as connection:
-        totals, revocations = await deliveries.totals(connection), await deliveries.oldest_revocations(connection)
-    configured = call.gateway.targets
-    shown = [only] if only else [target for name, target in configured.items() if call.caller.reaches(name)]
-    return {
-        "items": [_shown(target, totals.get(target.name, {}), revocations.get(target.name)) for target in shown],
-        "unconfigured": {
-            n: sum(t.values()) for n, t in totals.items() if n not in configured and call.caller.reaches(n)
-        },
-    }
+async def _one(call: Call) -> ShownTarget:
+    (target,), backlog = await call.gateway.administration.overview(call.caller, _name(call))
+    return _shown(target, backlog)
 
 
-def _shown(target: Target, totals: dict[str, int], oldest_revocation: float | None) -> ShownTarget:
+def _shown(target: Target, backlog: Backlog) -> ShownTarget:
     standing, last = target.standing, target.standing.reconciled
+    totals, oldest_revocation = backlog.totals.get(target.name, {}), backlog.oldest_revocations.get(target.name)
     return {
         "name": target.name,
         "vendor": target.config.vendor,
@@ -187,9 +210,20 @@ def _shown(target: Target, totals: dict[str, int], oldest_revocation: float | No
         "last_error_at": iso(standing.last_error_at) if standing.last_error_at else None,
         "listening": standing.listening if target.adapter.events else None,
         "listening_error": standing.listening_error,
-        "last_reconciliation": (
-            {"at": iso(last["at"]), "foreign_cards": last["foreign_cards"], "repairs_held": last["repairs_held"]}
-            if "foreign_cards" in last
-            else None
-        ),
+        "last_reconciliation": _last_reconciliation(last) if "foreign_cards" in last else None,
+        "reconciliation_error": standing.reconcile_error,
+        "revoked_live": backlog.revoked_live.get(target.name, 0),
+        "check_error": standing.check_error,
+        "device": standing.device and standing.device.partition(" ")[2],
+        "clock_skew_seconds": standing.clock_skew,
+        "restored_at": iso(standing.restored_at) if standing.restored_at else None,
+    }
+
+
+def _last_reconciliation(last: dict[str, Any]) -> LastReconciliation:
+    return {
+        "at": iso(last["at"]),
+        "foreign_cards": last["foreign_cards"],
+        "repairs_held": last["repairs_held"],
+        "unreadable": last.get("unreadable", 0),
     }

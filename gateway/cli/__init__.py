@@ -24,6 +24,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "export": exporting.export,
     "pause": clients.pause,
     "resume": clients.resume,
+    "accept": clients.accept,
+    "rename": clients.rename,
     "adopt": clients.adopt,
     "reconcile": clients.reconcile,
     "backup": local.backup,

@@ -1,4 +1,4 @@
-"""The commands `status`, `reconcile` and `adopt`."""
+"""The commands that act on targets, through the API."""
 
 import json
 from pathlib import Path
@@ -10,6 +10,7 @@ import typer
 from gateway.cli.api_client import DEFAULT_URL, AsJson, CaFile, Key, Url, connect
 from gateway.cli.terminal import Exit, run, say, show_table
 
+_TOLERABLE_SKEW = 60
 TargetName = Annotated[str, typer.Argument(metavar="TARGET", help="The target's name in the config.")]
 
 
@@ -41,7 +42,13 @@ def _remarks(target: dict[str, Any]) -> list[str]:
         down and f"{target['last_error']['code']}: {target['last_error']['message']}",
         target["oldest_pending_revocation"] and f"a revocation has waited since {target['oldest_pending_revocation']}",
         not down and target["listening_error"] and f"no events: {target['listening_error']['message']}",
-        last.get("foreign_cards") and f"{last['foreign_cards']} of our cards are in others' records",
+        target["revoked_live"] and f"{target['revoked_live']} revoked credentials still work here",
+        last.get("foreign_cards") and f"{last['foreign_cards']} of our credentials are in others' records",
+        not down and target["check_error"] and f"checking credentials: {target['check_error']['message']}",
+        not down and target["reconciliation_error"] and f"reconciling: {target['reconciliation_error']['message']}",
+        last.get("unreadable") and f"{last['unreadable']} records cannot be read",
+        abs(skew := target["clock_skew_seconds"] or 0) > _TOLERABLE_SKEW and f"its clock is off by {skew:+.0f} s",
+        target["restored_at"] and "the store was restored: run reconcile --dry-run, then reconcile",
         last.get("repairs_held") and f"{last['repairs_held']} repairs wait for you: run reconcile",
     ]
     return [remark for remark in remarks if remark]
@@ -59,6 +66,24 @@ def resume(target: TargetName, key: Key, url: Url = DEFAULT_URL, ca_file: CaFile
     say(f"{target} is resumed, with {pending} deliveries to go.")
 
 
+def accept(target: TargetName, key: Key, url: Url = DEFAULT_URL, ca_file: CaFile = None) -> None:
+    """Take the device that now answers for this target: a replacement that is not blank, or a unit that was moved."""
+    shown = _ask((url, key, ca_file), "POST", _action(target, "accept"))
+    say(f"{target} is now {shown['device'] or 'what answers at its url'}, and gets this target's people.")
+
+
+def rename(
+    old: Annotated[str, typer.Argument(metavar="OLD", help="The name that has left the config.")],
+    new: Annotated[str, typer.Argument(metavar="NEW", help="The same target's name in the config now.")],
+    key: Key,
+    url: Url = DEFAULT_URL,
+    ca_file: CaFile = None,
+) -> None:
+    """After renaming a target in the config: carry over its people, its grants and what was revoked there."""
+    moved = _ask((url, key, ca_file), "POST", _action(old, "rename"), {"to": new})["people"]
+    say(f"{old} is now {new}, with its {moved} people. Groups that granted {old} grant {new}.")
+
+
 def _action(target: str, name: str) -> str:
     return f"/v1/targets/{quote(target, safe='')}/{name}"
 
@@ -72,14 +97,17 @@ def reconcile(
     confirm_removals: Annotated[int, typer.Option(min=0, help="Pass the brake, for at most this many.")] = 0,
     as_json: AsJson = False,
 ) -> None:
-    """Compare a target with the gateway, and mend what differs. Exits with 4 if the brake held removals back."""
+    """Compare a target with the gateway, and mend what differs.
+
+    Exits with 4 if repairs were held back, and 1 if a record cannot be read or someone's has a revoked credential.
+    """
     body = {"dry_run": dry_run, "confirm_removals": confirm_removals}
     report = _ask((url, key, ca_file), "POST", _action(target, "reconcile"), body, wait=60)
     if as_json:
         print(json.dumps(report, indent=2))
     else:
         if report["differences"]:
-            rows = [(d["kind"], d["person"] or "", d["remote_id"], _difference(d)) for d in report["differences"]]
+            rows = [(d["kind"], d["person"] or "", d["remote_id"] or "", _difference(d)) for d in report["differences"]]
             show_table(("Finding", "Person", "Record", "Detail"), rows)
         found = ", ".join(f"{count} {kind}" for kind, count in report["counts"].items() if count) or "no differences"
         say(f"{target}: {report['checked']} records read, {found}; {report['pending']} deliveries pending.")
@@ -88,17 +116,19 @@ def reconcile(
                 f"{report['retried']} failed deliveries were not compared, "
                 f"and {'would be' if dry_run else 'were'} tried again."
             )
-        if report["brake"]:
-            say(report["brake"]["message"].replace("confirm_removals=", "--confirm-removals "))
+        for message in dict.fromkeys(part["message"] for part in (report["brake"], report["restore"]) if part):
+            say(message.replace("confirm_removals=", "--confirm-removals "))
         if dry_run:
             say("This was a dry run: nothing was changed.")
-    raise typer.Exit(Exit.BRAKE if report["brake"] else Exit.DONE)
+    left_open = any(found.get("revoked") or found["kind"] == "unreadable" for found in report["differences"])
+    raise typer.Exit(Exit.BRAKE if report["brake"] else Exit.REFUSED if left_open else Exit.DONE)
 
 
 def _difference(found: dict[str, Any]) -> str:
-    if found["kind"] == "foreign_card":
+    if kind := {"foreign_card": "card", "foreign_plate": "plate", "foreign_pin": "PIN"}.get(found["kind"]):
         state = "was revoked" if found["revoked"] else "is managed here"
-        return f"{found['name']} holds the card {found['card']}, which {state}; remove it on the target"
+        what = f"{kind} {found.get(kind, '')}".strip()
+        return f"{found['name']} holds the {what}, which {state}; remove it on the target"
     return _changes(found.get("fields", {})) or found.get("name", "")
 
 

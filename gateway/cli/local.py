@@ -86,8 +86,8 @@ def check(
         if loaded.tls:
             server_context(loaded.tls)
         say(f"{config} is valid.")
-        of_store, grants = await look_at_store(loaded)
-        of_targets = await asyncio.gather(*(diagnose(t, grants.get(t.name, ()), write=write) for t in targets))
+        of_store, known = await look_at_store(loaded)
+        of_targets = await asyncio.gather(*(diagnose(t, known, write=write) for t in targets))
         titles = ["store", *(f"{t.name} ({t.config.vendor}, {t.config.url})" for t in targets)]
         for title, findings in zip(titles, [of_store, *of_targets], strict=True):
             say(f"\n{title}")

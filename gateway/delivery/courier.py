@@ -1,138 +1,106 @@
-"""One attempt at a batch of deliveries: read, write what differs, read back.
+"""One attempt at a batch of deliveries: read, write what differs, read back, and ask who else has the credentials.
 
 This is where `applied` gets its meaning for every vendor. A delivery is confirmed when the record already is as
 planned, when the target acknowledged that very item, or when it reads back as planned. A revocation is always
 read back, and if the rest of its record is refused it is delivered alone.
 """
 
-from collections.abc import Sequence
+import time
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from gateway.model.deliveries import STRAY, person_tag
-from gateway.model.errors import Code, Failure
-from gateway.port import Assignment, Change, People, Plan, Profile, Record, Written
-from gateway.store.queue import Claim
+from gateway.delivery.claims import Batch, Claim
+from gateway.delivery.goals import goal_of, read_records
+from gateway.delivery.parcels import Parcel, Result
+from gateway.model.credentials import credentials_of
+from gateway.model.errors import Code, Failure, StoreUnavailable
+from gateway.port import Change, People, Profile, Written
+from gateway.port.link import loose_writes
+from gateway.proof.asking import Answer, ask, search_of
+from gateway.store.credentials import keys_of
+from gateway.store.vault import Vault
+from gateway.targets import Target
+from gateway.tasks import failure_of
 
-# A record may read back stale for a moment, so a difference is a refusal only once it has been seen this often.
-_READ_BACKS = 3
-_REVOKED_ALONE = "access: what was taken away is gone from the target, although the rest was refused"
-
-
-def assignment_of(claim: Claim, site: str, *, thorough: bool = False) -> Assignment:
-    delivery = claim.delivery
-    return Assignment(
-        tag=None if delivery.person_id.startswith(STRAY) else person_tag(site, delivery.person_id),
-        person=claim.person,
-        remote_id=delivery.remote_id,
-        in_doubt=delivery.in_doubt or (thorough and not delivery.remote_id),
-        groups=delivery.groups,
-        retired=delivery.retired,
-        person_id=delivery.person_id,
-        memo=dict(delivery.memo),
-    )
+# Stores what parking is about to take off records.
+SetAside = Callable[[Mapping[Claim, dict[str, str]]], Awaitable[None]]
 
 
-@dataclass(slots=True, eq=False)
-class _Parcel:
-    claim: Claim
-    assignment: Assignment
-    record: Record | None = None
-    # None for a removal.
-    plan: Plan | None = None
-
-    @property
-    def revokes(self) -> bool:
-        """Also when nobody asked for one: a restore can bring back what was revoked long ago."""
-        return self.claim.delivery.revoked_at is not None or self.claim.outcome.found_too_wide
-
-    @property
-    def differences(self) -> list[str]:
-        if self.plan and self.record:
-            return list(self.record.profile.differences(self.plan.profile))
-        return ["record"] if self.plan or self.record else []
-
-    @property
-    def narrowed(self) -> Profile | None:
-        """The record without the access that it should not give, or None if it gives none such."""
-        if self.record is None:
-            return None
-        held = self.record.profile
-        # A record that should be gone and cannot be removed is at least switched off.
-        narrowed = held.narrowed(self.plan.profile if self.plan else Profile(active=False))
-        return None if narrowed == held else narrowed
+@dataclass(frozen=True, slots=True)
+class Attempt:
+    results: list[Result]
+    answer: Answer | None = None
+    # What cut the attempt short. A result that is still open then shared it with others.
+    fault: Failure | None = None
 
 
 class Courier:
-    def __init__(self, people: People, site: str) -> None:
-        self._people, self._site = people, site
+    def __init__(self, target: Target, people: People, vault: Vault, set_aside: SetAside) -> None:
+        self._target, self._people, self._vault, self._set_aside = target, people, vault, set_aside
 
-    async def deliver(self, claims: Sequence[Claim], *, thorough: bool) -> None:
-        """Fill in the claims' outcomes. One left open shared a failure with others, and needs a smaller batch.
+    async def deliver(self, batch: Batch) -> Attempt:
+        forgetful, started = self._target.standing.unknown_records is not False, time.monotonic()
+        parcels = [Parcel(claim, claim.assignment(look_for_tag=forgetful), self._vault) for claim in batch.claims]
+        answer, fault = None, None
+        try:
+            await self._carry(parcels)
+            answer = await self._ask_around(parcels, batch, started)
+        except Exception as error:
+            fault = _as_failure(error)
+        # What was read counts only if the right device gave it.
+        link = self._target.link
+        trusted = link.is_vouched_for(link.bulk)
+        if not trusted and (fault is None or any(parcel.arrived or parcel.revoked_alone for parcel in parcels)):
+            try:
+                await link.vouch(link.bulk)
+                trusted = True
+            except Exception as error:
+                fault = fault or _as_failure(error)
+        return Attempt([parcel.result(trusted=trusted) for parcel in parcels], answer if trusted else None, fault)
 
-        Raises what the adapter raises; the outcomes known by then stand.
-        """
-        parcels = [_Parcel(claim, assignment_of(claim, self._site, thorough=thorough)) for claim in claims]
-        for parcel in parcels:
-            parcel.claim.outcome.memo = parcel.assignment.memo
+    async def _carry(self, parcels: Sequence[Parcel]) -> None:
         await self._read(parcels)
+        for parcel in parcels:
+            parcel.look_for_late_write()
         await self._revoke_alone([parcel for parcel in parcels if parcel.revokes and parcel.claim.delivery.attempts])
         await self._converge(parcels)
-        refused = [
-            p for p in parcels if p.revokes and p.claim.outcome.failure and not p.claim.outcome.revocation_confirmed
-        ]
+        refused = [parcel for parcel in parcels if parcel.revokes and parcel.failure]
         await self._read(refused)
         await self._revoke_alone(refused)
-        for outcome in (claim.outcome for claim in claims):
-            if outcome.failure and outcome.revocation_confirmed:
-                outcome.warnings += (_REVOKED_ALONE,)
 
-    async def _read(self, parcels: Sequence[_Parcel], *, back: bool = False) -> None:
+    async def _read(self, parcels: Sequence[Parcel], *, back: bool = False) -> None:
         if not parcels:
             return
         asked = [parcel.assignment for parcel in parcels]
         if back:
             asked = [
-                replace(assignment, in_doubt=False, tag=assignment.tag if assignment.person else None)
-                for assignment in asked
+                replace(a, in_doubt=False, tag=a.tag if p.goal.plan else None)
+                for a, p in zip(asked, parcels, strict=True)
             ]
-        for parcel, record in zip(parcels, await self._people.read(asked), strict=True):
-            assignment, outcome = parcel.assignment, parcel.claim.outcome
-            # Ids can be given out again after a restore, so a stray is one only while it bears our mark.
-            parcel.record = record if assignment.tag or (record and record.ours) else None
-            if parcel.record:
-                assignment.remote_id = outcome.remote_id = parcel.record.remote_id
-            if assignment.person:
-                parcel.plan = self._people.plan(assignment, assignment.person, parcel.record)
-                outcome.warnings = parcel.plan.warnings
-                outcome.found_too_wide |= parcel.narrowed is not None
+        records = await read_records(self._people, [parcel.claim for parcel in parcels], asked)
+        for parcel, record in zip(parcels, records, strict=True):
+            parcel.saw(record, goal_of(self._target, self._people, parcel.claim, parcel.assignment, record))
 
-    async def _converge(self, parcels: Sequence[_Parcel]) -> None:
-        behind = []
+    async def _converge(self, parcels: Sequence[Parcel]) -> None:
+        behind = [parcel for parcel in parcels if parcel.differences]
         for parcel in parcels:
-            if parcel.differences:
-                behind.append(parcel)
-            else:
-                _conclude(parcel)
-        results = await self._write([(parcel, parcel.plan.profile if parcel.plan else None) for parcel in behind])
+            parcel.arrived = not parcel.differences
+        results = await self._write([(parcel, parcel.goal.profile) for parcel in behind])
         alone = sum(written.unsure for written in results) == 1
         unconfirmed = []
         for parcel, written in zip(behind, results, strict=True):
             if written.failure:
-                if not written.unsure or (alone and parcel.assignment.in_doubt):
-                    parcel.claim.outcome.failure = written.failure
-                parcel.assignment.in_doubt = True
-            elif written.acknowledged and not parcel.revokes:
-                _conclude(parcel)
+                blamed = not written.unsure or (alone and parcel.assignment.in_doubt)
+                parcel.failure, parcel.assignment.in_doubt = written.failure if blamed else None, True
+            elif written.acknowledged and not parcel.revokes and not parcel.claim.set_aside:
+                parcel.acknowledged()
             else:
                 unconfirmed.append(parcel)
         await self._read(unconfirmed, back=True)
         for parcel in unconfirmed:
-            if parcel.differences:
-                parcel.claim.outcome.failure = _not_kept(parcel)
-            else:
-                _conclude(parcel)
+            parcel.judge_read_back()
 
-    async def _revoke_alone(self, parcels: Sequence[_Parcel]) -> None:
+    async def _revoke_alone(self, parcels: Sequence[Parcel]) -> None:
         too_wide = [parcel for parcel in parcels if parcel.narrowed]
         results = await self._write([(parcel, parcel.narrowed) for parcel in too_wide])
         await self._read(too_wide, back=True)
@@ -142,30 +110,64 @@ class Courier:
                 if written.unsure:
                     await self._revoke_alone([parcel])
         for parcel in parcels:
-            # A removal is a revocation until the record is gone.
-            parcel.claim.outcome.revocation_confirmed = bool(parcel.plan) and not parcel.narrowed
+            # Taking someone off a target is a revocation until all of it is done.
+            parcel.revoked_alone = parcel.claim.person is not None and not parcel.narrowed
 
-    async def _write(self, changes: Sequence[tuple[_Parcel, Profile | None]]) -> list[Written]:
+    async def _write(self, changes: Sequence[tuple[Parcel, Profile | None]]) -> list[Written]:
         if not changes:
             return []
-        results = await self._people.write([Change(p.assignment, p.record, profile) for p, profile in changes])
+        if unsaved := {p.claim: p.assignment.set_aside for p, _ in changes if p.has_unsaved}:
+            await self._set_aside(unsaved)
+        with loose_writes() as loose:
+            try:
+                results = await self._people.write([Change(p.assignment, p.record, profile) for p, profile in changes])
+            finally:
+                for parcel, profile in changes:
+                    parcel.sent(profile, loose, self._target.config.timeout)
         for (parcel, _), written in zip(changes, results, strict=True):
-            if written.remote_id:
-                parcel.assignment.remote_id = parcel.claim.outcome.remote_id = written.remote_id
+            parcel.remote_id = parcel.assignment.remote_id = written.remote_id or parcel.remote_id
         return results
 
+    async def _ask_around(self, parcels: Sequence[Parcel], batch: Batch, since: float) -> Answer | None:
+        """A door goes by the credential, in whichever record. Raises unless only grants are left unchecked."""
+        done = [parcel for parcel in parcels if (parcel.arrived or parcel.revoked_alone) and not parcel.claim.stray]
+        revoking = [parcel for parcel in done if parcel.revokes]
+        concerned = revoking if search_of(self._target).exclusive else done
+        asked = {key: value for parcel in revoking for key, value in parcel.claim.to_check.items()}
+        for person in filter(None, (parcel.claim.person for parcel in concerned)):
+            asked |= zip(keys_of(person, self._vault), credentials_of(person), strict=True)
+        answer = None
+        try:
+            if asked:
+                known = [parcel.record for parcel in concerned if parcel.record]
+                answer = await ask(self._target, self._vault, asked, suspects=batch.suspects, known=known, since=since)
+        except Exception:
+            if revoking:
+                raise
+            for parcel in concerned:
+                parcel.notes += (_UNCHECKED,)
+        for parcel in parcels:
+            parcel.asked_around = True
+        return answer and _news_in(answer, concerned, revoking, self._vault)
 
-def _conclude(parcel: _Parcel) -> None:
-    outcome = parcel.claim.outcome
-    outcome.failure = parcel.plan.shortfall if parcel.plan else None
-    outcome.confirmed = outcome.failure is None
-    outcome.revocation_confirmed = parcel.revokes
+
+def _news_in(answer: Answer, concerned: Sequence[Parcel], revoking: Sequence[Parcel], vault: Vault) -> Answer:
+    """Without the people's own credentials in their own records, which spares the store most of the work."""
+    own = {(key, p.remote_id) for p in concerned for key in keys_of(p.claim.person, vault)}
+    # Only a revocation has asked after the records in which a credential was sighted before.
+    settles = {
+        key
+        for p in revoking
+        if p.claim.delivery.revoked_at
+        for key in (*p.claim.to_check, *keys_of(p.claim.person, vault))
+    }
+    return replace(answer, found=[f for f in answer.found if (f.key, f.record.remote_id) not in own], settles=settles)
 
 
-def _not_kept(parcel: _Parcel) -> Failure:
-    if parcel.plan is None or parcel.record is None:
-        state = "still there" if parcel.record else "not there"
-        return Failure(Code.UPSTREAM_ERROR, f"the target accepted the change, but the record is {state}")
-    code = Code.INVALID_VALUE if parcel.claim.delivery.attempts + 1 >= _READ_BACKS else Code.UPSTREAM_ERROR
-    fields = parcel.differences
-    return Failure(code, f"the target accepted the change, but holds something else in {', '.join(fields)}", fields[0])
+def _as_failure(error: Exception) -> Failure:
+    if isinstance(error, StoreUnavailable):
+        return Failure(Code.UPSTREAM_ERROR, f"the delivery was cut short: {error}")
+    return failure_of(error)
+
+
+_UNCHECKED = "cards: it could not be checked whether another record has one of this person's credentials"

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,6 +10,8 @@ from gateway import tasks
 from gateway.model.deliveries import Delivery
 from gateway.model.errors import Rejection
 from gateway.targets import Target
+
+_ASKING_AROUND = 1.0
 
 
 class Watch:
@@ -66,10 +68,21 @@ class Waiters:
                 if not self._by_person[person_id]:
                     del self._by_person[person_id]
 
-    async def wait(self, watch: Watch, seconds: float) -> None:
-        """Until each target has answered or is known to be unable to."""
+    async def wait(self, watch: Watch, seconds: float, serial: int = 0, *, proof: bool = False) -> None:
+        """Until each target has answered or is known to be unable to, and has been asked about revocations to `serial`.
+
+        Unless the caller wants `proof`, only targets that can say quickly are waited for in that, and not for long.
+        """
         deadline = time.monotonic() + seconds
-        while not self._closing and any(map(self._may_answer, watch.awaited_targets())):
+        await self._until(watch, deadline, lambda: any(map(self._may_answer, watch.awaited_targets())))
+        if serial:
+            deadline = deadline if proof else min(deadline, time.monotonic() + _ASKING_AROUND)
+            await self._until(
+                watch, deadline, lambda: any(_is_asking(t, serial, proof) for t in self._targets.values())
+            )
+
+    async def _until(self, watch: Watch, deadline: float, is_waiting: Callable[[], bool]) -> None:
+        while not self._closing and is_waiting():
             if not await tasks.wait_for(watch.stirred, deadline - time.monotonic()):
                 return
 
@@ -94,3 +107,12 @@ class Waiters:
 
     def _may_answer(self, name: str) -> bool:
         return name in self._targets and self._targets[name].obstacle is None
+
+
+def _is_asking(target: Target, serial: int, thoroughly: bool) -> bool:
+    standing, search = target.standing, target.adapter.search
+    if target.adapter.people is None or standing.state == "down":
+        return False
+    return (thoroughly or bool(search and search.cheap)) and max(
+        standing.checked_through, standing.asked_in_vain
+    ) < serial

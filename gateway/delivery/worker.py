@@ -1,66 +1,85 @@
-"""The loop that serves one target's queue. Whatever is due when the target is free forms the next batch."""
+"""The loops that serve one target's queue. Whatever is due when the target is free forms the next batch.
+
+Deliveries that have timed out are tried one by one beside that loop, so a record that hangs holds up no other.
+"""
 
 import asyncio
 import time
-from collections.abc import Callable, Sequence
-from typing import Protocol
+from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import structlog
 
 from gateway import tasks
 from gateway.cluster.duties import Lease
+from gateway.delivery import claims, settlement
 from gateway.delivery.breaker import Breaker
-from gateway.delivery.courier import Courier
+from gateway.delivery.claims import Batch, Claim
+from gateway.delivery.courier import Attempt, Courier
 from gateway.delivery.pacing import Pacing
+from gateway.delivery.parcels import Result
 from gateway.metrics import Metrics
-from gateway.model.deliveries import backoff
+from gateway.model.deliveries import Outcome, backoff
 from gateway.model.errors import Code, Failure, StoreUnavailable
-from gateway.store import queue
+from gateway.store import queue, state, strays
 from gateway.store.database import Transaction
 from gateway.store.notices import Topic
-from gateway.store.queue import Claim, Lane
+from gateway.store.queue import Lane
 from gateway.store.store import Store
 from gateway.targets import Target
 
 log = structlog.get_logger()
+T = TypeVar("T")
 
 _CROWD, _LONGEST_LINGER = 8, 0.04
+_MOST_ALONE, _LOOK_FOR_LONERS = 3, 0.25
+_MAIN = 0
 _NO_PEOPLE = Failure(Code.UNSUPPORTED, "this target is not set up to hold people")
 
 
-class Repairs(Protocol):
-    """Reconciliation, as far as the worker needs it."""
+class Hooks(NamedTuple):
+    """How the worker tells the target's other background work."""
 
-    def on_contact(self) -> None: ...
-
-    def run_after(self, seconds: float) -> None: ...
-
-    async def survey(self) -> None: ...
+    # Must succeed before the target counts as up.
+    on_probe: Callable[[], Awaitable[None]]
+    on_contact: Callable[[], None]
+    # A credential was found that is to be taken off a record of nobody's.
+    on_sighting: Callable[[], None]
 
 
 class Worker:
     def __init__(
-        self, target: Target, store: Store, metrics: Metrics, lease: Lease, repairs: Repairs, grace: Callable[[], float]
+        self, target: Target, store: Store, metrics: Metrics, lease: Lease, hooks: Hooks, grace: Callable[[], float]
     ) -> None:
         """`grace` gives the seconds that a batch under way may still take once the worker is stopped."""
         self._target, self._store, self._metrics, self._lease = target, store, metrics, lease
-        self._repairs, self._grace = repairs, grace
+        self._hooks, self._grace = hooks, grace
         self._breaker = Breaker(target, store.database, lease)
-        self._wake = asyncio.Event()
+        self._wake, self._has_loners = asyncio.Event(), asyncio.Event()
         self._due_at: float | None = 0.0
+        self._strays_due_at: float | None = 0.0
         self._pacing = Pacing(target.config.batch_size)
-        self._inheriting = True
         self._lone_faults: set[str] = set()
+        # For each loop that serves deliveries alone, the person that it is at.
+        self._alone: dict[int, list[str]] = {}
 
     async def run(self) -> None:
-        notices = self._store.database.notices
+        notices, name = self._store.database.notices, f"worker {self._target.name}"
         self._target.link.bulk.before_write = self._lease.check
         with (
             notices.subscribed(self._queued, Topic.QUEUED, Topic.MISSED),
             notices.subscribed(lambda payload: self._queued(payload[0]), Topic.TARGET),
             notices.subscribed(self._retry, Topic.RETRY),
+            notices.subscribed(self._strays_queued, Topic.STRAYS, Topic.RETRY, Topic.MISSED),
         ):
-            await tasks.forever(self._step, f"worker {self._target.name}")
+            await self._persist(self._take_over)
+            self._has_loners.set()
+            async with asyncio.TaskGroup() as loops:
+                # One connection is left for the main loop.
+                for runner in range(1, max(1, min(_MOST_ALONE, self._target.config.max_connections - 1)) + 1):
+                    loops.create_task(tasks.forever(partial(self._step_alone, runner), name))
+                await tasks.forever(self._step, name)
 
     def probe_now(self) -> None:
         self._breaker.probe_at = 0.0
@@ -75,105 +94,180 @@ class Worker:
             self._due_at = 0.0
             self._wake.set()
 
-    async def _step(self) -> None:
-        if time.monotonic() >= self._breaker.probe_at and await self._breaker.probe(also=self._repairs.survey):
-            self._repairs.on_contact()
-        pause = self._breaker.probe_at - time.monotonic()
-        if self._breaker.closed and not self._target.paused and self._due_at is not None:
-            pause = min(pause, self._due_at - time.time())
-            if self._due_at <= time.time():
-                await self._finish_even_if_stopped(asyncio.create_task(self._serve()))
-                return
-        await tasks.wait_for(self._wake, pause)
+    def _strays_queued(self, name: str | None) -> None:
+        if name in (None, self._target.name):
+            self._strays_due_at = 0.0
+            self._wake.set()
 
-    async def _finish_even_if_stopped(self, batch: asyncio.Task[None]) -> None:
+    async def _take_over(self, transaction: Transaction) -> None:
+        await claims.inherit(transaction, self._target)
+        if bookmark := await state.BOOKMARKS[self._target.name].get(transaction.connection):
+            self._target.adapter.recall(bookmark)
+
+    def _is_due(self, due_at: float | None) -> bool:
+        return self._breaker.closed and not self._target.paused and due_at is not None and due_at <= time.time()
+
+    async def _step(self) -> None:
+        if time.monotonic() >= self._breaker.probe_at and await self._breaker.probe(also=self._hooks.on_probe):
+            self._hooks.on_contact()
+        if not (self._is_due(self._due_at) or self._is_due(self._strays_due_at)):
+            waits = [at - time.time() for at in (self._due_at, self._strays_due_at) if at is not None]
+            serving = self._breaker.closed and not self._target.paused
+            await tasks.wait_for(self._wake, min([self._breaker.probe_at - time.monotonic(), *(waits * serving)]))
+            return
+        try:
+            if self._is_due(self._due_at):
+                await self._even_if_stopped(self._serve())
+            if self._is_due(self._strays_due_at):
+                await self._even_if_stopped(self._remove_strays())
+        except Exception:
+            self._due_at = self._strays_due_at = 0.0
+            raise
+
+    async def _step_alone(self, runner: int) -> None:
+        await self._has_loners.wait()
+        self._has_loners.clear()
+        try:
+            async with self._store.database.reading() as connection:
+                loners = await queue.due_times_alone(connection, self._target.name, _MOST_ALONE)
+        except StoreUnavailable:
+            self._has_loners.set()
+            raise
+        if loners:
+            self._has_loners.set()
+        if any(self._is_due(due_at) and person_id not in self._busy(runner) for person_id, due_at in loners.items()):
+            await self._even_if_stopped(self._serve_alone(runner))
+        elif loners:
+            await asyncio.sleep(_LOOK_FOR_LONERS)
+
+    def _busy(self, besides: int) -> list[str]:
+        return [person_id for runner, ids in self._alone.items() if runner != besides for person_id in ids]
+
+    async def _even_if_stopped(self, work: Coroutine[Any, Any, None]) -> None:
+        batch = asyncio.create_task(work)
         try:
             await asyncio.shield(batch)
         except asyncio.CancelledError:
             await asyncio.wait([batch], timeout=self._grace())
             await tasks.cancel(batch)
             raise
-        except Exception:
-            self._due_at = 0.0
-            raise
 
     async def _serve(self) -> None:
-        target, database = self._target, self._store.database
         self._due_at = None
-        lane, claims = await database.write(self._claim, background=True)
-        if not claims:
-            self._inheriting = False
-            async with database.reading() as connection:
-                due_at = await queue.next_due(connection, target.name)
+        lane, batch = await self._write(partial(self._take, _MAIN, self._pacing.offers()))
+        if not batch.claims:
+            async with self._store.database.reading() as connection:
+                due_at = await queue.next_due(connection, self._target.name)
             self._due_at = due_at if self._due_at is None else self._due_at
             return
         self._due_at, started = 0.0, time.time()
-        if self._inheriting and any(claim.delivery.in_doubt for claim in claims):
-            self._inheriting = False
-            self._expect_late_write()
-        self._pacing.note(lane, len(claims), await self._attempt(claims))
-
-        async def settle(transaction: Transaction) -> None:
-            await self._lease.verify(transaction.connection)
-            await queue.settle(transaction, target.name, claims)
-
-        await database.write(settle, background=True)
-        self._report(claims)
-        self._repairs.on_contact()
+        self._pacing.note(lane, len(batch.claims), await self._deliver(_MAIN, batch))
         self._wake.clear()
         if len(self._lone_faults) > 2:
             # The target answers probes and fails every write: do not run through the whole queue at full speed.
             await tasks.wait_for(self._wake, backoff(len(self._lone_faults) - 2, longest=1))
-        elif len({c.delivery.request_id for c in claims if (c.delivery.due_at or 0) > started - 1}) > _CROWD:
+        elif len({c.delivery.request_id for c in batch.claims if (c.delivery.due_at or 0) > started - 1}) > _CROWD:
             # Callers who have just been answered tend to write again at once, and had better share the next batch.
             await tasks.wait_for(self._wake, min((time.time() - started) / 3, _LONGEST_LINGER))
 
-    def _expect_late_write(self) -> None:
-        """A request that timed out, or whose sender died, may yet be carried out, and undo a later one."""
-        self._repairs.run_after(self._target.config.timeout)
+    async def _serve_alone(self, runner: int) -> None:
+        async def take(transaction: Transaction) -> Batch:
+            _, batch = await self._take(runner, [(Lane.ALONE, 1)], transaction)
+            self._alone[runner] = [claim.delivery.person_id for claim in batch.claims]
+            return batch
 
-    async def _claim(self, transaction: Transaction) -> tuple[Lane, list[Claim]]:
-        await self._lease.verify(transaction.connection)
-        if self._target.paused:
-            return Lane.OTHERS, []
-        return await queue.claim(transaction, self._store.vault, self._target.name, self._pacing.offers())
-
-    async def _attempt(self, claims: Sequence[Claim]) -> int:
-        """Returns how many failed together although the target is up."""
-        target, fault = self._target, None
-        if target.adapter.people is None:
-            for claim in claims:
-                claim.outcome.failure = _NO_PEOPLE
-            return 0
         try:
-            courier = Courier(target.adapter.people, target.site)
-            await courier.deliver(claims, thorough=target.standing.unknown_records is not False)
-        except StoreUnavailable:
-            raise
-        except Exception as error:
-            fault = tasks.failure_of(error)
-            log.info("batch failed", target=target.name, code=fault.code, cause=fault.message)
-            if fault.code is Code.TIMEOUT:
-                self._expect_late_write()
+            if (batch := await self._write(take)).claims:
+                await self._deliver(runner, batch)
+        finally:
+            self._alone.pop(runner, None)
+
+    async def _remove_strays(self) -> None:
+        target, self._strays_due_at = self._target, None
+        batch = await self._write(lambda t: claims.take_strays(t, target, target.config.batch_size))
+        if batch.claims:
+            attempt, _ = await self._attempt(batch)
+            await self._write(lambda transaction: settlement.settle_strays(transaction, target, attempt))
+            self._report(attempt.results)
+        async with self._store.database.reading() as connection:
+            waiting = await strays.earliest(connection, target.name, 1)
+        if waiting and self._strays_due_at is None:
+            self._strays_due_at = waiting[0].due_at
+
+    async def _take(
+        self, runner: int, offers: Sequence[tuple[Lane, int]], transaction: Transaction
+    ) -> tuple[Lane, Batch]:
+        if self._target.paused:
+            return Lane.OTHERS, Batch([])
+        besides = self._busy(runner) if runner != _MAIN else ()
+        return await claims.take(transaction, self._store, self._target, runner, offers, besides)
+
+    async def _deliver(self, runner: int, batch: Batch) -> int:
+        """Returns how many failed together although the target is up."""
+        attempt, failed_together = await self._attempt(batch)
+        if await self._persist(lambda transaction: settlement.settle(transaction, self._target, runner, attempt)):
+            self._hooks.on_sighting()
+        if any(result.outcome.hangs for result in attempt.results):
+            self._has_loners.set()
+        self._report(attempt.results)
+        self._hooks.on_contact()
+        return failed_together
+
+    async def _attempt(self, batch: Batch) -> tuple[Attempt, int]:
+        target = self._target
+        if target.adapter.people is None:
+            return Attempt([Result(claim, Outcome(failure=_NO_PEOPLE), claim.late) for claim in batch.claims]), 0
+        attempt = await Courier(target, target.adapter.people, self._store.vault, self._set_aside).deliver(batch)
+        left_open, fault = [result for result in attempt.results if result.is_open], attempt.fault
+        if fault is None:
+            self._lone_faults.clear()
+            return attempt, len(left_open)
+        log.info("batch failed", target=target.name, code=fault.code, cause=fault.message)
+        if not await self._is_still_up(fault):
+            return attempt, 0
+        if fault.code is Code.TIMEOUT:  # Halving would cost a timeout each time.
+            for result in left_open:
+                result.outcome.failure, result.outcome.hangs = fault if len(left_open) == 1 else None, True
+        elif len(left_open) == 1 and fault.code is not Code.WRONG_DEVICE:
+            left_open[0].outcome.failure = fault
+            self._lone_faults.add(left_open.pop().claim.delivery.person_id)
+        return attempt, len(left_open)
+
+    async def _is_still_up(self, fault: Failure) -> bool:
+        try:
             if fault.code is Code.AUTH_FAILED:
                 await self._breaker.trip(fault)
-            if not (self._breaker.closed and await self._breaker.probe()):
-                return 0
-        left_open = [claim for claim in claims if not (claim.outcome.confirmed or claim.outcome.failure)]
-        if fault and len(left_open) == 1:
-            left_open[0].outcome.failure = fault
-            self._lone_faults.add(left_open.pop().delivery.person_id)
-        elif not fault:
-            self._lone_faults.clear()
-        return len(left_open)
+            return self._breaker.closed and await self._breaker.probe(also=self._hooks.on_probe)
+        except StoreUnavailable:  # What the attempt has learnt must still be stored.
+            return False
+        finally:
+            self._wake.set()
 
-    def _report(self, claims: Sequence[Claim]) -> None:
+    async def _set_aside(self, unsaved: Mapping[Claim, dict[str, str]]) -> None:
+        await self._write(lambda t: settlement.set_aside(t, self._store.vault, self._target.name, unsaved))
+
+    async def _write(self, job: Callable[[Transaction], Awaitable[T]]) -> T:
+        async def while_on_duty(transaction: Transaction) -> T:
+            await self._lease.verify(transaction.connection)
+            return await job(transaction)
+
+        return await self._store.database.write(while_on_duty, background=True)
+
+    async def _persist(self, job: Callable[[Transaction], Awaitable[T]]) -> T:
+        """For what must be stored before the next batch, however long the store is away."""
+        while True:
+            try:
+                return await self._write(job)
+            except StoreUnavailable as error:
+                log.warning("the store is unavailable", job=f"worker {self._target.name}", cause=str(error))
+                await asyncio.sleep(0.5)
+
+    def _report(self, results: Sequence[Result]) -> None:
         target, counts = self._target, {"applied": 0, "pending": 0, "failed": 0}
-        for claim in claims:
-            failure, delivery = claim.outcome.failure, claim.delivery
-            counts[
-                "applied" if claim.outcome.confirmed else "failed" if failure and not failure.passing else "pending"
-            ] += 1
+        for result in results:
+            failure, delivery = result.outcome.failure, result.claim.delivery
+            refused = failure and not failure.passing
+            counts["applied" if result.outcome.confirmed else "failed" if refused else "pending"] += 1
             if failure and failure != delivery.error:
                 log.warning(
                     "delivery not applied",
@@ -182,8 +276,8 @@ class Worker:
                     request_id=delivery.request_id,
                     **failure.to_json(),
                 )
-        self._metrics.batch_size.labels(target.config.vendor).observe(len(claims))
+        self._metrics.batch_size.labels(target.config.vendor).observe(len(results))
         for status, count in counts.items():
             self._metrics.deliveries.labels(target.name, status).inc(count)
-        request_ids = list({claim.delivery.request_id: None for claim in claims})
+        request_ids = list({result.claim.delivery.request_id: None for result in results})
         log.info("batch delivered", target=target.name, request_ids=request_ids, **counts)

@@ -9,7 +9,7 @@ import structlog
 
 from gateway import tasks
 from gateway.cluster.duties import Lease
-from gateway.model.deliveries import STRAY, backoff
+from gateway.model.deliveries import backoff
 from gateway.model.errors import Failure, StoreUnavailable
 from gateway.port import Events, Heard
 from gateway.store import deliveries, state
@@ -81,7 +81,7 @@ class Listener:
             linked = await deliveries.of_records(
                 connection, self._target.name, {e.holder for e in heard.events if e.holder}
             )
-            people = {d.remote_id: d.person_id for d in linked if not d.person_id.startswith(STRAY)}
+            people = {d.remote_id: d.person_id for d in linked}
             for event in heard.events:
                 event.target, event.person = self._target.name, people.get(event.holder)
                 if event.holder:

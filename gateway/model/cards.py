@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, StrictInt, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_validator
 
 from gateway.model.fields import Input
 
@@ -96,3 +96,14 @@ class Card(Input):
 def same_ending(one: str, other: str) -> bool:
     """Whether a reader that compares ids from the end takes these two for one card."""
     return one.endswith(other) or other.endswith(one)
+
+
+def _from_text(given: object) -> object:
+    try:
+        return Card.parse(given.strip()) if isinstance(given, str) and len(given) <= 100 else given
+    except ValueError:
+        raise ValueError("must be 6 to 32 hex digits, or a card such as 42:31007 or h10304:7:900") from None
+
+
+# A card as an object, or in its text form.
+AnyCard = Annotated[Card, BeforeValidator(_from_text, json_schema_input_type=Card | str)]

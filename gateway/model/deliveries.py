@@ -1,8 +1,9 @@
 """The life cycle of a delivery: one person on one target.
 
     any      --a change, a retry, drift-->  pending
-    pending  --the target confirms------->  applied   (a confirmed removal ends the delivery)
+    pending  --the target confirms------->  applied   (a removal then ends, unless the record is parked)
     pending  --a passing fault----------->  pending   due again after a backoff
+    pending  --confirmed, but in doubt---->  pending   see `gateway.model.doubt`
     pending  --the target refuses-------->  failed    due again only while a revocation is unconfirmed
 
 A delivery holds no payload. It says that the target is behind, and the worker sends the person as they are then,
@@ -15,15 +16,19 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
+from gateway.model.access import Access
+from gateway.model.doubt import AWAITS_CONFIRMATION, MAY_STILL_LAND, Spoken
 from gateway.model.errors import Failure
+from gateway.model.people import Person
 
 Status = Literal["applied", "pending", "failed"]
 SyncStatus = Literal["applied", "pending", "partial", "failed"]
 
-# A record of ours that belongs to nobody is removed under this prefix and its remote id. No person's id starts so.
+# No person's id starts so. Stores of format 0001 kept the removal of a stray record under it.
 STRAY = "~"
 LONGEST_BACKOFF = 60.0
 LONGEST_REVOCATION_BACKOFF = 5.0
+_WHILE_A_WRITE_MAY_LAND, _WHILE_UNCONFIRMED = 2.0, 3600.0
 
 
 def person_tag(site: str, person_id: str) -> str:
@@ -47,6 +52,17 @@ class Outcome:
     remote_id: str | None = None
     warnings: tuple[str, ...] = ()
     memo: dict[str, str] | None = None
+    # The target has no record of the person now.
+    absent: bool = False
+    # The record is as it should be, but a write that would undo that may land until this time.
+    unsure_until: float | None = None
+    # All was delivered that a restored store may deliver, and more is left.
+    held_back: bool = False
+    # The target did not answer in time, perhaps just for this record.
+    hangs: bool = False
+    # See `Delivery`.
+    left_open: tuple[str, ...] = ()
+    known_as: str | None = None
 
 
 @dataclass(slots=True)
@@ -61,17 +77,37 @@ class Delivery:
     # Since when access has been waiting to be taken away.
     revoked_at: float | None = None
     remote_id: str | None = None
-    # Stored before anything is sent: the target may hold something that we have not heard of.
+    # The target may hold something that we have not heard of.
     in_doubt: bool = False
     attempts: int = 0
     request_id: str | None = None
     groups: tuple[str, ...] = ()
-    # Credentials and remote groups once given here and since withdrawn, as `kind:value`. They are kept for good,
-    # because an old backup can bring one back, and only this tells it from something an administrator added.
+    # What `grant` has withdrawn since this was loaded, as `kind:value`. The store keeps that apart from deliveries.
     retired: tuple[str, ...] = ()
     error: Failure | None = None
     warnings: tuple[str, ...] = ()
     memo: dict[str, str] = field(default_factory=dict)
+    # When time alone changes what the record should hold.
+    review_at: float | None = None
+    # Its last try timed out, so it is tried by itself, beside the other work.
+    alone: bool = False
+    # After a lost grant: until when the record stays, switched off, if it holds something of others'.
+    kept_until: float | None = None
+    # `Assignment.set_aside`, encrypted.
+    set_aside: str | None = field(default=None, repr=False)
+    # The name in an adopted record, by which it is recognised until it bears our mark.
+    known_as: str | None = None
+    spoken: Spoken | None = None
+    # Kinds of credential that were all taken away, while an operator's own still work in the record.
+    left_open: tuple[str, ...] = ()
+
+    @property
+    def ended(self) -> bool:
+        return not self.wanted and self.status == "applied" and self.remote_id is None
+
+    @property
+    def parked(self) -> bool:
+        return not self.wanted and self.status == "applied" and self.remote_id is not None
 
     @property
     def answered(self) -> bool:
@@ -90,7 +126,9 @@ class Delivery:
         """Set the remote groups (None: the person should be gone). Returns whether that takes access away."""
         kept = groups or ()
         dropped = [f"group:{name}" for name in self.groups if name not in kept]
-        revokes = bool(dropped) or (self.wanted and groups is None)
+        revokes = Access(self.wanted, groups=frozenset(self.groups)).exceeds(
+            Access(groups is not None, groups=frozenset(kept))
+        )
         if retired := {*self.retired, *withdrawn, *dropped}:
             if groups is not None:
                 retired -= {*held, *(f"group:{name}" for name in kept)}
@@ -98,27 +136,44 @@ class Delivery:
         self.wanted, self.groups = groups is not None, kept
         return revokes
 
+    def plan_review(self, person: Person | None, keeps_expired_days: float | None, now: float) -> None:
+        moments = [self.kept_until]
+        if self.wanted and person and person.valid_until:
+            end = person.valid_until.timestamp()
+            moments = [end, None if keeps_expired_days is None else end + keeps_expired_days * 86400]
+        self.review_at = next((moment for moment in moments if moment and moment > now), None)
+
     def settle(self, revision: int, outcome: Outcome, now: float) -> None:
-        self.remote_id = outcome.remote_id or self.remote_id
+        self.remote_id = None if outcome.absent else outcome.remote_id or self.remote_id
+        self.in_doubt = not outcome.confirmed
+        self.alone = outcome.hangs
         if outcome.memo is not None:
             self.memo = outcome.memo
         if revision != self.revision:
-            self.in_doubt &= not outcome.confirmed
             return
         if outcome.confirmed or outcome.revocation_confirmed:
-            self.revoked_at = None
+            self.revoked_at, self.left_open = None, outcome.left_open
         elif outcome.found_too_wide:
             self.revoked_at = self.revoked_at or now
         if outcome.confirmed:
             self.status, self.error, self.warnings = "applied", None, outcome.warnings
-            self.due_at, self.attempts, self.in_doubt = None, 0, False
+            self.due_at, self.attempts, self.known_as = None, 0, outcome.known_as
+            self.set_aside = self.set_aside if self.parked else None
+        elif outcome.unsure_until:
+            self.status, self.error, self.attempts = "pending", MAY_STILL_LAND, 0
+            self.due_at = min(outcome.unsure_until, now + _WHILE_A_WRITE_MAY_LAND)
+        elif outcome.held_back:
+            self.status, self.error, self.attempts = "pending", AWAITS_CONFIRMATION, 2
+            self.due_at = now + _WHILE_UNCONFIRMED
         elif outcome.failure:
-            self.status = "pending" if outcome.failure.passing else "failed"
-            self.error, self.warnings = outcome.failure, outcome.warnings
-            self.attempts += 1
-            longest = LONGEST_REVOCATION_BACKOFF if self.revoked_at else LONGEST_BACKOFF
-            retried = outcome.failure.passing or self.revoked_at
-            self.due_at = now + backoff(self.attempts, longest) if retried else None
+            self._fail(outcome.failure, now)
+            self.warnings = outcome.warnings
+
+    def _fail(self, failure: Failure, now: float) -> None:
+        self.status, self.error = "pending" if failure.passing else "failed", failure
+        self.attempts += 1
+        longest = LONGEST_REVOCATION_BACKOFF if self.revoked_at else LONGEST_BACKOFF
+        self.due_at = now + backoff(self.attempts, longest) if failure.passing or self.revoked_at else None
 
 
 def overall(statuses: Iterable[str]) -> SyncStatus:

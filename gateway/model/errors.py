@@ -19,9 +19,21 @@ class Code(StrEnum):
     CAPACITY = "capacity"
     FORBIDDEN = "forbidden"
     UNSUPPORTED = "unsupported"
+    WRONG_DEVICE = "wrong_device"
+    RESTORED = "restored"
 
 
-PASSING = frozenset({Code.UNREACHABLE, Code.TIMEOUT, Code.AUTH_FAILED, Code.UPSTREAM_ERROR, Code.PAUSED})
+PASSING = frozenset(
+    {
+        Code.UNREACHABLE,
+        Code.TIMEOUT,
+        Code.AUTH_FAILED,
+        Code.UPSTREAM_ERROR,
+        Code.PAUSED,
+        Code.WRONG_DEVICE,
+        Code.RESTORED,
+    }
+)
 
 
 class TargetFailure(TypedDict):

@@ -23,6 +23,11 @@ EventType = Literal[
     "target.down",
     "target.updated",
     "events.gap",
+    "credential.revoked",
+    "credential.released",
+    "credential.dead",
+    "credential.live",
+    "pin.tried",
 ]
 EVENT_TYPES: tuple[EventType, ...] = get_args(EventType)
 

@@ -5,11 +5,12 @@ from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AfterValidator, ConfigDict, Field, StrictBool, ValidationInfo, field_validator, model_validator
 
+from gateway.model.access import Access
 from gateway.model.cards import Card
 from gateway.model.errors import Rejection
 from gateway.model.fields import Id, Input, Text, Time, matching, validated
 
-READ_ONLY = frozenset({"id", "version", "has_pin", "sync", "deleted", "updated_at"})
+READ_ONLY = frozenset({"id", "version", "has_pin", "sync", "deleted", "blocked", "updated_at"})
 _PLATE_SEPARATORS = str.maketrans("", "", " -.")
 T = TypeVar("T")
 
@@ -126,11 +127,22 @@ def writable(body: object) -> dict[str, Any]:
 
 def narrows(before: Person, after: Person) -> bool:
     """Whether the change takes away time or a credential. Groups are judged per target."""
-    return bool(
-        (before.active and not after.active)
-        or (after.valid_until and (not before.valid_until or after.valid_until < before.valid_until))
-        or (after.valid_from and (not before.valid_from or after.valid_from > before.valid_from))
-        or (before.pin and before.pin != after.pin)
-        or set(before.cards) - set(after.cards)
-        or set(before.plates) - set(after.plates)
+    return _access(before).exceeds(_access(after))
+
+
+def _access(person: Person) -> Access:
+    cards, plates = frozenset(card.key for card in person.cards), frozenset(person.plates)
+    return Access(person.active, person.valid_from, person.valid_until, cards, person.pin, plates)
+
+
+def has_expired(person: Person, now: float, days_ago: float = 0) -> bool:
+    return person.valid_until is not None and person.valid_until.timestamp() + days_ago * 86400 <= now
+
+
+def in_force(person: Person, *, blocked: bool, now: float) -> Person:
+    """The person as targets get them. We enforce their end too, since a target's clock may be wrong."""
+    return (
+        person.model_copy(update={"active": False})
+        if person.active and (blocked or has_expired(person, now))
+        else person
     )

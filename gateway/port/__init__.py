@@ -7,6 +7,7 @@ from gateway.port.jobs import attempt, check_options, invalid, neighbours, unsup
 from gateway.port.link import Channel, Link, Rehearsed, Reply, Request, unreadable
 from gateway.port.records import Assignment, Change, Page, Plan, Profile, Record, Written
 from gateway.port.remote_groups import RemoteGroups, pick_group
+from gateway.port.salvage import Salvage, may_be_one_record
 from gateway.port.search import CredentialSearch, Question
 
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "RemoteGroups",
     "Reply",
     "Request",
+    "Salvage",
     "Secret",
     "Section",
     "TargetConfig",
@@ -43,6 +45,7 @@ __all__ = [
     "cut",
     "in_halves",
     "invalid",
+    "may_be_one_record",
     "neighbours",
     "pick_group",
     "unreadable",

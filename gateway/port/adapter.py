@@ -136,6 +136,14 @@ class Adapter(ABC):
         """Changes when the target's records were replaced wholesale, if the vendor tells."""
         return None
 
+    @property
+    def bookmark(self) -> str | None:
+        """What the adapter must `recall` in order to notice a restore that happened while the gateway was stopped."""
+        return None
+
+    def recall(self, bookmark: str) -> None:  # noqa: B027
+        """Called before the first probe."""
+
     @abstractmethod
     async def probe(self) -> None:
         """A cheap request that proves address and credentials."""

@@ -116,6 +116,7 @@ class TargetConfig(Section):
     probe_interval: float = Field(5, gt=0, le=3600)
     paused: bool = Field(False, description="Start paused, until the first resume")
     events: bool = True
+    keep_parked_days: float = Field(30, ge=0, le=3650)
 
     @model_validator(mode="after")
     def _usable_url(self) -> Self:

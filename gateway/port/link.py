@@ -11,8 +11,10 @@ import asyncio
 import json
 import os
 import time
-from collections.abc import AsyncIterator, Callable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Mapping
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, nullcontext, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from email.utils import parsedate_to_datetime
 from typing import Any
@@ -24,6 +26,7 @@ from yarl import URL
 from gateway.model.errors import Code, TargetError, TooLarge, Unanswered
 from gateway.model.operations import MASK
 from gateway.port.config import TargetConfig
+from gateway.port.continuity import Continuity
 from gateway.port.tls import connector
 
 CONNECT_TIMEOUT = 3.0
@@ -31,6 +34,8 @@ DOOR_CONNECTIONS = 4
 LONGEST_GIVING_WAY = 0.1
 FIRST_LOGIN_PAUSE, LONGEST_LOGIN_PAUSE = 60.0, 900.0
 UNTRUSTED_CERTIFICATE = "untrusted_certificate"
+# With these a proxy says that it stopped waiting, not that the target stopped working.
+_GAVE_UP_WAITING = frozenset({502, 504, 520, 524})
 
 
 @dataclass(slots=True)
@@ -63,6 +68,25 @@ class Reply:
 
 def unreadable(what: str) -> Unanswered:
     return Unanswered(Code.UPSTREAM_ERROR, f"the target's reply made no sense: {what}")
+
+
+_LOOSE: ContextVar[list[Request] | None] = ContextVar("loose", default=None)
+
+
+@contextmanager
+def loose_writes() -> Iterator[list[Request]]:
+    """Collects the writes made inside that the target may still carry out, although nobody waits for them."""
+    loose: list[Request] = []
+    token = _LOOSE.set(loose)
+    try:
+        yield loose
+    finally:
+        _LOOSE.reset(token)
+
+
+def _note_loose(request: Request) -> None:
+    if (loose := _LOOSE.get()) is not None:
+        loose.append(request)
 
 
 class Rehearsed(Exception):
@@ -117,6 +141,8 @@ class Channel:
         """Raises `TargetError`."""
         if request.write and self.rehearsal is not None:
             raise Rehearsed
+        if request.write:
+            await self.link.vouch(self)
         async with self.own_slots:
             if self is self.link.bulk:
                 await self.link.make_way()
@@ -126,15 +152,26 @@ class Channel:
         async with self.slots:
             self.login.check()
             if request.write:
-                self.before_write()
+                return await self._write(request)
             try:
                 return await self.link.exchange(self.pool, request)
             except _Dropped:
                 # Most often a kept-alive connection that the target had closed meanwhile. A poll for events
                 # uses them up, so it is no more repeatable than a write.
-                if request.write or self.pool == "listen":
+                if self.pool == "listen":
                     raise
                 return await self.link.exchange(self.pool, request)
+
+    async def _write(self, request: Request) -> Reply:
+        self.before_write()
+        try:
+            reply = await self.link.exchange(self.pool, request)
+        except Unanswered:
+            _note_loose(request)
+            raise
+        if reply.status in _GAVE_UP_WAITING:
+            _note_loose(request)
+        return reply
 
     def note(self, masked: Callable[[], Request]) -> None:
         """Tell a dry run of a request, with its secrets masked. Logins and repeats are not noted."""
@@ -167,8 +204,9 @@ class Link:
         self._closed = False
         self._side_channels: list[Channel] = []
         self._door_commands, self._way_is_clear = 0, asyncio.Event()
-        # Rises with each sign that another device may be answering at this address.
-        self.doubts_of_identity = 0
+        self._continuity: defaultdict[str, Continuity] = defaultdict(Continuity)
+        # Raises unless the right device answers on the channel. None where devices cannot be told apart.
+        self.check_device: Callable[[Channel], Awaitable[None]] | None = None
         self._dated: tuple[str, float] | None = None
         shared, login = asyncio.Semaphore(config.max_connections), LoginGate()
         self.bulk = Channel(self, "main", login, shared, asyncio.Semaphore(config.max_connections))
@@ -204,7 +242,17 @@ class Link:
 
     def doubt_identity(self) -> None:
         """Have the device identified again before the next write."""
-        self.doubts_of_identity += 1
+        for continuity in self._continuity.values():
+            continuity.broken = True
+
+    def is_vouched_for(self, channel: Channel) -> bool:
+        return self.check_device is None or self._continuity[channel.pool].holds
+
+    async def vouch(self, channel: Channel) -> None:
+        """Make sure of the device, unless the connection is still the one on which that was last done."""
+        if self.check_device and not self.is_vouched_for(channel):
+            await self.check_device(channel)
+            self._continuity[channel.pool].broken = False
 
     def allow_login(self) -> None:
         for channel in (self.bulk, self.door, self.listen, *self._side_channels):
@@ -230,7 +278,7 @@ class Link:
             raise TargetError(Code.UNREACHABLE, "the target was taken out of service")
         if pool not in self._sessions:
             self._sessions[pool] = aiohttp.ClientSession(
-                connector=connector(self.config.tls),
+                connector=connector(self.config.tls, self._continuity[pool].new_socket),
                 cookie_jar=aiohttp.DummyCookieJar(),
                 middlewares=(self._without_resend,),
                 headers={"User-Agent": "access-gateway", "Accept-Encoding": "identity"},

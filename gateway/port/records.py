@@ -6,17 +6,18 @@ delivering a revocation alone.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple
 
+from gateway.model.access import ACCESS_FIELDS, Narrowing
 from gateway.model.credentials import Credential
 from gateway.model.errors import Failure
 from gateway.model.people import Person
 
 
 @dataclass(frozen=True, slots=True)
-class Profile:
+class Profile(Narrowing):
     """The managed part of a record. What a target cannot hold keeps its default here."""
 
     # By the person's field names (`first_name`, `attributes.dept`), or the adapter's own (`marker`); "" is empty.
@@ -35,33 +36,8 @@ class Profile:
     def differences(self, wanted: "Profile") -> dict[str, tuple[Any, Any]]:
         """Each field that differs, with its value here and in `wanted`."""
         pairs = {name: (self.text.get(name, ""), text) for name, text in wanted.text.items()}
-        pairs |= {name: (getattr(self, name), getattr(wanted, name)) for name in _ACCESS_FIELDS}
+        pairs |= {name: (getattr(self, name), getattr(wanted, name)) for name in ACCESS_FIELDS}
         return {name: pair for name, pair in pairs.items() if pair[0] != pair[1]}
-
-    def narrowed(self, wanted: "Profile") -> "Profile":
-        """This profile less all that `wanted` does not allow, and with nothing added."""
-        start = max(filter(None, (self.valid_from, wanted.valid_from)), default=None)
-        end = min(filter(None, (self.valid_until, wanted.valid_until)), default=None)
-        active = self.active and wanted.active
-        if not active or (start and end and start >= end):
-            active, start, end = False, self.valid_from, self.valid_until
-        return replace(
-            self,
-            active=active,
-            valid_from=start,
-            valid_until=end,
-            cards=self.cards & wanted.cards,
-            pin=self.pin if self.pin == wanted.pin else None,
-            plates=self.plates & wanted.plates,
-            groups=self.groups & wanted.groups,
-        )
-
-    def exceeds(self, wanted: "Profile") -> bool:
-        """Whether this lets someone in where `wanted` would not."""
-        return self.narrowed(wanted) != self
-
-
-_ACCESS_FIELDS = [part.name for part in fields(Profile) if part.name != "text"]
 
 
 @dataclass(slots=True)
@@ -119,7 +95,7 @@ class Assignment:
     person_id: str = ""
     # The adapter's own notes: it may change them in `read` and `write`, and they are kept between deliveries.
     memo: dict[str, str] = field(default_factory=dict)
-    # With no `person`: they have only lost the grant, and `Parking.plan` will be asked about their record.
+    # The person has only lost the grant, or is long expired, so `Parking.plan` will be asked about their record.
     may_return: bool = False
     # What others had put on the record and parking has taken off it. It is stored, encrypted, before the next write.
     # Once the person is back, `People.plan` and `write` put it back, and the gateway then empties this.

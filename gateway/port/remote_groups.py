@@ -22,6 +22,11 @@ def _missing(name: str) -> Failure:
     return Failure(Code.NOT_FOUND, f"the target has no group {name!r}", "groups")
 
 
+def managed_ids(memo: Mapping[str, str]) -> set[str]:
+    """The groups that the gateway has ever put an assignment's person in."""
+    return {group_id for key, group_id in memo.items() if key.startswith(("group:", "former:"))}
+
+
 class RemoteGroups:
     """Turns the names in grants into ids, and notes them in each assignment's memo.
 
@@ -76,5 +81,4 @@ class RemoteGroups:
             found = self._known.get(name)
             if f"group:{name}" not in assignment.memo and isinstance(found, Failure) and found.passing:
                 shortfall = found
-        managed = {group_id for key, group_id in assignment.memo.items() if key.startswith(("group:", "former:"))}
-        return frozenset(held - managed | wanted), shortfall
+        return frozenset(held - managed_ids(assignment.memo) | wanted), shortfall

@@ -18,15 +18,15 @@ class _Pinned(aiohttp.TCPConnector):
         return self.pin
 
 
-def connector(tls: Tls) -> aiohttp.TCPConnector:
+def connector(tls: Tls, socket_factory: aiohttp.SocketFactoryType | None = None) -> aiohttp.TCPConnector:
     if not tls.fingerprint:
-        return aiohttp.TCPConnector(limit=0, ssl=client_context(tls))
+        return aiohttp.TCPConnector(limit=0, socket_factory=socket_factory, ssl=client_context(tls))
     pin = aiohttp.Fingerprint(bytes.fromhex(tls.fingerprint))
     if not tls.legacy:
-        return aiohttp.TCPConnector(limit=0, ssl=pin)
+        return aiohttp.TCPConnector(limit=0, socket_factory=socket_factory, ssl=pin)
     if not hasattr(aiohttp.TCPConnector, "_get_fingerprint"):  # Without it the pin would go unchecked.
         raise CannotStart("this version of aiohttp cannot combine a fingerprint with legacy TLS")
-    pinned = _Pinned(limit=0, ssl=unverified_context(legacy=True))
+    pinned = _Pinned(limit=0, socket_factory=socket_factory, ssl=unverified_context(legacy=True))
     pinned.pin = pin
     return pinned
 

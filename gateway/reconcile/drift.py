@@ -4,89 +4,21 @@ A listing is only a first look: it may be stale, or skip rows while others write
 read again by itself before it counts as drift.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from datetime import datetime
-from typing import Any, Literal, NotRequired
+from collections.abc import Sequence
 
-from typing_extensions import TypedDict
-
-from gateway.delivery.courier import assignment_of
-from gateway.model.cards import Card
-from gateway.model.deliveries import STRAY, Delivery, person_tag
-from gateway.model.operations import MASK
-from gateway.port import Assignment, People, Profile, Record, cut
-from gateway.store import deliveries, queue
-from gateway.store.credentials import CredentialIndex, card_credential
-from gateway.store.queue import Claim
+from gateway.delivery.claims import Claim, claims_for
+from gateway.delivery.goals import goal_of, read_records, stored_goal
+from gateway.delivery.parcels import left_open
+from gateway.model.deliveries import Delivery, person_tag
+from gateway.model.errors import Code, TargetError
+from gateway.port import Assignment, People, Profile, Record, cut, in_halves
+from gateway.reconcile.findings import Difference, Drift, Survey, gains, shown_differences
+from gateway.reconcile.outsiders import Outsider, report_our_credentials
+from gateway.store import deliveries
 from gateway.store.store import Store
 from gateway.targets import Target
 
-Kind = Literal["missing", "edited", "stray", "foreign_card"]
 _AT_ONCE = 200
-
-
-class FieldDifference(TypedDict):
-    found: Any
-    wanted: Any
-
-
-class Difference(TypedDict):
-    kind: Kind
-    person: str | None
-    remote_id: str | None
-    name: NotRequired[str]
-    fields: NotRequired[dict[str, FieldDifference]]
-    # For `foreign_card`: the card, and whether `person` has lost it or still holds it.
-    card: NotRequired[str]
-    revoked: NotRequired[bool]
-
-
-@dataclass(slots=True)
-class Drift:
-    difference: Difference
-    delivery: Delivery | None = None
-    lets_in_too_much: bool = False
-
-
-@dataclass
-class Survey:
-    drift: list[Drift] = field(default_factory=list)
-    checked: int = 0
-    # Whether only the changes since a cursor were looked at.
-    partial: bool = False
-    cursor: str | None = None
-
-    def of_kind(self, kind: Kind) -> list[Drift]:
-        return [drift for drift in self.drift if drift.difference["kind"] == kind]
-
-
-def shown_differences(held: Profile, wanted: Profile) -> dict[str, FieldDifference]:
-    def shown(name: str, value: Any) -> Any:
-        if name == "pin":
-            return None if value is None else MASK
-        if isinstance(value, datetime):
-            return value.isoformat().replace("+00:00", "Z")
-        return sorted(value) if isinstance(value, frozenset) else value
-
-    pairs = held.differences(wanted).items()
-    return {name: {"found": shown(name, found), "wanted": shown(name, should)} for name, (found, should) in pairs}
-
-
-def name_of(record: Record) -> str:
-    text = record.profile.text
-    return " ".join(filter(None, (text.get("first_name"), text.get("last_name")))) or text.get("name", "")
-
-
-def readable_cards(texts: Iterable[str]) -> list[Card]:
-    """The cards that the gateway has a form for."""
-    cards = []
-    for text in sorted(texts):
-        try:
-            cards.append(Card.parse(text))
-        except ValueError:
-            continue
-    return cards
 
 
 class Comparison:
@@ -96,6 +28,7 @@ class Comparison:
         # Remote ids: records found as they should be, and records that have a person, in whatever state.
         self._sound: set[str] = set()
         self._claimed: set[str] = set()
+        self._unreadable: set[str] = set()
         # Records with our mark that have no person so far, with their tags.
         self._unclaimed: dict[str, str | None] = {}
 
@@ -104,6 +37,7 @@ class Comparison:
         changed: list[str] = []
         async for page in self._people.scan(cursor=cursor):
             survey.cursor, survey.partial = page.cursor, page.deleted is not None
+            self._unreadable.update(page.unreadable)
             for records in cut(page.records, _AT_ONCE):
                 await self._look_over(records)
             if page.deleted is not None:
@@ -117,46 +51,40 @@ class Comparison:
         else:
             async for linked in deliveries.walk(database, name, "linked"):
                 await self._read_again(linked)
+        if self._target.standing.restored_at:
+            await self._compare_unsettled()
         await self._confirm_strays()
+        for remote_id in sorted(self._unreadable):
+            self._note_unreadable(None, remote_id)
+        await self._target.link.vouch(self._target.link.bulk)
         return survey
+
+    async def of_some(self, listed: Sequence[Delivery]) -> Survey:
+        """Only these, each looked for by its tag too."""
+        await self._compare_each(listed)
+        await self._target.link.vouch(self._target.link.bulk)
+        return self._survey
 
     async def _look_over(self, records: Sequence[Record]) -> None:
         self._survey.checked += len(records)
         async with self._store.database.reading() as connection:
-            linked = await deliveries.of_records(
-                connection, self._target.name, [record.remote_id for record in records]
-            )
-            claims = {c.delivery.remote_id: c for c in await queue.with_people(connection, self._store.vault, linked)}
-        others_cards: list[tuple[Record, str | None, frozenset[str]]] = []
+            linked = await deliveries.of_records(connection, self._target.name, [r.remote_id for r in records])
+            claims = {c.delivery.remote_id: c for c in await claims_for(connection, self._store, self._target, linked)}
+        outsiders = []
         for record in records:
-            claim = claims.get(record.remote_id)
+            claim, planned = claims.get(record.remote_id), None
             if claim and claim.person and claim.delivery.status == "applied":
-                assignment = assignment_of(claim, self._target.site)
-                planned = self._people.plan(assignment, claim.person, record).profile
-                if record.tag in (None, assignment.tag) and not record.profile.differences(planned):
+                planned = stored_goal(self._target, self._people, claim, claim.assignment(), record).profile
+                if planned and self._is_sound(claim, record, planned):
                     self._sound.add(record.remote_id)
-                own = {card.text for card in claim.person.cards}
-                others_cards.append((record, claim.delivery.person_id, (record.profile.cards & planned.cards) - own))
-            elif not (claim or record.ours):
-                others_cards.append((record, None, record.profile.cards))
+            outsiders.append(Outsider(record, claim, planned))
             if record.ours and record.remote_id not in self._sound:
                 self._unclaimed[record.remote_id] = record.tag
-        await self._report_our_cards([entry for entry in others_cards if entry[2]])
+        await report_our_credentials(self._store, self._target, outsiders, self._survey)
 
-    async def _report_our_cards(self, entries: Sequence[tuple[Record, str | None, frozenset[str]]]) -> None:
-        cards = [(record, owner, card) for record, owner, texts in entries for card in readable_cards(texts)]
-        by_ending = self._target.adapter.capabilities.cards_matched_by_ending
-        async with self._store.database.reading() as connection:
-            holders = await CredentialIndex.load(
-                connection, dict(card_credential(card) for *_, card in cards), by_ending
-            )
-        for record, owner, card in cards:
-            alike = holders.alike(*card_credential(card))
-            if alike and not any(holding.held and holding.person_id == owner for holding in alike):
-                holding = max(alike, key=lambda holding: holding.held)
-                found = Difference(kind="foreign_card", person=holding.person_id, remote_id=record.remote_id)
-                found.update({"name": name_of(record), "card": card.text, "revoked": not holding.held})
-                self._survey.drift.append(Drift(found))
+    def _is_sound(self, claim: Claim, record: Record, planned: Profile) -> bool:
+        as_planned = record.tag in (None, claim.tag) and not record.profile.differences(planned)
+        return as_planned and left_open(claim, record) == claim.delivery.left_open
 
     async def _spare_unsettled(self) -> None:
         """A delivery that is under way or refused may own a record that it has not told the store of."""
@@ -169,40 +97,81 @@ class Comparison:
                 self._claimed.update(d.remote_id for d in page if d.remote_id)
         self._claimed.update(remote_id for remote_id, tag in self._unclaimed.items() if tag in tags)
 
+    async def _compare_unsettled(self) -> None:
+        """An operator who confirms a restore must see all that waits for it."""
+        seen = {drift.delivery.person_id for drift in self._survey.drift if drift.delivery}
+        for which in ("pending", "failed"):
+            async for page in deliveries.walk(self._store.database, self._target.name, which):
+                await self._compare_each([d for d in page if d.wanted and d.person_id not in seen])
+                seen.update(d.person_id for d in page)
+
     async def _read_again(self, linked: Sequence[Delivery]) -> None:
-        suspects = [d for d in linked if d.status == "applied" and d.remote_id not in self._sound]
         self._claimed.update(d.remote_id or "" for d in linked if d.status != "applied")
-        for some in cut(suspects, self._target.config.batch_size):
+        await self._compare_each([d for d in linked if d.status == "applied" and d.remote_id not in self._sound])
+
+    async def _compare_each(self, listed: Sequence[Delivery]) -> None:
+        async def compare(claims: Sequence[Claim]) -> None:
+            asked = [claim.assignment(look_for_tag=True) for claim in claims]
+            for each in zip(claims, asked, await read_records(self._people, claims, asked), strict=True):
+                self._compare(*each)
+
+        def unreadable(claim: Claim) -> None:
+            self._note_unreadable(claim.delivery, claim.delivery.remote_id)
+
+        failed: list[Claim] = []
+        for some in cut(listed, self._target.config.batch_size):
             async with self._store.database.reading() as connection:
-                claims = await queue.with_people(connection, self._store.vault, some)
-            assignments = [assignment_of(claim, self._target.site) for claim in claims]
-            for claim, assignment, record in zip(
-                claims, assignments, await self._people.read(assignments), strict=True
-            ):
-                self._claimed.update([record.remote_id] if record else [])
-                self._compare(claim, assignment, record)
+                claims = await claims_for(connection, self._store, self._target, some)
+            readable = [claim for claim in claims if claim.delivery.remote_id not in self._unreadable]
+            for claim in set(claims) - set(readable):
+                unreadable(claim)
+            if readable:
+                await in_halves(readable, compare, lambda claim, _: failed.append(claim), _may_be_one_record)
+            if failed:
+                await self._target.adapter.probe()  # Raises if it is the whole target.
+            while failed:
+                unreadable(failed.pop())
+
+    def _note_unreadable(self, delivery: Delivery | None, remote_id: str | None) -> None:
+        self._unreadable.discard(remote_id or "")
+        self._claimed.add(remote_id or "")
+        found = Difference(kind="unreadable", person=delivery.person_id if delivery else None, remote_id=remote_id)
+        self._survey.drift.append(Drift(found, gains=frozenset([f"{found['person']} unreadable"])))
 
     def _compare(self, claim: Claim, assignment: Assignment, record: Record | None) -> None:
-        delivery = claim.delivery
-        if claim.person is None or delivery.person_id.startswith(STRAY):
+        delivery, goal = claim.delivery, stored_goal(self._target, self._people, claim, assignment, record)
+        self._claimed.update([record.remote_id] if record else [])
+        found = Difference(
+            kind="edited" if record else "missing", person=delivery.person_id, remote_id=delivery.remote_id
+        )
+        if record and goal.plan:
+            fields = shown_differences(record.profile, goal.plan.profile)
+            if delivery.remote_id not in (None, record.remote_id):
+                fields["remote_id"] = {"found": record.remote_id, "wanted": delivery.remote_id}
+            if goal.plan.shortfall:
+                fields.setdefault("groups", {"found": sorted(record.profile.groups), "wanted": list(delivery.groups)})
+            if not fields:
+                self._survey.stale += [delivery] if left_open(claim, record) != delivery.left_open else []
+                return
+            found["fields"] = fields
+        elif record:
+            found["fields"] = {"remote_id": {"found": record.remote_id, "wanted": None}}
+        elif goal.plan is None:
             return
-        found = Difference(kind="missing", person=delivery.person_id, remote_id=delivery.remote_id)
-        if record is None:
-            self._survey.drift.append(Drift(found, delivery))
-            return
-        plan = self._people.plan(assignment, claim.person, record)
-        fields = shown_differences(record.profile, plan.profile)
-        if record.remote_id != delivery.remote_id:
-            fields["remote_id"] = {"found": record.remote_id, "wanted": delivery.remote_id}
-        if plan.shortfall:
-            fields.setdefault("groups", {"found": sorted(record.profile.groups), "wanted": list(delivery.groups)})
-        if fields:
-            found.update({"kind": "edited", "fields": fields})
-            self._survey.drift.append(Drift(found, delivery, record.profile.exceeds(plan.profile)))
+        drift = Drift(found, delivery, goal.narrowed(record) is not None)
+        if self._target.standing.restored_at and goal.plan:
+            allowed = goal_of(self._target, self._people, claim, assignment, record).profile
+            drift.gains = gains(delivery.person_id, allowed, goal.plan.profile)
+            found.setdefault("fields", shown_differences(Profile(active=False), goal.plan.profile))
+        self._survey.drift.append(drift)
 
     async def _confirm_strays(self) -> None:
         for remote_ids in cut(sorted(self._unclaimed.keys() - self._claimed), self._target.config.batch_size):
             for record in await self._people.read([Assignment(None, None, remote_id) for remote_id in remote_ids]):
                 if record and record.ours:
-                    found = Difference(kind="stray", person=None, remote_id=record.remote_id, name=name_of(record))
-                    self._survey.drift.append(Drift(found))
+                    found = Difference(kind="stray", person=None, remote_id=record.remote_id, name=record.name)
+                    self._survey.drift.append(Drift(found, tag=record.tag))
+
+
+def _may_be_one_record(error: TargetError) -> bool:
+    return error.failure.code is Code.UPSTREAM_ERROR or not error.failure.passing

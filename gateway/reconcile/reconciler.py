@@ -1,33 +1,43 @@
-"""Mending drift. Repairs go through the delivery queue, so they are ordered, retried and read back like any change."""
+"""One run of reconciliation: compare, hold back what is in doubt, mend the rest, and remember the outcome."""
 
 import asyncio
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import aclosing
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import aclosing, suppress
 from functools import partial
 
 import structlog
 from typing_extensions import TypedDict
 
+from gateway import tasks
 from gateway.config import Config
+from gateway.delivery import devices
 from gateway.delivery.waiting import Waiters
 from gateway.metrics import Metrics
-from gateway.model.deliveries import STRAY, Delivery
-from gateway.model.errors import Rejection
+from gateway.model.deliveries import Delivery
+from gateway.model.errors import Rejection, StoreUnavailable, TargetError
 from gateway.model.events import Event
 from gateway.port import People, cut
-from gateway.reconcile.drift import Comparison, Difference, Drift, Kind, Survey
-from gateway.store import deliveries, queue
+from gateway.proof.looking import look
+from gateway.reconcile import restores
+from gateway.reconcile.drift import Comparison
+from gateway.reconcile.findings import FOREIGN, Difference, Kind, Survey
+from gateway.reconcile.repairs import queue_repairs, still_current
+from gateway.reconcile.restores import Restore
+from gateway.store import deliveries, queue, sightings, strays
 from gateway.store.database import Transaction
+from gateway.store.notices import Topic
 from gateway.store.store import Store
 from gateway.targets import Target
+from gateway.tasks import failure_of
 
 log = structlog.get_logger()
 MOST_LISTED = 10_000
 _PER_COMMIT = 200
+_ASKED_AT_ONCE = 1000
 _STORE_MAY_BE_OLD = (
-    "This store is new or was restored, so a repair could undo a revocation that it has forgotten. "
+    "This store was restored, so a repair could undo a revocation that it has forgotten. "
     "Look at a dry run, then reconcile by hand."
 )
 
@@ -48,8 +58,10 @@ class ReconcileReport(TypedDict):
     retried: int
     # Deliveries that the target has yet to confirm; those people were not compared.
     pending: int
-    # Set if the strays were left in place.
+    # Set if repairs were held back.
     brake: Brake | None
+    # Set if the store had been restored, and this target not confirmed since.
+    restore: Restore | None
 
 
 def people_of(target: Target) -> People:
@@ -59,7 +71,15 @@ def people_of(target: Target) -> People:
 
 
 class Reconciler:
-    def __init__(self, store: Store, metrics: Metrics, waiters: Waiters, config: Callable[[], Config]) -> None:
+    def __init__(
+        self,
+        store: Store,
+        targets: Mapping[str, Target],
+        metrics: Metrics,
+        waiters: Waiters,
+        config: Callable[[], Config],
+    ) -> None:
+        self._targets = targets
         self._store, self._metrics, self._waiters, self._config = store, metrics, waiters, config
         self._turns: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
@@ -75,17 +95,16 @@ class Reconciler:
     ) -> ReconcileReport:
         """Raises `TargetError` if the target cannot be read, and then changes nothing."""
         async with self._turns[target.name]:
-            people = people_of(target)
-            await target.adapter.probe()
-            epoch = target.epoch
-            survey = await Comparison(target, people, self._store).run(cursor)
+            started, (survey, epoch) = time.time(), await self._compare(target, cursor)
             brake = await self._brake(target, len(survey.of_kind("stray")), confirmed_removals)
+            restore = await self._judge_restore(target, survey, actor, dry_run)
             retried = (await self._totals(target)).get("failed", 0)
             if not dry_run:
-                retried = await queue.retry_failed(self._store.database, target.name, None)
-                held = _held_back(target, survey, brake, asked=actor is not None)
-                await self._mend(target, [d for d in survey.drift if d.difference["kind"] not in held], actor, wait)
-                await self._remember(target, survey, epoch, held, actor)
+                held = _held_back(target, survey, brake)
+                retried = await self._mend(target, survey, held, actor, wait)
+                await self._remember(target, survey, (epoch, started), held, actor)
+        if restore and not (restore["confirmed"] or dry_run or brake):
+            brake = {"removals": 0, "message": restore["message"]}
         counts = Counter(str(drift.difference["kind"]) for drift in survey.drift)
         log.info("reconciled", target=target.name, dry_run=dry_run, checked=survey.checked, **counts)
         return {
@@ -97,6 +116,7 @@ class Reconciler:
             "retried": retried,
             "pending": (await self._totals(target)).get("pending", 0),
             "brake": brake,
+            "restore": restore,
         }
 
     async def survey(self, target: Target) -> None:
@@ -133,31 +153,89 @@ class Reconciler:
         )
         return {"removals": removals, "message": message}
 
-    async def _mend(self, target: Target, found: Sequence[Drift], actor: str | None, wait: float) -> None:
-        with self._waiters.watch({_row_id(drift) for drift in found}, limit=None) as watch:
+    async def _compare(self, target: Target, cursor: str | None) -> tuple[Survey, str]:
+        people = people_of(target)
+        try:
+            await target.adapter.probe()
+            await devices.admit(target, self._targets, self._store.database)
+            epoch = target.epoch
+            return await Comparison(target, people, self._store).run(cursor), epoch
+        except (StoreUnavailable, Rejection):
+            raise
+        except Exception as error:
+            failure = failure_of(error)
+            if failure.to_json() != target.standing.reconcile_error:
+                await self._store.database.write(lambda t: target.record(t, reconcile_error=failure.to_json()))
+            raise TargetError(failure.code, failure.message, failure.field, failure.vendor_code) from None
+
+    async def _judge_restore(self, target: Target, survey: Survey, actor: str | None, dry_run: bool) -> Restore | None:
+        if not (target.standing.restored_at and actor):
+            return None
+        if dry_run:
+            return await self._store.database.write(lambda t: restores.preview(t, target, survey))
+        holding = [name for name, other in self._targets.items() if other.adapter.people]
+        return await self._store.database.write(lambda t: restores.confirm(t, target, survey, actor, holding))
+
+    async def _mend(
+        self, target: Target, survey: Survey, held: Collection[Kind], actor: str | None, wait: float
+    ) -> int:
+        """Returns the number of failed deliveries that were queued again."""
+        database, deadline = self._store.database, time.monotonic() + wait
+        async with database.reading() as connection:
+            found = await still_current(
+                connection, target.name, [d for d in survey.drift if d.difference["kind"] not in held]
+            )
+            keys = survey.keys | await sightings.keys_on(connection, target.name)
+        retried = await queue.retry_failed(database, target.name, None)
+        # Before the repairs, so that a credential that came back is logged as live. It must not hold them up.
+        for some_keys in cut(keys, _ASKED_AT_ONCE):
+            with suppress(TargetError):
+                await look(target, self._store, some_keys, scanned=survey.suspects)
+        with self._waiters.watch({d.delivery.person_id for d in found if d.delivery}, limit=None) as watch:
             for some in cut(found, _PER_COMMIT):
-                job = partial(_queue_repairs, target.name, some, actor)
-                watch.expect(await self._store.database.write(job, background=True))
+                watch.expect(await database.write(partial(queue_repairs, target.name, some, actor), background=True))
+            for stale in cut(survey.stale, _PER_COMMIT):
+                await database.write(partial(_refresh, target.name, stale), background=True)
             await self._waiters.wait(watch, wait)
+        if survey.of_kind("stray") and "stray" not in held:
+            await self._wait_for_strays(target, deadline)
+        return retried
+
+    async def _wait_for_strays(self, target: Target, deadline: float) -> None:
+        database, tried = self._store.database, asyncio.Event()
+        with database.notices.subscribed(lambda _: tried.set(), Topic.CLEARED, Topic.TARGET):
+            while not target.obstacle:
+                async with database.reading() as connection:
+                    waiting = await strays.earliest(connection, target.name, 1)
+                if (
+                    not waiting
+                    or waiting[0].attempts > 1
+                    or not await tasks.wait_for(tried, deadline - time.monotonic())
+                ):
+                    return
 
     async def _remember(
-        self, target: Target, survey: Survey, epoch: str, held: Mapping[Kind, str], actor: str | None
+        self, target: Target, survey: Survey, begun: tuple[str, float], held: Mapping[Kind, str], actor: str | None
     ) -> None:
-        earlier, now = target.standing.reconciled, time.time()
-        foreign_cards = len(survey.of_kind("foreign_card"))
+        earlier, now, (epoch, started) = target.standing.reconciled, time.time(), begun
+        foreign, unreadable = len(survey.of_kind(*FOREIGN.values())), len(survey.of_kind("unreadable"))
         reconciled = {
             "at": now,
             "epoch": epoch,
             "full_at": earlier.get("full_at") if survey.partial else now,
             # Findings that remain would be lost to a run that looks only at what changed.
-            "cursor": None if held or foreign_cards else survey.cursor,
-            "foreign_cards": foreign_cards,
-            "repairs_held": sum(len(survey.of_kind(kind)) for kind in held),
+            "cursor": None if held or foreign or unreadable else survey.cursor,
+            "foreign_cards": foreign,
+            "repairs_held": len(survey.of_kind(*held)),
+            "unreadable": unreadable,
         }
-        sorted_out = {"unknown_records": False} if target.standing.unknown_records and not held else {}
+        settled = target.standing.unknown_records and not (held or target.standing.restored_at)
+        sorted_out = {"unknown_records": False} if settled else {}
 
         async def job(transaction: Transaction) -> None:
-            await target.record(transaction, reconciled=reconciled, **sorted_out)
+            before = await target.record(transaction, reconciled=reconciled, reconcile_error=None, **sorted_out)
+            if before.reconcile_by and before.reconcile_by <= started:
+                await target.record(transaction, reconcile_by=None)
             for kind, message in held.items():
                 data = {"kind": "held", "held": kind, "count": len(survey.of_kind(kind)), "message": message}
                 transaction.events.append(Event("drift.found", target.name, actor=actor, data=data))
@@ -169,43 +247,16 @@ class Reconciler:
             log.warning("repairs held back", target=target.name, reason=message)
 
 
-def _held_back(target: Target, survey: Survey, brake: Brake | None, *, asked: bool) -> dict[Kind, str]:
+def _held_back(target: Target, survey: Survey, brake: Brake | None) -> dict[Kind, str]:
     """The kinds of drift that are left for an operator to decide on, and why."""
     held: dict[Kind, str] = {"stray": brake["message"]} if brake else {}
-    if target.standing.unknown_records and not asked:
+    if target.standing.restored_at:
         kinds: tuple[Kind, ...] = ("missing", "edited")
         held |= {kind: _STORE_MAY_BE_OLD for kind in kinds if survey.of_kind(kind)}
     return held
 
 
-def _row_id(drift: Drift) -> str:
-    return drift.delivery.person_id if drift.delivery else f"{STRAY}{drift.difference['remote_id']}"
-
-
-async def _queue_repairs(
-    target: str, found: Sequence[Drift], actor: str | None, transaction: Transaction
-) -> list[Delivery]:
-    changes, now, queued = deliveries.DeliveryChanges(transaction), time.time(), []
-    loaded = changes.track(
-        await deliveries.of_people(transaction.connection, {_row_id(drift) for drift in found}, target)
+async def _refresh(target: str, stale: Sequence[Delivery], transaction: Transaction) -> None:
+    await queue.requeue(
+        transaction, await deliveries.of_people(transaction.connection, [d.person_id for d in stale], target)
     )
-    current = {delivery.person_id: delivery for delivery in loaded}
-    for drift in found:
-        difference, delivery, key = drift.difference, current.get(_row_id(drift)), None
-        if difference["kind"] == "foreign_card":
-            key = f"card:{difference['remote_id']}:{difference['card']}:{difference['revoked']}"
-            delivery = None
-        elif difference["kind"] == "stray":
-            delivery = delivery or Delivery(_row_id(drift), target, wanted=False, remote_id=difference["remote_id"])
-        elif not (delivery and drift.delivery and delivery.revision == drift.delivery.revision):
-            continue  # The person changed meanwhile, and is on the way already.
-        if delivery:
-            delivery.queue(now, revokes=drift.lets_in_too_much or not delivery.wanted)
-            changes.put(delivery)
-            queued.append(delivery)
-        data = {name: value for name, value in difference.items() if name != "person"}
-        transaction.events.append(
-            Event("drift.found", target, person=difference["person"], actor=actor, data=data, key=key)
-        )
-    await changes.save()
-    return queued

@@ -1,6 +1,7 @@
 """When a target is reconciled without being asked: on the schedule, when its epoch changes, and after doubts."""
 
 import asyncio
+import math
 import time
 from collections.abc import Callable
 
@@ -25,20 +26,11 @@ class Schedule:
         self._target, self._reconciler, self._config, self._turn = target, reconciler, config, turn
         self._due = asyncio.Event()
         self._failures = 0
-        # The earliest and the latest moment at which a run was asked for.
-        self._asked_for: tuple[float, float] | None = None
 
     def on_contact(self) -> None:
         """Call whenever the target has just answered."""
         if self._is_due():
             self._due.set()
-
-    def run_after(self, seconds: float) -> None:
-        moment = time.time() + seconds
-        self._asked_for = self._asked_for[0] if self._asked_for else moment, moment
-
-    async def survey(self) -> None:
-        await self._reconciler.survey(self._target)
 
     async def run(self) -> None:
         await tasks.forever(self._step, f"reconciliation {self._target.name}")
@@ -47,7 +39,7 @@ class Schedule:
         target, interval = self._target, self._config().reconcile.interval
         last = target.standing.reconciled
         overdue = bool(interval) and time.time() >= last.get("at", 0) + interval
-        overdue |= self._asked_for is not None and time.time() >= self._asked_for[0]
+        overdue |= time.time() >= (target.standing.reconcile_by or math.inf)
         return not target.obstacle and (overdue or last.get("epoch") != target.epoch)
 
     async def _step(self) -> None:
@@ -68,11 +60,7 @@ class Schedule:
         cursor = last.get("cursor") if time.time() < full_by and last.get("epoch") == target.epoch else None
         try:
             if self._is_due():
-                started = time.time()
                 await self._reconciler.run(target, cursor=cursor)
-                if self._asked_for and self._asked_for[0] <= started:
-                    latest = self._asked_for[1]
-                    self._asked_for = (latest, latest) if latest > started else None
             self._failures = 0
         except TargetError as error:
             self._failures += 1

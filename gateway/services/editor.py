@@ -5,45 +5,29 @@ and saves in a few more. So the cost of a commit barely depends on how many call
 """
 
 import time
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 from gateway.model.deliveries import Delivery
 from gateway.model.errors import Rejection
-from gateway.model.events import Event
+from gateway.model.events import Event, EventType
 from gateway.model.groups import Group, granted
-from gateway.model.people import Person, narrows, patched
-from gateway.store import deliveries, groups, people
-from gateway.store.credentials import CredentialIndex, Credentials, credentials_of
+from gateway.model.people import Person, narrows
+from gateway.port import Assignment, Record
+from gateway.services.assigning import Assigner, Change
+from gateway.services.caller import Caller
+from gateway.services.edits import Edit
+from gateway.store import erasure, groups, people, revocations
+from gateway.store.credentials import CredentialIndex, Keys, card_key, keys_of
 from gateway.store.database import Transaction
-from gateway.store.people import Stored
-from gateway.store.vault import Vault
+from gateway.store.people import Remains, Stored
+from gateway.store.revocations import BARRING, Revocation
+from gateway.store.store import Store
+from gateway.targets import Target, matched_by_ending
 
-_ANYONE = Person(first_name="-")
-_LOOKED_UP = ("cards", "pin", "plates", "groups")
 _EXCHANGE_ROUNDS = 20
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Edit:
-    id: str
-    # A person to put, a merge patch, or None to delete.
-    content: Person | dict[str, Any] | None = field(repr=False)
-    actor: str | None = None
-    request_id: str | None = None
-    # Raises a `Rejection` if the person (None: there is none) is not as the caller expects.
-    precondition: Callable[[Stored | None], None] | None = None
-    patch_creates: bool = False
-
-    def mentions(self) -> Person | None:
-        """A person with every credential and group that this edit can add."""
-        if not isinstance(self.content, dict):
-            return self.content
-        with suppress(Rejection):
-            return patched(_ANYONE, {name: self.content[name] for name in _LOOKED_UP if name in self.content})
-        return None
 
 
 @dataclass(slots=True)
@@ -53,179 +37,196 @@ class Receipt:
     changed: list[str]
     # Each of the person's deliveries as the edit left it.
     deliveries: list[Delivery]
+    warnings: list[str] = field(default_factory=list)
+    # The serial of the revocations that it made.
+    serial: int = 0
+
+
+class _Resolved(NamedTuple):
+    after: Person | None
+    had: Keys
+    has: Keys
+    warnings: list[str]
+
+    @property
+    def gained(self) -> Keys:
+        return {key: ending for key, ending in self.has.items() if key not in self.had}
 
 
 class Editor:
-    def __init__(self, transaction: Transaction, vault: Vault) -> None:
-        self._transaction, self._vault = transaction, vault
+    def __init__(self, transaction: Transaction, store: Store, targets: Mapping[str, Target]) -> None:
+        self._transaction, self._vault, self._targets = transaction, store.vault, targets
         self._now = time.time()
-        self._changes = deliveries.DeliveryChanges(transaction)
+        self._assigner = Assigner(transaction, store.site, targets, self._now)
         self._loaded: dict[str, Stored] = {}
         self._people: dict[str, Stored] = {}
         self._groups: dict[str, Group] = {}
         self._grants: dict[tuple[str, ...], dict[str, tuple[str, ...]]] = {}
-        self._deliveries: dict[str, dict[str, Delivery]] = {}
-        self._holders = CredentialIndex((), ())
+        self._index = CredentialIndex((), ())
+        self._revoked: dict[str, Revocation] = {}
+        # For each credential that an edit took away: the person as they were.
+        self._lost_by: dict[str, Stored] = {}
+        self._revoking: list[Receipt] = []
         # By the identity of the person, who is kept here so that it stays theirs.
-        self._derived: dict[int, tuple[Person | None, Credentials]] = {}
+        self._derived: dict[int, tuple[Person | None, Keys]] = {}
 
-    async def load(
-        self, ids: Collection[str], mentioned: Iterable[Person | None] = (), matched_by_ending: Collection[str] = ()
-    ) -> None:
+    async def load(self, ids: Collection[str], mentioned: Iterable[Person | None] = ()) -> None:
         connection = self._transaction.connection
         self._loaded = await people.load(connection, self._vault, ids)
         self._people = dict(self._loaded)
         group_ids = {group_id for stored in self._loaded.values() for group_id in stored.person.groups}
-        credentials: Credentials = {}
+        keys: Keys = {}
         for person in filter(None, mentioned):
             group_ids.update(person.groups)
-            credentials |= self._credentials_of(person)
+            keys |= self._keys_of(person)
         self._groups = await groups.load(connection, group_ids)
-        self._holders = await CredentialIndex.load(connection, credentials, matched_by_ending)
-        for delivery in self._changes.track(await deliveries.of_people(connection, self._loaded)):
-            self._deliveries.setdefault(delivery.person_id, {})[delivery.target] = delivery
+        self._index = await CredentialIndex.load(connection, keys, matched_by_ending(self._targets.values()))
+        self._revoked = await revocations.load(connection, self._index.revoked())
+        await self._assigner.load(self._loaded)
+
+    async def load_for(self, edits: Sequence[Edit]) -> "Editor":
+        await self.load({edit.id for edit in edits}, (edit.mentions() for edit in edits))
+        return self
 
     async def save(self) -> None:
-        connection = self._transaction.connection
-        changed = [
-            (self._loaded.get(key), now) for key, now in self._people.items() if now is not self._loaded.get(key)
-        ]
+        connection, loaded = self._transaction.connection, self._loaded
+        changed = [(loaded.get(key), now) for key, now in self._people.items() if now is not loaded.get(key)]
         await people.save(connection, self._vault, changed)
-        await self._holders.save(connection)
-        await self._changes.save()
-        await people.purge(connection, [now.id for _, now in changed if now.deleted])
+        await self._index.save(connection)
+        await self._save_revocations()
+        await self._assigner.save()
+        await erasure.purge(connection, [now.id for _, now in changed if now.deleted])
 
-    def apply(self, edit: Edit) -> Receipt | Rejection:
+    def apply(self, edit: Edit, caller: Caller) -> Receipt | Rejection:
         try:
-            after = self._resolve(edit)
-            had, has = self._credentials(edit.id), self._credentials_of(after)
-            self._holders.check(edit.id, {key: has[key] for key in has if key not in had})
+            resolved = self._resolve(edit)
+            self._index.check(edit.id, resolved.gained)
         except Rejection as rejection:
             return rejection.with_traceback(None)
-        return self._commit(edit, after, had, has)
+        return self._commit(edit, resolved, caller)
 
-    def exchange(self, edits: Sequence[Edit]) -> dict[Edit, Receipt]:
+    def exchange(self, edits: Sequence[Edit], caller: Caller) -> dict[Edit, Receipt]:
         """Apply as one step those edits, each to another person, that only stand in each other's way: a card swap."""
-        resolved: dict[Edit, tuple[Person | None, Credentials, Credentials]] = {}
+        resolved: dict[Edit, _Resolved] = {}
         for edit in edits:
             with suppress(Rejection):
-                after = self._resolve(edit)
-                resolved[edit] = after, self._credentials(edit.id), self._credentials_of(after)
+                resolved[edit] = self._resolve(edit)
         for _ in range(_EXCHANGE_ROUNDS):
-            trial, count = self._holders.copy(), len(resolved)
-            for edit, (_, had, has) in resolved.items():
+            trial, count = self._index.copy(), len(resolved)
+            for edit, (_, had, has, _) in resolved.items():
                 trial.move(edit.id, had, {key: had[key] for key in had if key in has})
-            for edit, (_, had, has) in list(resolved.items()):
-                gained = {key: has[key] for key in has if key not in had}
+            for edit, each in list(resolved.items()):
                 try:
-                    trial.check(edit.id, gained)
-                    trial.move(edit.id, {}, gained)
+                    trial.check(edit.id, each.gained)
+                    trial.move(edit.id, {}, each.gained)
                 except Rejection:
                     del resolved[edit]
             if len(resolved) == count:
-                return {edit: self._commit(edit, *state) for edit, state in resolved.items()}
+                return {edit: self._commit(edit, each, caller) for edit, each in resolved.items()}
         return {}
 
     def regrant(self, person_id: str, request_id: str | None) -> None:
         """Bring a person's deliveries in line with their groups, after one of those changed."""
-        person = self._people[person_id].live
-        self._assign(person_id, person, (), (), changed=False, narrowed=False, request_id=request_id)
+        stored = self._people[person_id]
+        keys = self._keys_of(stored.live)
+        self._assigner.assign(stored, self._grants_of(stored.live), Change(keys, keys, request_id))
 
-    def link(self, person_id: str, target: str, remote_id: str, request_id: str | None) -> Delivery | None:
+    def link(
+        self, person_id: str, target: str, record: Record, read_as: Assignment | None, revoked: Collection[str]
+    ) -> Delivery | None:
         """Make a record on the target this person's, unless they are not wanted there or already have one."""
-        delivery = self._deliveries.get(person_id, {}).get(target)
-        if delivery is None or not delivery.wanted or delivery.remote_id:
-            return None
-        delivery.remote_id = remote_id
-        delivery.queue(self._now, request_id=request_id)
-        self._changes.put(delivery)
-        return delivery
+        held = self._keys_of(self._people[person_id].live)
+        return self._assigner.link(person_id, target, record, read_as.memo if read_as else {}, held, revoked)
 
     def assume_groups(self, unsaved: dict[str, Group]) -> None:
         """For a preview: go on as if these groups existed."""
         self._groups |= unsaved
 
-    def _credentials(self, person_id: str) -> Credentials:
-        stored = self._people.get(person_id)
-        return self._credentials_of(stored.live) if stored else {}
-
-    def _credentials_of(self, person: Person | None) -> Credentials:
+    def _keys_of(self, person: Person | None) -> Keys:
         if id(person) not in self._derived:
-            self._derived[id(person)] = person, credentials_of(person, self._vault)
+            self._derived[id(person)] = person, keys_of(person, self._vault)
         return self._derived[id(person)][1]
 
-    def _resolve(self, edit: Edit) -> Person | None:
-        stored = self._people.get(edit.id)
-        before = stored.live if stored else None
-        if edit.precondition:
-            edit.precondition(stored)
-        if edit.content is None and stored:
-            return None
-        if isinstance(edit.content, Person):
-            keeps_pin = before and before.pin and "pin" not in edit.content.model_fields_set
-            after = edit.content.model_copy(update={"pin": before.pin}) if before and keeps_pin else edit.content
-        elif edit.content is not None and (before or edit.patch_creates):
-            after = patched(before, edit.content)
-        else:
-            raise Rejection.missing("person", edit.id)
-        if unknown := [group_id for group_id in after.groups if group_id not in self._groups]:
-            raise Rejection.invalid({"field": "groups", "message": f"there is no group {unknown[0]!r}"})
-        return after
-
-    def _commit(self, edit: Edit, after: Person | None, had: Credentials, has: Credentials) -> Receipt:
-        stored = self._people.get(edit.id)
-        before = stored.live if stored else None
-        changed = after.changes_from(before) if after else ["deleted"] if before else []
-        if changed:
-            version = stored.version + 1 if stored else 1
-            shown = after or self._people[edit.id].person.model_copy(update={"pin": None})
-            terms = people.terms_of(edit.id, shown)
-            self._people[edit.id] = Stored(edit.id, version, shown, after is None, self._now, terms)
-            self._holders.move(edit.id, had, has)
-            self._transaction.events.append(
-                Event(
-                    "person.updated" if after else "person.deleted",
-                    person=edit.id,
-                    actor=edit.actor,
-                    data={"version": version, "changed": changed, "request_id": edit.request_id},
-                    time=self._now,
-                )
-            )
-        self._assign(
-            edit.id,
-            after,
-            has,
-            had.keys() - has.keys(),
-            changed=changed not in ([], ["groups"]),
-            narrowed=bool(before and after and narrows(before, after)),
-            request_id=edit.request_id,
-        )
-        return Receipt(self._people[edit.id], changed, list(self._deliveries[edit.id].values()))
-
-    def _assign(
-        self,
-        person_id: str,
-        person: Person | None,
-        held: Collection[str],
-        withdrawn: Collection[str],
-        *,
-        changed: bool,
-        narrowed: bool,
-        request_id: str | None,
-    ) -> None:
+    def _grants_of(self, person: Person | None) -> dict[str, tuple[str, ...]]:
         group_ids = person.groups if person else ()
         if group_ids not in self._grants:
             self._grants[group_ids] = granted(self._groups[group_id] for group_id in group_ids)
-        grants = self._grants[group_ids]
-        existing = self._deliveries.setdefault(person_id, {})
-        for target in {**existing, **grants}:
-            remote_groups, delivery = grants.get(target), existing.get(target)
-            if delivery is None:
-                delivery = existing[target] = Delivery(person_id, target, groups=remote_groups or ())
-                delivery.queue(self._now, request_id=request_id)
-            elif changed or remote_groups != (delivery.groups if delivery.wanted else None):
-                revokes = delivery.grant(remote_groups, held, withdrawn)
-                delivery.queue(self._now, revokes=revokes or narrowed, request_id=request_id)
-            else:
-                continue
-            self._changes.put(delivery)
+        return self._grants[group_ids]
+
+    def _resolve(self, edit: Edit) -> _Resolved:
+        stored = self._people.get(edit.id)
+        visible = stored if stored and stored.remains != Remains.BLOCK else None
+        if edit.precondition:
+            edit.precondition(visible)
+        # A restored store may have forgotten the person, whom the targets have not.
+        if edit.content is None and not (visible or self._assigner.restored):
+            raise Rejection.missing("person", edit.id)
+        after, had = edit.applied_to(stored), self._keys_of(stored.live if stored else None)
+        if after and (unknown := [group_id for group_id in after.groups if group_id not in self._groups]):
+            raise Rejection.invalid({"field": "groups", "message": f"there is no group {unknown[0]!r}"})
+        warnings: list[str] = []
+        if after and self._revoked:
+            after, warnings = self._without_barred(after, had)
+        return _Resolved(after, had, self._keys_of(after), warnings)
+
+    def _without_barred(self, person: Person, had: Keys) -> tuple[Person, list[str]]:
+        barred = {
+            key: self._revoked[holding.key]
+            for key, ending in self._keys_of(person).items()
+            for holding in self._index.alike(key, ending)
+            if key not in had and holding.key in self._revoked and self._revoked[holding.key].reason in BARRING
+        }
+        if not barred:
+            return person, []
+        cards = tuple(card for card in person.cards if card_key(card)[0] not in barred)
+        plates = tuple(plate for plate in person.plates if f"plate:{plate}" not in barred)
+        warnings = [
+            "{}s: {} was left out".format(*key.split(":", 1))
+            + f", since {cause.key.partition(':')[2]} is reported {cause.reason}; release it if it has turned up"
+            for key, cause in barred.items()
+        ]
+        return person.model_copy(update={"cards": cards, "plates": plates}), warnings
+
+    def _commit(self, edit: Edit, resolved: _Resolved, caller: Caller) -> Receipt:
+        old, (after, had, has, warnings) = self._people.get(edit.id), resolved
+        before, was_blocked = old.live if old else None, bool(old and old.blocked)
+        blocked = was_blocked if edit.block is None else edit.block
+        changed = after.changes_from(before) if after else ["deleted"] if before or not old else []
+        changed += ["blocked"] * (blocked != was_blocked)
+        if changed:
+            self._people[edit.id] = self._next_version(edit.id, old, after, blocked)
+            self._index.move(edit.id, had, has)
+            data = {"version": self._people[edit.id].version, "changed": changed, "request_id": caller.request_id}
+            kind: EventType = "person.updated" if after else "person.deleted"
+            self._transaction.events.append(Event(kind, None, None, edit.id, caller.name, data, self._now))
+        new = self._people[edit.id]
+        was, now = old.in_force(self._now) if old else None, new.in_force(self._now)
+        change = Change(had, has, caller.request_id, changed, bool(was and now and narrows(was, now)), edit, not before)
+        receipt = Receipt(new, changed, self._assigner.assign(new, self._grants_of(after), change), warnings)
+        if old and (lost := had.keys() - has.keys()):
+            self._lost_by.update(dict.fromkeys(lost, old))
+            self._revoking.append(receipt)
+        return receipt
+
+    def _next_version(self, person_id: str, old: Stored | None, after: Person | None, blocked: bool) -> Stored:
+        shown = after or (old.person.model_copy(update={"pin": None}) if old else Person.model_construct())
+        version, terms = old.version + 1 if old else 1, people.terms_of(person_id, shown)
+        return Stored(
+            person_id, version, shown, not after, self._now, terms, blocked, None if after else Remains.DETAILS
+        )
+
+    async def _save_revocations(self) -> None:
+        connection, moved = self._transaction.connection, self._index.changed
+        await revocations.lift(connection, [key for key, row in moved.items() if row.held and key in self._revoked])
+        lost = {key: self._lost_by[key] for key, row in moved.items() if not row.held}
+        if not lost:
+            return
+        serial, rows = await revocations.next_serial(self._transaction), []
+        for key, holder in lost.items():
+            pin = holder.person.pin if key.startswith("pin:") else None
+            rows.append(
+                Revocation(key, serial, self._now, holder.id, self._vault.seal(pin.encode(), key) if pin else None)
+            )
+        await revocations.save(connection, rows)
+        for receipt in self._revoking:
+            receipt.serial = serial

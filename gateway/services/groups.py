@@ -19,7 +19,9 @@ from gateway.model.fields import suggestion
 from gateway.model.groups import Group, Right, granted, patched_group, rights
 from gateway.services.caller import Caller
 from gateway.services.editor import Editor
+from gateway.services.exposure import exposed_members
 from gateway.services.people import people_per_commit
+from gateway.services.sync import StillOpen, still_open
 from gateway.store import deliveries, groups, people, state
 from gateway.store.database import Transaction
 from gateway.store.store import Store
@@ -57,6 +59,8 @@ class GroupSync(TypedDict):
     status: SyncStatus
     members: int
     targets: dict[str, GroupTargetSync]
+    # As for a person. Those members count as failed or pending.
+    still_open: list[StillOpen]
 
 
 class Shift(TypedDict):
@@ -206,13 +210,24 @@ class GroupService:
             unreached = await groups.count_members(connection, group_id, progress["after"]) if progress else 0
             everyone = await groups.tally_deliveries(connection, group_id)
             reached = await groups.tally_deliveries(connection, group_id, progress["after"]) if progress else everyone
-        totals = {(tally.target, tally.status): tally.total for tally in reached}
+            exposed = await exposed_members(connection, self._store, group_id, concerned)
+        totals = Counter({(tally.target, tally.status): tally.total for tally in reached})
+        totals.update(
+            (target, "failed" if how == "open" else "pending")
+            for _, target, how in {(p, e.target, e.state) for p, e in exposed}
+        )
         targets: dict[str, GroupTargetSync] = {}
         for name in sorted({*concerned, *(tally.target for tally in everyone if tally.revoking or unreached)}):
             pending, failed = totals.get((name, "pending"), 0) + unreached, totals.get((name, "failed"), 0)
             counts = MemberCounts(applied=max(0, members - pending - failed), pending=pending, failed=failed)
             targets[name] = {"status": overall(status for status, some in counts.items() if some), "counts": counts}
-        return {"status": overall(each["status"] for each in targets.values()), "members": members, "targets": targets}
+        status = overall(each["status"] for each in targets.values())
+        return {
+            "status": status,
+            "members": members,
+            "targets": targets,
+            "still_open": [still_open(e) for _, e in exposed],
+        }
 
     async def resume(self) -> None:
         """Finish the changes that are under way, then wait for more."""
@@ -230,7 +245,7 @@ class GroupService:
             if progress is None:
                 return False
             members = await groups.members(connection, group_id, progress["after"], most)
-            editor = Editor(transaction, self._store.vault)
+            editor = Editor(transaction, self._store, self._targets)
             await editor.load(members)
             for person_id in members:
                 editor.regrant(person_id, progress["request_id"])

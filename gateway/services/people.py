@@ -1,38 +1,32 @@
 """Writing and reading people: commit, wait for the targets, report."""
 
 import asyncio
-from collections.abc import Collection, Iterable, Mapping, Sequence
+import time
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
 
 from sqlalchemy.ext.asyncio import AsyncConnection
 
+from gateway.config import Config
 from gateway.delivery.waiting import Waiters
-from gateway.model.deliveries import Delivery
+from gateway.model.cards import Card
 from gateway.model.errors import Rejection
-from gateway.model.groups import granted
+from gateway.model.people import Person
 from gateway.port import cut
-from gateway.services.editor import Edit, Editor, Receipt
-from gateway.services.sync import Sync, sync_of
-from gateway.store import deliveries, groups, people, search
+from gateway.services.caller import Caller
+from gateway.services.editor import Editor, Receipt
+from gateway.services.edits import Edit
+from gateway.services.pin_guard import PinGuard
+from gateway.services.reports import Report, Reports
+from gateway.store import credentials, deliveries, erasure, people, search
 from gateway.store.database import Transaction
-from gateway.store.people import Stored
+from gateway.store.people import Remains, Stored
 from gateway.store.store import Store
-from gateway.targets import Target
+from gateway.targets import Target, matched_by_ending
 from gateway.tasks import Batcher
 
 Result = Receipt | Rejection
-# A person's version (None: they are gone) and deliveries, after the wait.
-_Fresh = tuple[int | None, list[Delivery]]
 _MOST_PER_COMMIT = 100
-_SUPERSEDED = "a later write has replaced this one, and these statuses are about that"
-
-
-@dataclass(slots=True)
-class Report:
-    stored: Stored
-    sync: Sync
-    changed: Sequence[str] = ()
 
 
 def people_per_commit(targets: Collection[object]) -> int:
@@ -40,116 +34,180 @@ def people_per_commit(targets: Collection[object]) -> int:
     return max(20, min(_MOST_PER_COMMIT, 1000 // max(1, len(targets))))
 
 
-def matched_by_ending(targets: Iterable[Target]) -> set[str]:
-    return {kind for target in targets for kind in target.adapter.capabilities.cards_matched_by_ending}
-
-
 class PeopleService:
-    def __init__(self, store: Store, targets: Mapping[str, Target], waiters: Waiters) -> None:
-        self._store, self._targets, self._waiters = store, targets, waiters
-        self._commits = Batcher(self._commit, most=_MOST_PER_COMMIT, size=len)
-        self._lookups = Batcher(self._look_up, most=_MOST_PER_COMMIT, size=len)
+    def __init__(
+        self, store: Store, targets: Mapping[str, Target], waiters: Waiters, config: Callable[[], Config]
+    ) -> None:
+        self._store, self._targets, self._waiters, self._config = store, targets, waiters, config
+        self._reports, self._pins = Reports(store, targets), PinGuard(store, config)
+        self._commits = Batcher(self._commit, most=_MOST_PER_COMMIT, size=lambda call: len(call[1]))
 
-    async def write(self, edits: Sequence[Edit], wait: float, most_waiters: int) -> list[Report | Rejection]:
+    async def write(self, caller: Caller, edits: Sequence[Edit], wait: float) -> list[Report | Rejection]:
         """Apply the edits in order, then wait up to `wait` seconds for the targets. A refused edit stands alone."""
-        most = people_per_commit(self._targets)
-        with self._waiters.watch({edit.id for edit in edits}, most_waiters) if wait else nullcontext() as watch:
+        caller.require("people:write")
+        most, limit = people_per_commit(self._targets), self._config().limits.waiters
+        with self._waiters.watch({edit.id for edit in edits}, limit) if wait else nullcontext() as watch:
             results: list[Result] = []
             for some in cut(edits, most):
-                results += await self._commits.submit(some)
+                results += await self._commits.submit((caller, some))
             if blocked := _blocked(edits, results):
-                freed = await self._store.database.write(lambda transaction: self._exchange(transaction, blocked))
+                freed = await self._store.database.write(lambda t: self._exchange(t, caller, blocked))
                 results = [freed.get(edit, result) for edit, result in zip(edits, results, strict=True)]
+            await self._pins.note_refusals(caller, results)
             if watch:
-                watch.expect(d for result in results if isinstance(result, Receipt) for d in result.deliveries)
-                await self._waiters.wait(watch, wait)
+                receipts = [result for result in results if isinstance(result, Receipt)]
+                watch.expect(delivery for receipt in receipts for delivery in receipt.deliveries)
+                await self._waiters.wait(watch, wait, max((receipt.serial for receipt in receipts), default=0))
         reports: list[Report | Rejection] = []
         for part in cut(results, most):
-            reports += await self._reports(part, refresh=bool(wait))
+            made = iter(await self._reports.of_writes([r for r in part if isinstance(r, Receipt)], waited=bool(wait)))
+            reports += [next(made) if isinstance(result, Receipt) else result for result in part]
             if len(reports) < len(results):
                 await asyncio.sleep(0)
         return reports
 
-    async def rehearse(self, edits: Sequence[Edit]) -> list[Report | Rejection]:
+    async def write_one(self, caller: Caller, edit: Edit, wait: float) -> Report:
+        (report,) = await self.write(caller, [edit], wait)
+        if isinstance(report, Rejection):
+            raise report
+        return report
+
+    async def rehearse(self, caller: Caller, edits: Sequence[Edit]) -> list[Report | Rejection]:
         """What `write` would store and queue."""
+        caller.require("people:write")
+        edits, unchecked = await self._pins.ration(caller, edits)
         async with self._store.database.reading() as connection:
-            editor = await self.editor(Transaction(connection), edits)
+            editor = await self.editor(Transaction(connection)).load_for(edits)
         results = []
         for some in cut(edits, _MOST_PER_COMMIT):
-            results += [editor.apply(edit) for edit in some]
+            results += [editor.apply(edit, caller) for edit in some]
             await asyncio.sleep(0)
-        freed = editor.exchange(_blocked(edits, results))
-        return await self._reports([freed.get(e, result) for e, result in zip(edits, results, strict=True)], False)
+        freed = editor.exchange(_blocked(edits, results), caller)
+        results = [freed.get(edit, result) for edit, result in zip(edits, results, strict=True)]
+        for edit, result in zip(edits, results, strict=True):
+            if edit in unchecked and isinstance(result, Receipt):
+                result.warnings.append(unchecked[edit])
+        return [self._reports.of_write(result) if isinstance(result, Receipt) else result for result in results]
 
-    async def get(self, person_id: str) -> Report:
-        async with self._store.database.reading() as connection:
-            found = await people.load(connection, self._store.vault, [person_id])
-            if not found:
+    async def set_blocked(self, caller: Caller, person_id: str, blocked: bool, wait: float) -> Report:
+        return await self.write_one(caller, Edit(person_id, {}, block=blocked), wait)
+
+    async def add_card(self, caller: Caller, person_id: str, card: Card, *, reassign: bool, wait: float) -> Report:
+        async def edits(connection: AsyncConnection) -> list[Edit]:
+            key = credentials.card_key(card)
+            index = await credentials.CredentialIndex.load(
+                connection, dict([key]), matched_by_ending(self._targets.values())
+            )
+            holders = {holding.person_id: holding.key for holding in index.same(*key) if holding.held}
+            known = await people.load(connection, self._store.vault, {person_id, *holders})
+            if person_id not in known or known[person_id].deleted:
                 raise Rejection.missing("person", person_id)
-            return (await self._with_sync(connection, list(found.values())))[0]
+            taken = [_giving_up(known[other], holders[other]) for other in holders.keys() - {person_id} if reassign]
+            return [*taken, Edit(person_id, {"cards": [*known[person_id].person.cards, card]}, only=key[0])]
 
-    async def page(self, wanted: search.Search, after: str, limit: int) -> tuple[list[Report], str | None]:
+        return await self.write_together(caller, edits, wait)
+
+    async def write_together(
+        self, caller: Caller, build: Callable[[AsyncConnection], Awaitable[list[Edit]]], wait: float
+    ) -> Report:
+        """Edits that depend on what is stored: all or none, and each just as it is. The report is about the last."""
+        caller.require("people:write")
+
+        async def job(transaction: Transaction) -> list[Receipt]:
+            receipts = await self.apply_all(transaction, caller, await build(transaction.connection))
+            if warnings := receipts[-1].warnings:
+                raise Rejection(409, "conflict", warnings[0].partition(": ")[2])
+            return receipts
+
+        receipts = await self._store.database.write(job)
+        await self.wait_for([receipt.stored.id for receipt in receipts], wait, max(r.serial for r in receipts))
+        return (await self._reports.of_writes(receipts[-1:], waited=True))[0]
+
+    async def apply_all(self, transaction: Transaction, caller: Caller, edits: Sequence[Edit]) -> list[Receipt]:
+        editor, receipts = await self.editor(transaction).load_for(edits), []
+        for edit in edits:
+            if isinstance(result := editor.apply(edit, caller), Rejection):
+                raise result
+            receipts.append(result)
+        await editor.save()
+        return receipts
+
+    async def wait_for(self, ids: Collection[str], seconds: float, serial: int, *, proof: bool = False) -> None:
+        """For a write that is committed already, and so is not refused for there being too many waiters."""
+        with self._waiters.watch(ids, limit=None) as watch:
+            async with self._store.database.reading() as connection:
+                watch.expect(await deliveries.of_people(connection, ids))
+            await self._waiters.wait(watch, seconds, serial, proof=proof)
+
+    async def erase(self, caller: Caller, edit: Edit, wait: float) -> Report:
+        """Delete someone, if that has yet to happen, and forget at once who they were."""
+        caller.require("people:write")
+        try:
+            report = await self.write_one(caller, edit, wait)
+        except Rejection as rejection:
+            if rejection.status != 404:
+                raise
+            async with self._store.database.reading() as connection:
+                (report,) = await self._reports.of_stored(connection, [_departed(edit.id)])
+
+        async def job(transaction: Transaction) -> None:
+            stored = (await people.load(transaction.connection, self._store.vault, [edit.id])).get(edit.id)
+            if stored and not stored.deleted:
+                raise Rejection(409, "conflict", "the person was deleted, and has just been made anew")
+            await erasure.erase(transaction.connection, edit.id)
+
+        await self._store.database.write(job)
+        await erasure.clear_the_log(self._store.database)
+        return report
+
+    async def get(self, caller: Caller, person_id: str) -> Report:
+        caller.require("people:read")
+        async with self._store.database.reading() as connection:
+            stored = (await people.load(connection, self._store.vault, [person_id])).get(person_id)
+            is_gone = stored is None or stored.remains == Remains.BLOCK
+            (report,) = await self._reports.of_stored(connection, [stored or _departed(person_id)])
+        # To whoever watches a deletion, 404 says that it is done.
+        if is_gone and not report.sync.get("still_open"):
+            raise Rejection.missing("person", person_id)
+        return report
+
+    async def page(
+        self, caller: Caller, wanted: search.Search, after: str, limit: int
+    ) -> tuple[list[Report], str | None]:
+        caller.require("people:read")
         async with self._store.database.reading() as connection:
             found, following = await search.page(connection, self._store.vault, wanted, after, limit)
-            return await self._with_sync(connection, found), following
+            return await self._reports.of_stored(connection, found), following
 
-    async def editor(self, transaction: Transaction, edits: Sequence[Edit]) -> Editor:
-        editor = Editor(transaction, self._store.vault)
-        mentioned = (edit.mentions() for edit in edits)
-        await editor.load({edit.id for edit in edits}, mentioned, matched_by_ending(self._targets.values()))
-        return editor
+    def editor(self, transaction: Transaction) -> Editor:
+        return Editor(transaction, self._store, self._targets)
 
-    async def _commit(self, callers: list[Sequence[Edit]]) -> list[list[Result]]:
+    async def _commit(self, calls: list[tuple[Caller, Sequence[Edit]]]) -> list[list[Result]]:
         async def job(transaction: Transaction) -> list[list[Result]]:
-            editor = await self.editor(transaction, [edit for edits in callers for edit in edits])
-            results = [[editor.apply(edit) for edit in edits] for edits in callers]
+            editor = await self.editor(transaction).load_for([edit for _, edits in calls for edit in edits])
+            results = [[self._pins.refusal(c, edit) or editor.apply(edit, c) for edit in edits] for c, edits in calls]
             await editor.save()
             return results
 
         return await self._store.database.write(job)
 
-    async def _exchange(self, transaction: Transaction, edits: Sequence[Edit]) -> dict[Edit, Receipt]:
-        editor = await self.editor(transaction, edits)
-        receipts = editor.exchange(edits)
+    async def _exchange(self, transaction: Transaction, caller: Caller, edits: Sequence[Edit]) -> dict[Edit, Receipt]:
+        editor = await self.editor(transaction).load_for(edits)
+        receipts = editor.exchange(edits, caller)
         await editor.save()
         return receipts
 
-    async def _reports(self, results: Sequence[Result], refresh: bool) -> list[Report | Rejection]:
-        receipts = [result for result in results if isinstance(result, Receipt)] if refresh else []
-        unsettled = [r.stored.id for r in receipts if not all(delivery.answered for delivery in r.deliveries)]
-        fresh = await self._lookups.submit(unsettled) if unsettled else {}
-        return [self._report(r, fresh.get(r.stored.id)) if isinstance(r, Receipt) else r for r in results]
 
-    def _report(self, receipt: Receipt, fresh: _Fresh | None) -> Report:
-        version, theirs = fresh or (receipt.stored.version, receipt.deliveries)
-        sync = sync_of(theirs, self._targets, ended=[d.target for d in receipt.deliveries if not d.wanted])
-        if version != receipt.stored.version and not (version is None and receipt.stored.deleted):
-            sync.update({"superseded": True, "message": _SUPERSEDED})
-        return Report(receipt.stored, sync, receipt.changed)
-
-    async def _look_up(self, callers: list[list[str]]) -> list[dict[str, _Fresh]]:
-        everyone = {person_id for ids in callers for person_id in ids}
-        async with self._store.database.reading() as connection:
-            found = await _deliveries_by_person(connection, everyone)
-            versions = await people.versions(connection, everyone)
-        return [{person_id: (versions.get(person_id), found[person_id]) for person_id in ids} for ids in callers]
-
-    async def _with_sync(self, connection: AsyncConnection, found: list[Stored]) -> list[Report]:
-        # Read after the people, so that an `applied` is never about a version older than the one shown.
-        theirs = await _deliveries_by_person(connection, [stored.id for stored in found])
-        known = await groups.load(connection, {group_id for stored in found for group_id in stored.person.groups})
-        reports = []
-        for stored in found:
-            grants = granted(known[g] for g in stored.person.groups if g in known) if stored.live else {}
-            reports.append(Report(stored, sync_of(theirs[stored.id], self._targets, grants)))
-        return reports
+def _departed(person_id: str) -> Stored:
+    return Stored(person_id, 0, Person.model_construct(), True, 0, ())
 
 
-async def _deliveries_by_person(connection: AsyncConnection, ids: Collection[str]) -> dict[str, list[Delivery]]:
-    found: dict[str, list[Delivery]] = {person_id: [] for person_id in ids}
-    for delivery in await deliveries.of_people(connection, ids):
-        found[delivery.person_id].append(delivery)
-    return found
+def _giving_up(holder: Stored, key: str) -> Edit:
+    person = holder.in_force(time.time())
+    if person and person.active:
+        message = f"card {key.partition(':')[2]} belongs to {holder.id}, who is active; take it from them first"
+        raise Rejection(409, "conflict", message, [{"field": "card", "message": message}])
+    return Edit.taking_away(holder, key)
 
 
 def _blocked(edits: Sequence[Edit], results: Sequence[Result]) -> list[Edit]:

@@ -1,16 +1,18 @@
 """Reading and saving deliveries, with the tallies kept in step."""
 
 from collections import Counter
-from collections.abc import AsyncIterator, Collection, Iterable
+from collections.abc import AsyncIterator, Callable, Collection, Iterable
 from typing import Any, Literal
 
 import sqlalchemy as sa
+from pydantic import TypeAdapter
 from pydantic_core import from_json
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.deliveries import Delivery
+from gateway.model.doubt import Spoken
 from gateway.model.errors import Failure
-from gateway.store import sql
+from gateway.store import sql, strays
 from gateway.store.database import Database, Transaction
 from gateway.store.notices import Topic
 from gateway.store.tables import ON_ANY_TARGET, deliveries, tallies
@@ -24,9 +26,22 @@ _OF_PEOPLE_ON_TARGET = sa.select(deliveries).where(ON_TARGET, deliveries.c.perso
 _OF_RECORDS = sa.select(deliveries).where(ON_TARGET, deliveries.c.remote_id.in_(sql.KEYS))
 
 
+# The fields that share one JSON column, each with how it is read.
+_DETAILS: dict[str, Callable[[Any], Any]] = {
+    "groups": tuple,
+    "error": Failure.from_json,
+    "warnings": tuple,
+    "memo": dict,
+    "kept_until": float,
+    "set_aside": str,
+    "known_as": str,
+    "spoken": TypeAdapter(Spoken).validate_python,
+    "left_open": tuple,
+}
+
+
 def from_row(row: Any) -> Delivery:
     details = from_json(row.details)
-    error = details.get("error")
     return Delivery(
         person_id=row.person_id,
         target=row.target,
@@ -39,27 +54,31 @@ def from_row(row: Any) -> Delivery:
         in_doubt=row.in_doubt,
         attempts=row.attempts,
         request_id=row.request_id,
-        groups=tuple(details.get("groups", ())),
-        retired=tuple(details.get("retired", ())),
-        error=error and Failure.from_json(error),
-        warnings=tuple(details.get("warnings", ())),
-        memo=details.get("memo") or {},
+        review_at=row.review_at,
+        alone=row.alone,
+        **{name: _DETAILS[name](value) for name, value in details.items()},
     )
 
 
 def _to_row(d: Delivery) -> tuple[Any, ...]:
-    packed = "{}"
-    if d.groups or d.retired or d.error or d.warnings or d.memo:
-        error = d.error.to_json() if d.error else None
-        details = {"groups": d.groups, "retired": d.retired, "error": error, "warnings": d.warnings, "memo": d.memo}
-        packed = sql.dumps({name: value for name, value in details.items() if value})
+    details = {name: value for name in _DETAILS if (value := getattr(d, name))}
+    if d.error:
+        details["error"] = d.error.to_json()
     queue = (d.status, d.revision, d.wanted, d.due_at, d.revoked_at)
-    return (d.person_id, d.target, *queue, d.remote_id, d.in_doubt, d.attempts, d.request_id, packed)
+    tries = (d.remote_id, d.in_doubt, d.attempts, d.request_id)
+    return (d.person_id, d.target, *queue, *tries, sql.dumps(details) if details else "{}", d.review_at, d.alone)
 
 
 async def of_people(connection: AsyncConnection, ids: Collection[str], target: str | None = None) -> list[Delivery]:
     query = _OF_PEOPLE_ON_TARGET if target else _OF_PEOPLE
     return [from_row(row) for row in await sql.among(connection, query, ids, on=target)]
+
+
+async def by_person(connection: AsyncConnection, ids: Collection[str]) -> dict[str, list[Delivery]]:
+    found: dict[str, list[Delivery]] = {person_id: [] for person_id in ids}
+    for delivery in await of_people(connection, ids):
+        found[delivery.person_id].append(delivery)
+    return found
 
 
 async def of_records(connection: AsyncConnection, target: str, remote_ids: Collection[str]) -> list[Delivery]:
@@ -89,10 +108,13 @@ async def walk(
 
 
 async def totals(connection: AsyncConnection) -> dict[str, dict[str, int]]:
-    """For each target that has deliveries, their number by status."""
+    """For each target that has deliveries, their number by status. Strays that await removal count as pending."""
     found: dict[str, dict[str, int]] = {}
     for target, status, total in await connection.execute(sa.select(tallies).where(tallies.c.total > 0)):
         found.setdefault(target, {})[status] = total
+    for target, (count, _) in (await strays.backlog(connection)).items():
+        counts = found.setdefault(target, {})
+        counts["pending"] = counts.get("pending", 0) + count
     return found
 
 
@@ -100,7 +122,8 @@ async def oldest_revocations(connection: AsyncConnection) -> dict[str, float]:
     waiting = deliveries.c.revoked_at
     oldest = sa.select(sa.func.min(waiting)).where(deliveries.c.target == tallies.c.target, waiting.is_not(None))
     query = sa.select(tallies.c.target, oldest.scalar_subquery()).where(tallies.c.status == "pending")
-    return {target: since for target, since in await connection.execute(query) if since}
+    found = {target: since for target, since in await connection.execute(query) if since}
+    return found | {t: min(since, found.get(t, since)) for t, (_, since) in (await strays.backlog(connection)).items()}
 
 
 class DeliveryChanges:
@@ -138,4 +161,6 @@ class DeliveryChanges:
         )
         for target in {delivery.target for delivery in kept if delivery.due_at}:
             self._transaction.notify(Topic.QUEUED, target)
+        if reviews := [delivery.review_at for delivery in kept if delivery.review_at and delivery.due_at]:
+            self._transaction.notify(Topic.REVIEW, min(reviews))
         self._saved, self._changes = {}, {}

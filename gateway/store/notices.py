@@ -13,6 +13,11 @@ class Topic(StrEnum):
     TARGET = "target"  # [target, what changed in its standing]
     RETRY = "retry"  # a target's name
     EVENTS = "events"
+    REVOKED = "revoked"  # Targets have more credentials to be asked about.
+    REVIEW = "review"  # The earliest `review_at` that was just set.
+    DOUBT = "doubt"  # The name of a target that has a late write to look out for.
+    STRAYS = "strays"  # The name of a target that has strays to remove.
+    CLEARED = "cleared"  # A withdrawal was confirmed, or a sighting or stray is gone.
     MISSED = "missed"  # Notices may have been lost: look again.
 
 

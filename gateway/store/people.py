@@ -4,25 +4,34 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from gateway.model.people import Person
+from gateway.model.people import Person, in_force
 from gateway.store import sql
-from gateway.store.tables import ON_ANY_TARGET, deliveries, memberships, people, terms
+from gateway.store.tables import memberships, people, terms
 from gateway.store.vault import Vault
 
 LONGEST_TERM = 128
 _NO_LETTER = re.compile(r"\W")
 _BY_ID = sa.select(people).where(people.c.id.in_(sql.KEYS))
 _VERSIONS = sa.select(people.c.id, people.c.version).where(people.c.id.in_(sql.KEYS))
-_GONE_EVERYWHERE = sa.select(people.c.id, people.c.terms).where(
-    people.c.id.in_(sql.KEYS),
-    people.c.deleted,
-    ~sa.exists().where(ON_ANY_TARGET, deliveries.c.person_id == people.c.id),
-)
+# The document of a deleted person whose details are gone.
+NAMELESS = "{}"
+
+
+class Remains(StrEnum):
+    """What is left of a deleted person."""
+
+    # All but the PIN, until every target has confirmed the removal.
+    DETAILS = "details"
+    # Only the id, and that goes too once every target has confirmed.
+    ERASING = "erasing"
+    # Only the id, so that making the person anew does not lift their block. Callers do not see it.
+    BLOCK = "block"
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,10 +43,15 @@ class Stored:
     deleted: bool
     updated_at: float
     terms: tuple[str, ...]
+    blocked: bool = False
+    remains: Remains | None = None
 
     @property
     def live(self) -> Person | None:
         return None if self.deleted else self.person
+
+    def in_force(self, now: float) -> Person | None:
+        return None if self.deleted else in_force(self.person, blocked=self.blocked, now=now)
 
 
 def words(text: str) -> list[str]:
@@ -61,11 +75,13 @@ def terms_of(person_id: str, person: Person) -> tuple[str, ...]:
 
 
 def from_row(row: Any, vault: Vault) -> Stored:
-    person_id, version, document, sealed_pin, deleted, updated_at, listed = row
-    person = Person.model_validate_json(document)
-    if sealed_pin:
-        person = person.model_copy(update={"pin": vault.open(sealed_pin, person_id).decode()})
-    return Stored(person_id, version, person, deleted, updated_at, tuple(listed.split()))
+    person = Person.model_construct() if row.document == NAMELESS else Person.model_validate_json(row.document)
+    if row.sealed_pin:
+        person = person.model_copy(update={"pin": vault.open(row.sealed_pin, row.id).decode()})
+    remains = Remains(row.remains) if row.remains else None
+    return Stored(
+        row.id, row.version, person, row.deleted, row.updated_at, tuple(row.terms.split()), row.blocked, remains
+    )
 
 
 async def load(connection: AsyncConnection, vault: Vault, ids: Collection[str]) -> dict[str, Stored]:
@@ -86,19 +102,22 @@ async def save(connection: AsyncConnection, vault: Vault, changes: Collection[tu
         await sql.upsert(connection, table, sorted(new - old))
 
 
-async def purge(connection: AsyncConnection, ids: Collection[str]) -> None:
-    """Forget those among `ids` who are deleted and on no target any more."""
-    gone = await sql.among(connection, _GONE_EVERYWHERE, ids)
-    await sql.delete(connection, terms, [(term, person_id) for person_id, listed in gone for term in listed.split()])
-    await sql.delete(connection, people, [(person_id,) for person_id, _ in gone])
-
-
 def _to_row(stored: Stored, vault: Vault) -> tuple[Any, ...]:
     pin = stored.person.pin
-    document = stored.person.model_dump_json(exclude_none=True)
+    document = stored.person.model_dump_json(exclude_none=True) if stored.person.name else NAMELESS
     sealed_pin = vault.seal(pin.encode(), stored.id) if pin else None
     listed = " " + " ".join(stored.terms)
-    return stored.id, stored.version, document, sealed_pin, stored.deleted, stored.updated_at, listed
+    return (
+        stored.id,
+        stored.version,
+        document,
+        sealed_pin,
+        stored.deleted,
+        stored.updated_at,
+        listed,
+        stored.blocked,
+        stored.remains,
+    )
 
 
 def _term_rows(stored: Stored) -> Iterable[tuple[str, ...]]:

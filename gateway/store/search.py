@@ -9,12 +9,14 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.deliveries import SyncStatus
 from gateway.store import deliveries, sql, tables
-from gateway.store.people import Stored, from_row, words
+from gateway.store.people import Remains, Stored, from_row, words
 from gateway.store.tables import ON_ANY_TARGET, memberships, people, terms
 from gateway.store.vault import Vault
 
 # Beyond this many matches an index is no longer "small": walking people in order finds a page sooner.
 _FEW = 2000
+_VISIBLE = people.c.remains.is_distinct_from(Remains.BLOCK.value)
+_NOT_PARKED = tables.deliveries.c.wanted | (tables.deliveries.c.status != "applied")
 _LAST_CHARACTER = "\U0010ffff"
 
 
@@ -31,7 +33,7 @@ async def page(
     connection: AsyncConnection, vault: Vault, search: Search, after: str, limit: int
 ) -> tuple[list[Stored], str | None]:
     """People after the position `after`, and the position of the next page. Without `q` they come in order of id."""
-    query = sa.select(people).where(*_sync_conditions(search), *await _shortlist(connection, search))
+    query = sa.select(people).where(_VISIBLE, *_sync_conditions(search), *await _shortlist(connection, search))
     in_group = (memberships.c.person_id == people.c.id) & (memberships.c.group_id == search.group)
     order: list[sa.ColumnElement[Any]] = [people.c.id]
     if wanted := words(search.q or ""):
@@ -48,10 +50,12 @@ async def page(
         query, order = query.join(memberships, in_group), [memberships.c.person_id]
     position = [*after.split(" "), ""][: len(order)]
     query = query.where(sa.tuple_(*order) > sa.tuple_(*map(sa.literal, position))).order_by(*order)
-    rows = (await connection.execute(query.add_columns(*order).limit(limit + 1))).all()
+    rows = (
+        await connection.execute(query.add_columns(*(column.label(None) for column in order)).limit(limit + 1))
+    ).all()
     width = len(people.columns)
     following = " ".join(rows[limit - 1][width:]) if len(rows) > limit else None
-    return [from_row(row[:width], vault) for row in rows[:limit]], following
+    return [from_row(row, vault) for row in rows[:limit]], following
 
 
 async def with_term(connection: AsyncConnection, wanted: Collection[str]) -> set[str]:
@@ -71,7 +75,7 @@ async def _rarest(connection: AsyncConnection, wanted: list[str]) -> str:
 
 def _sync_conditions(search: Search) -> list[sa.ColumnElement[bool]]:
     def has(*conditions: sa.ColumnElement[bool]) -> sa.Exists:
-        return sa.exists().where(there, tables.deliveries.c.person_id == people.c.id, *conditions)
+        return sa.exists().where(there, tables.deliveries.c.person_id == people.c.id, _NOT_PARKED, *conditions)
 
     status, there = (
         tables.deliveries.c.status,

@@ -63,6 +63,8 @@ BALLAST = Value[str]("ballast")
 EVENTS_PRUNED = Value[int]("events_pruned")
 # When the store was last put back from a copy. It stays until an operator has confirmed every target.
 RESTORED_AT = Value[float]("restored_at")
+# The serial of the latest revocation.
+LAST_REVOCATION = Value[int]("last_revocation")
 
 # The fields of `gateway.targets.Standing`.
 STANDINGS = Values[dict[str, Any]]("target")
@@ -70,6 +72,14 @@ STANDINGS = Values[dict[str, Any]]("target")
 LISTENER_CURSORS = Values[Any]("events")
 # The id of the last event that each webhook has accepted.
 WEBHOOK_CURSORS = Values[int]("webhook")
+# The target that each device is known as, by what `Adapter.identify` gave.
+DEVICES = Values[str]("device")
+# By `target/runner`: the batch under way, as the revision of each person's delivery. Stored before anything is sent.
+BATCHES = Values[dict[str, int]]("batch")
+# Each target's `Adapter.bookmark` after its last batch.
+BOOKMARKS = Values[str]("bookmark")
+# After a restore: a short digest of each gain that the last dry run showed an operator.
+PREVIEWS = Values[list[str]]("preview")
 # Changes of groups that have yet to reach all members.
 REGRANTS = Values[Regrant]("regrant")
 

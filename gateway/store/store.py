@@ -25,6 +25,7 @@ log = structlog.get_logger()
 class Store:
     database: Database
     vault: Vault
+    site: str
 
 
 @asynccontextmanager
@@ -89,7 +90,7 @@ async def open_store(
                 sign=restore["sign"],
             )
         async with witness.following() if witness else nullcontext():
-            yield Store(database, opened)
+            yield Store(database, opened, site)
 
 
 def lock(path: Path, held: ExitStack, *, create: bool) -> None:

@@ -31,7 +31,11 @@ people = sa.Table(
     sa.Column("deleted", sa.Boolean, nullable=False),
     sa.Column("updated_at", sa.Double, nullable=False),
     sa.Column("terms", sa.Text, nullable=False),
+    sa.Column("blocked", sa.Boolean, nullable=False, server_default=sa.false()),
+    # Null, or what has become of a deleted person: see `people.Remains`.
+    sa.Column("remains", Key),
 )
+_partial_index("people_deleted", people, "updated_at", where="remains IS NOT NULL")
 
 # `previous` is the same person's preceding term, which lets a prefix search return each person once.
 terms = sa.Table(
@@ -43,7 +47,7 @@ terms = sa.Table(
     sqlite_with_rowid=False,
 )
 
-# Each card, plate and PIN digest with its last holder. A row that is no longer `held` is a revoked credential.
+# Each card, plate and PIN digest. One that is no longer `held` has an empty `person_id`, and a row in `revocations`.
 credentials = sa.Table(
     "credentials",
     metadata,
@@ -54,6 +58,87 @@ credentials = sa.Table(
     sqlite_with_rowid=False,
 )
 _partial_index("credentials_by_ending", credentials, "ending", where="ending IS NOT NULL")
+
+revocations = sa.Table(
+    "revocations",
+    metadata,
+    sa.Column("key", Key, primary_key=True),
+    # Rises with each commit that revokes. A target's standing says up to which serial it has been asked.
+    sa.Column("serial", sa.BigInteger, nullable=False, index=True),
+    sa.Column("revoked_at", sa.Double, nullable=False),
+    sa.Column("last_holder", Key),
+    # A target can be asked only about the PIN itself, not about its digest.
+    sa.Column("sealed_pin", sa.LargeBinary),
+    sa.Column("reason", sa.Text),
+    # When a caller last revoked it by name, and so asked for proof.
+    sa.Column("named_at", sa.Double),
+    sa.Column("remove_foreign", sa.Boolean, nullable=False),
+    # The verdict that the event log has for it, while that is not `dead`.
+    sa.Column("followed_as", Key),
+    sqlite_with_rowid=False,
+)
+_partial_index("revocations_by_holder", revocations, "last_holder", where="last_holder IS NOT NULL")
+_partial_index("revocations_named", revocations, "named_at", where="named_at IS NOT NULL")
+_partial_index("revocations_followed", revocations, "key", where="followed_as IS NOT NULL")
+
+# What the gateway once gave a person on a target, and took away. It is kept for good, under the person's tag:
+# an old backup can bring it back, and only this tells it from something that an administrator added.
+withdrawals = sa.Table(
+    "withdrawals",
+    metadata,
+    sa.Column("target", Key, primary_key=True),
+    sa.Column("tag", Key, primary_key=True),
+    sa.Column("kind", Key, primary_key=True),
+    sa.Column("key", Key, primary_key=True),
+    sa.Column("remote_id", Key),
+    # The person, until the target has confirmed.
+    sa.Column("pending_for", Key),
+    sa.Column("confirmed_at", sa.Double),
+    sqlite_with_rowid=False,
+)
+_partial_index("withdrawals_of_credentials", withdrawals, "key", "target", where="kind = 'credential'")
+
+# A credential that the gateway knows, found in working order in a record that is not its holder's.
+sightings = sa.Table(
+    "sightings",
+    metadata,
+    sa.Column("key", Key, primary_key=True),
+    sa.Column("target", Key, primary_key=True, index=True),
+    sa.Column("remote_id", Key, primary_key=True),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("person_id", Key),
+    # The record was ours and has come back, so the gateway takes the credential off it.
+    sa.Column("revived", sa.Boolean, nullable=False),
+    sa.Column("seen_at", sa.Double, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+# See `gateway.model.doubt.LateWrite`.
+late_writes = sa.Table(
+    "late_writes",
+    metadata,
+    sa.Column("target", Key, primary_key=True),
+    sa.Column("person_id", Key, primary_key=True),
+    sa.Column("revision", sa.BigInteger, nullable=False),
+    sa.Column("since", sa.Double, nullable=False),
+    sa.Column("holds_until", sa.Double, nullable=False),
+    sa.Column("look_at", sa.Double, nullable=False),
+    sa.Column("sent", sa.Text),
+    sqlite_with_rowid=False,
+)
+
+# Records with our mark that belong to nobody, and are to be removed.
+strays = sa.Table(
+    "strays",
+    metadata,
+    sa.Column("target", Key, primary_key=True),
+    sa.Column("remote_id", Key, primary_key=True),
+    sa.Column("tag", Key),
+    sa.Column("since", sa.Double, nullable=False),
+    sa.Column("due_at", sa.Double, nullable=False),
+    sa.Column("attempts", sa.Integer, nullable=False),
+    sqlite_with_rowid=False,
+)
 
 groups = sa.Table(
     "groups",
@@ -85,6 +170,8 @@ deliveries = sa.Table(
     sa.Column("attempts", sa.Integer, nullable=False),
     sa.Column("request_id", sa.Text),
     sa.Column("details", sa.Text, nullable=False),
+    sa.Column("review_at", sa.Double),
+    sa.Column("alone", sa.Boolean, nullable=False, server_default=sa.false()),
     # By target first, so that a batch lies on a few pages however many targets there are.
     sa.PrimaryKeyConstraint("target", "person_id"),
     sqlite_with_rowid=False,
@@ -93,6 +180,8 @@ _partial_index("deliveries_due", deliveries, "target", "due_at", "person_id", wh
 _partial_index("deliveries_revoking", deliveries, "target", "revoked_at", "person_id", where="revoked_at IS NOT NULL")
 _partial_index("deliveries_linked", deliveries, "target", "remote_id", where="remote_id IS NOT NULL")
 _partial_index("deliveries_failed", deliveries, "target", "person_id", where="status = 'failed'")
+_partial_index("deliveries_to_review", deliveries, "review_at", where="review_at IS NOT NULL")
+_partial_index("deliveries_alone", deliveries, "target", "person_id", where="alone")
 
 # Kept up with every change to `deliveries`, so that a scrape costs the same at any size.
 tallies = sa.Table(

@@ -30,9 +30,9 @@ def workbook_rows(path: Path, score: Score, notes: list[str], wanted: str | None
         with zipfile.ZipFile(path) as archive, path.open("rb") as file:
             if sum(entry.file_size for entry in archive.infolist()) > _LARGEST:
                 raise Unreadable("the workbook unpacks to more than 2 GiB")
-            with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as changes:
-                sheet = _pick_sheet({sheet.title: sheet for sheet in changes.worksheets}, score, wanted)
-                notes += [f"Read the sheet {sheet.title!r}."] if len(changes.worksheets) > 1 else []
+            with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
+                sheet = _pick_sheet({sheet.title: sheet for sheet in book.worksheets}, score, wanted)
+                notes += [f"Read the sheet {sheet.title!r}."] if len(book.worksheets) > 1 else []
                 yield from _completed(_rows(sheet), *_hidden_cells(archive, sheet._worksheet_path))
     except _DAMAGE as error:
         raise Unreadable(f"the file is no xlsx workbook, or is damaged ({type(error).__name__})") from None

@@ -40,11 +40,11 @@ def write_xlsx(file: IO[bytes], header: Sequence[str], people: Iterable[dict[str
     from openpyxl import Workbook  # Slow to load, and only needed here.
     from openpyxl.cell import WriteOnlyCell
 
-    changes = Workbook(write_only=True)
-    sheet = changes.create_sheet("People")
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("People")
     for row in _table(header, people):
         cells = [WriteOnlyCell(sheet, text or None) for text in row]
         for cell in cells:
             cell.data_type, cell.number_format = "s", "@"
         sheet.append(cells)
-    changes.save(file)
+    book.save(file)

@@ -20,15 +20,15 @@ async def test_2n_doubts_a_replaced_unit_before_it_writes(bench_for):
     bench = await bench_for("lobby")
     link, identify = bench.link, bench.adapter.identify
     serial = await identify(link.bulk)
+    doubts = []
+    link.doubt_identity = lambda: doubts.append(bench.simulator.writes)
     await bench.add()
-    assert link.doubts_of_identity == 0
     bench.simulator.replace()
-    assert await identify(link.bulk) not in (serial, None) and link.doubts_of_identity == 0
-    doubts, assignment = [], bench.assignment("Larsen")
-    link.bulk.before_write = lambda: doubts.append(link.doubts_of_identity)
+    bench.simulator.reset_counters()
+    assert await identify(link.bulk) not in (serial, None) and doubts == []
+    assignment = bench.assignment("Larsen")
     await bench.people.write([Change(assignment, None, bench.plan(assignment, None).profile)])
-    assert doubts == [0, 1]
-    assert link.doubts_of_identity == 2  # The other series.
+    assert doubts == [1, 2]  # For the refused challenge, before the write is sent again; then for the other series.
     bench.tamper = lambda _, reply: replace(reply, body=b'{"success": true, "result": {}}')
     with pytest.raises(TargetError):
         await identify(link.bulk)

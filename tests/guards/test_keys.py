@@ -21,6 +21,7 @@ ANY = SCOPES | ADMINS
 READ_PEOPLE = {"people:read", *ADMINS}
 WRITE_PEOPLE = {"people:write", "admin", DOOR}
 ON_LOBBY_AND_HQ = {"lobby": ADMINS, "hq": {"admin", DOOR}}
+CARD = {"card": "04C7E21B"}
 UNLOCK = {"doors:unlock", *ADMINS}
 
 
@@ -41,6 +42,16 @@ EXPECTED = {
     "GET /v1/people/{id}": [(None, None, READ_PEOPLE)],
     "GET /v1/people": [(None, None, READ_PEOPLE)],
     "POST /v1/people:batch": [(None, {"items": []}, WRITE_PEOPLE)],
+    "POST /v1/people/{id}/block": [(None, None, WRITE_PEOPLE)],
+    "POST /v1/people/{id}/unblock": [(None, None, WRITE_PEOPLE)],
+    "POST /v1/people/{id}/cards": [(None, CARD, WRITE_PEOPLE)],
+    "POST /v1/people/{id}/pin:generate": [(None, None, WRITE_PEOPLE)],
+    "POST /v1/credentials:revoke": [(None, CARD, WRITE_PEOPLE), (None, CARD | {"foreign": "remove"}, {"admin", DOOR})],
+    "POST /v1/credentials:release": [(None, CARD, WRITE_PEOPLE), (None, CARD | {"forget": True}, {"admin", DOOR})],
+    "POST /v1/credentials:check": [(None, CARD, READ_PEOPLE)],
+    "GET /v1/credentials": [(None, None, READ_PEOPLE)],
+    "POST /v1/targets/{name}/accept": [("/v1/targets/lobby/accept", None, {"admin", DOOR})],
+    "POST /v1/targets/{name}/rename": [("/v1/targets/gone/rename", {"to": "lobby"}, {"admin", DOOR})],
     "PUT /v1/groups/{id}": [(None, {}, WRITE_PEOPLE), ("/v1/groups/x?dry_run=true", {}, WRITE_PEOPLE)],
     "PATCH /v1/groups/{id}": [(None, {}, WRITE_PEOPLE)],
     "DELETE /v1/groups/{id}": [(None, None, WRITE_PEOPLE)],
@@ -95,7 +106,6 @@ async def test_each_route_admits_exactly_the_keys_that_it_should(admitted):
             assert await admitted(route.method, path or route.path.replace("{id}", "x"), body) == allowed, (route, path)
 
 
-@pytest.mark.xfail(strict=True, reason="ADOPTION: the route does not yet require people:write unconfined")
 async def test_adoption_beyond_a_preview_needs_the_right_to_write_people(admitted):
     assert await admitted("POST", "/v1/targets/lobby/adopt", {"dry_run": False}) == {"admin", DOOR}
 

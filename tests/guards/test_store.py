@@ -134,5 +134,6 @@ async def test_a_live_backup_restores_and_does_not_undo_later_revocations_by_its
     assert (await site.get("/v1/people/e1"))["cards"] == [{"uid": CARD}]
     await site.events(1, type="drift.found")
     assert not site.desks["lobby"].lets_in(CARD)
+    await site.reconcile("lobby", dry_run=True)
     await site.reconcile("lobby")
     assert site.desks["lobby"].lets_in(CARD) and site.desks["lobby"].lets_in(pin="480913")

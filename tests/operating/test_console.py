@@ -1,6 +1,7 @@
 """The console and the API docs in a real Chromium."""
 
 import shutil
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from playwright.async_api import async_playwright, expect
@@ -33,9 +34,8 @@ async def page(site):
 async def test_an_operator_finds_what_is_wrong_and_mends_it_by_keyboard(site, page):
     lobby = site.simulators["lobby"]
     lobby.switches.entry_limit = 0
-    await site.put(
-        "e1", first_name=MARKUP, last_name="Okafor", cards=[{"uid": "04C7E21B"}], valid_until="2020-01-01T00:00:00Z"
-    )
+    yesterday = (datetime.now(UTC) - timedelta(days=1)).isoformat()
+    await site.put("e1", first_name=MARKUP, last_name="Okafor", cards=[{"uid": "04C7E21B"}], valid_until=yesterday)
     await page.goto(f"{site.url}/console")
     await expect(page.get_by_label("API key")).to_be_focused()
     await page.keyboard.type("wrong\n")
@@ -73,4 +73,4 @@ async def test_a_link_signs_in_and_the_docs_render_offline(site, page):
     assert page.url == f"{site.url}/console"
     await page.get_by_role("link", name="API docs").click()
     await page.get_by_text("Unlock a door now or never").click()
-    await expect(page.get_by_text("Too many unlocks")).to_be_visible()
+    await expect(page.get_by_text("Too many attempts")).to_be_visible()

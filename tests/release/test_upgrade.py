@@ -106,7 +106,8 @@ async def assert_history_goes_on(site, left):
 
     owed = [event for event in old if event["id"] > expected["last_event_accepted_by_webhook"]]
     await eventually(lambda: new[0]["id"] in [event["id"] for event in left.receiver.accepted])
-    assert owed and not kept.changed(owed, left.receiver.accepted[: len(owed)], "webhook")
+    once_each = list({event["id"]: event for event in left.receiver.accepted}.values())  # A restart may repeat one.
+    assert owed and not kept.changed(owed, once_each[: len(owed)], "webhook")
 
 
 async def assert_credentials_have_one_holder(site, doors):

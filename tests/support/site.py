@@ -110,6 +110,12 @@ class Client:
     async def delete(self, person_id, wait=20):
         return await self.call("DELETE", f"/v1/people/{person_id}", wait=wait)
 
+    async def revoke(self, card=None, *, wait=20, **more):
+        return await self.post("/v1/credentials:revoke", ({"card": card} if card else {}) | more, wait=wait)
+
+    async def sync(self, person_id):
+        return (await self.get(f"/v1/people/{person_id}"))["sync"]
+
     async def batch(self, people, wait=60):
         items = [{"op": "put" if person else "delete", "id": key, "person": person} for key, person in people.items()]
         return await self.post("/v1/people:batch", {"items": items}, wait=wait)

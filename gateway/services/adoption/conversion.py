@@ -2,16 +2,22 @@
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from gateway.model.cards import Card
+from gateway.model.credentials import Credential
 from gateway.model.fields import is_id, validated
 from gateway.model.groups import Grant, Group
 from gateway.model.people import Person, normal_plate
 from gateway.port import Record
-from gateway.reconcile.drift import readable_cards
-from gateway.store.credentials import Credentials, credentials_of
+from gateway.store.credentials import Keys, keys_of
 from gateway.store.vault import Vault
+
+
+def readable_cards(texts: Iterable[str]) -> list[Card]:
+    """The cards that the gateway has a form for."""
+    return list(filter(None, (Credential("card", text).card for text in sorted(texts))))
 
 
 def credentials_on(record: Record) -> dict[str, Any]:
@@ -24,8 +30,8 @@ def credentials_on(record: Record) -> dict[str, Any]:
     }
 
 
-def credential_keys(record: Record, vault: Vault) -> Credentials:
-    return credentials_of(Person.model_construct(**credentials_on(record)), vault)
+def credential_keys(record: Record, vault: Vault) -> Keys:
+    return keys_of(Person.model_construct(**credentials_on(record)), vault)
 
 
 def person_from(record: Record, groups: list[str]) -> Person:

@@ -7,9 +7,9 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.fields import is_id
 from gateway.port import Record
-from gateway.reconcile.drift import readable_cards
+from gateway.services.adoption.conversion import readable_cards
 from gateway.store import people, search
-from gateway.store.credentials import CredentialIndex, card_credential
+from gateway.store.credentials import CredentialIndex, card_key
 from gateway.store.vault import Vault
 
 MatchKey = Literal["card", "email", "field"]
@@ -17,18 +17,11 @@ MatchKey = Literal["card", "email", "field"]
 
 async def by_card(connection: AsyncConnection, records: Sequence[Record], as_hex: Collection[str]) -> list[set[str]]:
     """`as_hex` names the formats that the target holds as hex digits."""
-    credentials = [[card_credential(card) for card in readable_cards(r.profile.cards - r.suspended)] for r in records]
+    credentials = [[card_key(card) for card in readable_cards(r.profile.cards - r.suspended)] for r in records]
     holders = await CredentialIndex.load(
         connection, {key: ending for some in credentials for key, ending in some}, as_hex
     )
-    return [
-        {h.person_id for key, ending in some for h in holders.alike(key, ending) if h.held and _same_digits(key, h.key)}
-        for some in credentials
-    ]
-
-
-def _same_digits(*keys: str) -> bool:
-    return len({card.hex or card.key for card in readable_cards(key.removeprefix("card:") for key in keys)}) == 1
+    return [{h.person_id for key, ending in some for h in holders.same(key, ending) if h.held} for some in credentials]
 
 
 async def by_email(connection: AsyncConnection, vault: Vault, records: Sequence[Record]) -> list[set[str]]:

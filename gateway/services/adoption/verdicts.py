@@ -7,9 +7,9 @@ from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict
 
-from gateway.port import Record
-from gateway.reconcile.drift import FieldDifference
-from gateway.services.editor import Edit
+from gateway.port import Assignment, Record
+from gateway.reconcile.findings import FieldDifference
+from gateway.services.edits import Edit
 
 Verdict = Literal["linked", "created", "ambiguous", "unmatched", "managed_elsewhere", "skipped"]
 
@@ -40,6 +40,10 @@ class Candidate:
     card_holders: set[str] = field(default_factory=set)
     resembles: set[str] = field(default_factory=set)
     edit: Edit | None = None
+    # The keys of the revoked credentials that the record has. The first delivery takes them off.
+    revoked: set[str] = field(default_factory=set)
+    # As the preview read it, with the adapter's notes on which record this is.
+    read_as: Assignment | None = None
 
     @property
     def is_taken(self) -> bool:

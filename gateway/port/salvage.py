@@ -1,9 +1,9 @@
-"""Reading many cardholders and credentials when a few of them make the server fail or hang."""
+"""Reading many records when a few of them make the server fail or hang."""
 
 from collections.abc import Awaitable, Callable, Sequence
 
 from gateway.model.errors import Code, TargetError
-from gateway.port import concurrently
+from gateway.port.batching import concurrently
 
 # With this many strikes and no success between them, the fault is the server's. A wait counts for more than an error.
 _MOST_STRIKES, _STRIKES_FOR_A_WAIT = 20, 5

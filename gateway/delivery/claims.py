@@ -1,0 +1,195 @@
+"""Taking deliveries off the queue, with all that the store knows about each."""
+
+import json
+import time
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from gateway.model.credentials import Credential
+from gateway.model.deliveries import Delivery, person_tag
+from gateway.model.doubt import AS_PLANNED, LateWrite
+from gateway.model.people import Person, has_expired
+from gateway.port import Assignment
+from gateway.proof.findings import suspects_for
+from gateway.store import credentials, deliveries, late_writes, people, queue, sightings, state, strays, withdrawals
+from gateway.store.database import Transaction
+from gateway.store.notices import Topic
+from gateway.store.queue import Lane
+from gateway.store.store import Store
+from gateway.store.strays import Stray
+from gateway.store.withdrawals import Withdrawal
+from gateway.targets import Target
+
+
+@dataclass(slots=True, eq=False)
+class Claim:
+    """A delivery as it was taken, and the person as they were at that moment."""
+
+    delivery: Delivery
+    # Blocked or expired, they are inactive here. None: they should not be on the target.
+    person: Person | None
+    tag: str | None
+    # The person as stored, wanted or not.
+    on_file: Person | None = None
+    may_return: bool = False
+    set_aside: dict[str, str] = field(default_factory=dict, repr=False)
+    withdrawn: Sequence[Withdrawal] = ()
+    held_keys: Collection[str] = ()
+    late: LateWrite | None = None
+    # Credentials that a revocation must ask the target about, besides those that the person holds.
+    to_check: dict[str, Credential | None] = field(default_factory=dict)
+    stray: Stray | None = None
+
+    @property
+    def retired(self) -> list[Withdrawal]:
+        """What was withdrawn and has not been given back."""
+        return [each for each in self.withdrawn if not self.has_back(each)]
+
+    def has_back(self, withdrawal: Withdrawal) -> bool:
+        if self.person is None or withdrawal.kind == "record":
+            return self.person is not None
+        if withdrawal.kind == "credential":
+            return withdrawal.key in self.held_keys
+        return withdrawal.kind == "group" and withdrawal.key in self.delivery.groups
+
+    def assignment(self, *, look_for_tag: bool = False) -> Assignment:
+        """A fresh one, which the adapter may change."""
+        delivery, retired = self.delivery, self.retired
+        memo = {f"former:{each.key}": each.key for each in retired if each.kind == "group_id"} | delivery.memo
+        names = [f"group:{each.key}" for each in retired if each.kind == "group"]
+        return Assignment(
+            tag=self.tag,
+            person=self.person,
+            remote_id=delivery.remote_id,
+            in_doubt=delivery.in_doubt or (look_for_tag and not delivery.remote_id),
+            groups=delivery.groups,
+            retired=(*(each.key for each in retired if each.kind == "credential"), *names),
+            person_id=delivery.person_id,
+            memo=memo,
+            may_return=self.may_return,
+            set_aside=dict(self.set_aside),
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    claims: list[Claim]
+    # Records that have had a credential which these deliveries take away.
+    suspects: Collection[str] = ()
+
+
+async def claims_for(
+    connection: AsyncConnection, store: Store, target: Target, listed: Sequence[Delivery]
+) -> list[Claim]:
+    tags = {delivery.person_id: person_tag(store.site, delivery.person_id) for delivery in listed}
+    everyone, now = await people.load(connection, store.vault, tags), time.time()
+    withdrawn: defaultdict[str, list[Withdrawal]] = defaultdict(list)
+    for each in await withdrawals.of_tags(connection, target.name, tags.values()):
+        withdrawn[each.tag].append(each)
+    claims = []
+    for delivery in listed:
+        stored, tag = everyone.get(delivery.person_id), tags[delivery.person_id]
+        claim = Claim(delivery, stored.in_force(now) if stored and delivery.wanted else None, tag)
+        claim.on_file, claim.withdrawn = stored.person if stored else None, withdrawn.get(tag, ())
+        claim.held_keys = credentials.keys_of(claim.person, store.vault) if claim.withdrawn else ()
+        claim.may_return = not delivery.wanted and now < (delivery.kept_until or 0)
+        if claim.person and (keeps := target.keeps_expired_days) is not None:
+            claim.may_return = has_expired(claim.person, now, days_ago=keeps)
+        if delivery.set_aside:
+            claim.set_aside = json.loads(store.vault.open(bytes.fromhex(delivery.set_aside), delivery.person_id))
+        claims.append(claim)
+    return claims
+
+
+async def take(
+    transaction: Transaction,
+    store: Store,
+    target: Target,
+    runner: int,
+    offers: Sequence[tuple[Lane, int]],
+    besides: Collection[str] = (),
+) -> tuple[Lane, Batch]:
+    """What is due in the first of these lanes that has anything, up to the size offered for it."""
+    connection, due = transaction.connection, []
+    for lane, most in offers:
+        listed = await queue.due(connection, target.name, lane, most + len(besides))
+        if due := [delivery for delivery in listed if delivery.person_id not in besides][:most]:
+            break
+    else:
+        return lane, Batch([])
+    await state.BATCHES[f"{target.name}/{runner}"].put(connection, {d.person_id: d.revision for d in due})
+    claims = await claims_for(connection, store, target, due)
+    late = await late_writes.of_people(connection, target.name, [delivery.person_id for delivery in due])
+    for claim in claims:
+        claim.late = late.get(claim.delivery.person_id)
+    return lane, Batch(claims, await _prepare_checks(connection, store, target.name, claims))
+
+
+async def _prepare_checks(connection: AsyncConnection, store: Store, target: str, claims: Sequence[Claim]) -> set[str]:
+    revoking = {claim.delivery.person_id: claim for claim in claims if claim.delivery.revoked_at}
+    keys = {
+        person_id: {each.key for each in claim.retired if each.kind == "credential" and each.pending_for}
+        for person_id, claim in revoking.items()
+    }
+    for sighting in await sightings.in_records_of(connection, target, revoking):
+        keys[sighting.person_id or ""].add(sighting.key)
+    values = await credentials.values(connection, store.vault, {key for some in keys.values() for key in some})
+    held = {key for claim in revoking.values() for key in credentials.keys_of(claim.person, store.vault)}
+    for person_id, claim in revoking.items():
+        claim.to_check = {key: values[key] for key in keys[person_id]}
+    return await suspects_for(connection, target, held | values.keys())
+
+
+async def take_strays(transaction: Transaction, target: Target, most: int) -> Batch:
+    connection, now = transaction.connection, time.time()
+    due = [stray for stray in await strays.earliest(connection, target.name, most) if stray.due_at <= now]
+    # One that has failed goes by itself, so that it fails no other.
+    due = due[:1] if due and due[0].attempts else [stray for stray in due if not stray.attempts]
+    return Batch([_stray_claim(stray) for stray in await _still_stray(transaction, target, due)])
+
+
+async def _still_stray(transaction: Transaction, target: Target, due: list[Stray]) -> list[Stray]:
+    """Call off the removal of records that have found their person since."""
+    linked = await deliveries.of_records(transaction.connection, target.name, [stray.remote_id for stray in due])
+    # A link under another tag is left from before the id was given out again.
+    taken = {(d.remote_id, tag) for d in linked for tag in (None, person_tag(target.site, d.person_id))}
+    await strays.drop(transaction.connection, [stray for stray in due if (stray.remote_id, stray.tag) in taken])
+    return [stray for stray in due if (stray.remote_id, stray.tag) not in taken]
+
+
+def _stray_claim(stray: Stray) -> Claim:
+    removal = Delivery("", stray.target, wanted=False, remote_id=stray.remote_id, revoked_at=stray.since)
+    removal.attempts = stray.attempts
+    return Claim(removal, None, None, stray=stray)
+
+
+async def inherit(transaction: Transaction, target: Target) -> None:
+    """A batch that was under way when its gateway stopped may have been sent, and may still be carried out."""
+    connection, now, sent = transaction.connection, time.time(), dict[str, int]()
+    for name, batch in (await state.BATCHES.all(connection)).items():
+        if name.rpartition("/")[0] == target.name:
+            sent |= batch
+            await state.BATCHES[name].put(connection, None)
+    if not sent:
+        return
+    until = now + target.config.timeout
+    late = [LateWrite(person_id, revision, now, until, until, AS_PLANNED) for person_id, revision in sent.items()]
+    await note_late_writes(transaction, target.name, late)
+    changes = deliveries.DeliveryChanges(transaction)
+    for delivery in (theirs := changes.track(await deliveries.of_people(connection, sent, target.name))):
+        delivery.in_doubt = True
+        changes.put(delivery)
+    await changes.save()
+    if not all(delivery.remote_id for delivery in theirs):  # A late create would leave a twin.
+        await target.record(transaction, reconcile_by=until)
+
+
+async def note_late_writes(transaction: Transaction, target: str, new: Sequence[LateWrite]) -> None:
+    if new:
+        earlier = await late_writes.of_people(transaction.connection, target, [each.person_id for each in new])
+        merged = [earlier[each.person_id].followed_by(each) if each.person_id in earlier else each for each in new]
+        await late_writes.save(transaction.connection, target, merged)
+        transaction.notify(Topic.DOUBT, target)

@@ -1,0 +1,150 @@
+"""Which record is a person's, and what it should hold. Delivery, reconciliation and adoption all ask here."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from gateway.delivery.claims import Claim
+from gateway.model.credentials import Credential, Kind, credentials_of
+from gateway.model.doubt import Spoken, spoken_since
+from gateway.model.people import Person, has_expired
+from gateway.port import Assignment, People, Plan, Profile, Record
+from gateway.store.credentials import card_key, kind_of, shown_value
+from gateway.targets import Target
+
+
+@dataclass(frozen=True, slots=True)
+class Goal:
+    # None: there should be no record.
+    plan: Plan | None
+    # The store says more than this, but it was restored, and no caller has said so since.
+    held_back: bool = False
+
+    @property
+    def profile(self) -> Profile | None:
+        return self.plan.profile if self.plan else None
+
+    def differences(self, record: Record | None) -> list[str]:
+        if self.plan and record:
+            return list(record.profile.differences(self.plan.profile))
+        return ["record"] if self.plan or record else []
+
+    def narrowed(self, record: Record | None) -> Profile | None:
+        """The record without the access that it should not give, or None if it gives none such."""
+        if record is None:
+            return None
+        # A record that should be gone and cannot be removed is at least switched off.
+        narrowed = record.profile.narrowed(self.profile or Profile(active=False))
+        return None if narrowed == record.profile else narrowed
+
+
+async def read_records(people: People, claims: Sequence[Claim], asked: Sequence[Assignment]) -> list[Record | None]:
+    """Each claim's record. One that only has the right remote id is passed over, and the tag is looked for."""
+    records = await people.read(asked)
+    strangers = [n for n, record in enumerate(records) if record and not is_theirs(record, claims[n])]
+    by_tag = [n for n in strangers if asked[n].tag]
+    for n in strangers:
+        records[n] = None
+    if by_tag:
+        found = await people.read([replace(asked[n], remote_id=None, in_doubt=True) for n in by_tag])
+        for n, record in zip(by_tag, found, strict=True):
+            records[n] = record
+    return records
+
+
+def is_theirs(record: Record, claim: Claim) -> bool:
+    """Ids can be given out again after a restore, and a record can be made over to someone else."""
+    if claim.stray:
+        return record.ours and claim.stray.tag in (None, record.tag)
+    if record.verified or record.tag == claim.tag or (record.ours and record.tag is None):
+        return True
+    person = claim.on_file or Person.model_construct()
+    known = {each.ending for each in (*credentials_of(person), *_withdrawn(claim))}
+    return bool(
+        record.name in {claim.delivery.known_as, person.name or None}
+        or (person.email and person.email.casefold() == record.profile.text.get("email", "").casefold())
+        or known & {each.ending for each in record.credentials()}
+    )
+
+
+def goal_of(target: Target, people: People, claim: Claim, assignment: Assignment, record: Record | None) -> Goal:
+    """What the store says, as far as it may be believed."""
+    goal, restored_at = stored_goal(target, people, claim, assignment, record), target.standing.restored_at
+    if restored_at is None or goal.plan is None or claim.person is None:
+        return goal
+    spoken = spoken_since(restored_at, claim.delivery.spoken)
+    if record is None and "record" not in spoken.changed:
+        return Goal(None, held_back=True)
+    only_new = replace(
+        assignment, groups=tuple(spoken.groups.intersection(assignment.groups)), memo={**assignment.memo}
+    )
+    added = people.plan(only_new, _with_only(spoken, claim.person), record).profile
+    wanted = goal.plan.profile
+    held = (
+        record.profile
+        if record
+        else replace(wanted, cards=frozenset(), pin=None, plates=frozenset(), groups=frozenset())
+    )
+    allowed = _as_spoken(held, wanted, added, spoken, claim)
+    return Goal(goal.plan._replace(profile=allowed), held_back=bool(allowed.differences(wanted)))
+
+
+def stored_goal(target: Target, people: People, claim: Claim, assignment: Assignment, record: Record | None) -> Goal:
+    """What the store says."""
+    person, parking = claim.person, target.adapter.parking
+    if person is None:
+        return Goal(parking.plan(assignment, record) if parking and record and claim.may_return else None)
+    keeps, now = target.adapter.capabilities.keeps_expired_days, time.time()
+    if keeps is not None and has_expired(person, now):
+        long_ago = claim.may_return
+        if record is None and (long_ago or claim.delivery.remote_id):  # A unit may delete such people by itself.
+            return Goal(None)
+        trial = replace(assignment, person=None, set_aside={**assignment.set_aside})
+        if record and long_ago and not (parking and parking.plan(trial, record)):
+            return Goal(None)
+    return Goal(people.plan(assignment, person, record))
+
+
+def _with_only(spoken: Spoken, person: Person) -> Person:
+    cards = tuple(card for card in person.cards if card_key(card)[0] in spoken.credentials)
+    plates = tuple(plate for plate in person.plates if f"plate:{plate}" in spoken.credentials)
+    return person.model_copy(update={"cards": cards, "plates": plates})
+
+
+def _as_spoken(held: Profile, wanted: Profile, added: Profile, spoken: Spoken, claim: Claim) -> Profile:
+    """The record as it is, but for what callers have changed and what is being taken away.
+
+    What the target has beyond the store may have been issued since the copy was made, so it stays unless named.
+    """
+    narrowed, withdrawn = held.narrowed(wanted), {each.ending for each in _withdrawn(claim)}
+    limits = narrowed if claim.delivery.revoked_at else held
+    pin_withdrawn = any(each.key.startswith("pin:") and each.pending_for for each in claim.retired)
+
+    def kept(name: str, kind: Kind) -> frozenset[str]:
+        values: frozenset[str] = getattr(held, name)
+        doomed = values if name in spoken.named else {v for v in values if Credential(kind, v).ending in withdrawn}
+        due: frozenset[str] = getattr(wanted, name)
+        new: frozenset[str] = getattr(added, name)
+        return (values - doomed) | (due & (values | new))
+
+    active, start, end = (
+        getattr(wanted if name in spoken.changed else limits, name) for name in ("active", "valid_from", "valid_until")
+    )
+    if start and end and start >= end:
+        active, start, end = False, held.valid_from, held.valid_until
+    pin = narrowed.pin if "pin" in spoken.named or pin_withdrawn else held.pin
+    return Profile(
+        wanted.text if spoken.changed - {"groups"} else held.text,
+        active,
+        start,
+        end,
+        kept("cards", "card"),
+        wanted.pin if "pin" in spoken.changed else pin,
+        kept("plates", "plate"),
+        wanted.groups & (held.groups | added.groups),
+    )
+
+
+def _withdrawn(claim: Claim) -> list[Credential]:
+    keys = (each.key for each in claim.retired if each.kind == "credential")
+    return [Credential(kind_of(key), value) for key in keys if (value := shown_value(key))]

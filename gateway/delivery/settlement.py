@@ -1,0 +1,124 @@
+"""Recording what an attempt came to, in one transaction."""
+
+import time
+from collections.abc import Mapping, Sequence
+
+from gateway.delivery.claims import Claim, note_late_writes
+from gateway.delivery.courier import Attempt
+from gateway.delivery.parcels import Result
+from gateway.model.deliveries import LONGEST_REVOCATION_BACKOFF, Delivery, backoff
+from gateway.model.doubt import MAY_STILL_LAND
+from gateway.model.events import Event
+from gateway.port import cut
+from gateway.port.remote_groups import managed_ids
+from gateway.proof import findings
+from gateway.store import deliveries, erasure, late_writes, queue, sql, state, strays, withdrawals
+from gateway.store.database import Transaction
+from gateway.store.notices import Topic
+from gateway.store.vault import Vault
+from gateway.store.withdrawals import Withdrawal
+from gateway.targets import Target
+
+_ANSWERS_PER_NOTICE = 45  # A PostgreSQL notification holds 8,000 bytes.
+
+
+async def settle(transaction: Transaction, target: Target, runner: int, attempt: Attempt) -> bool:
+    """Returns whether a credential was sighted that is to be taken off a record of nobody's."""
+    connection, now = transaction.connection, time.time()
+    results = {result.claim.delivery.person_id: result for result in attempt.results}
+    changes = deliveries.DeliveryChanges(transaction)
+    settled = changes.track(await deliveries.of_people(connection, results, target.name))
+    current = [results[d.person_id] for d in settled if d.revision == results[d.person_id].claim.delivery.revision]
+    for delivery in settled:
+        result = results[delivery.person_id]
+        delivery.settle(result.claim.delivery.revision, result.outcome, now)
+        (changes.drop if delivery.ended else changes.put)(delivery)
+        transaction.events += _events(delivery, result)
+    await changes.save()
+    await _confirm_withdrawals(transaction, target.name, current, now)
+    await _keep_doubts(transaction, target, attempt.results)
+    await erasure.purge(connection, [delivery.person_id for delivery in settled if delivery.ended])
+    await state.BATCHES[f"{target.name}/{runner}"].put(connection, None)
+    if bookmark := target.adapter.bookmark:
+        await state.BOOKMARKS[target.name].put(connection, bookmark)
+    for some in cut(((d.person_id, d.revision) for d in settled if d.answered), _ANSWERS_PER_NOTICE):
+        transaction.notify(Topic.ANSWERED, (target.name, some))
+    if attempt.answer is None:
+        return False
+    return bool((await findings.take_in(transaction, target, attempt.answer, latest=True)).to_take_away(target))
+
+
+async def settle_strays(transaction: Transaction, target: Target, attempt: Attempt) -> None:
+    connection, now = transaction.connection, time.time()
+    tried = [(result.claim.stray, result.outcome.confirmed) for result in attempt.results if result.claim.stray]
+    await strays.drop(connection, [stray for stray, removed in tried if removed])
+    again = [
+        stray._replace(
+            attempts=stray.attempts + 1, due_at=now + backoff(stray.attempts + 1, LONGEST_REVOCATION_BACKOFF)
+        )
+        for stray, removed in tried
+        if not removed
+    ]
+    await strays.save(connection, again)
+    # A delivery that ran alone may have found one of them meanwhile.
+    await queue.requeue(
+        transaction, await deliveries.of_records(connection, target.name, [s.remote_id for s, _ in tried])
+    )
+    transaction.notify(Topic.CLEARED)
+
+
+async def set_aside(
+    transaction: Transaction, vault: Vault, target: str, unsaved: Mapping[Claim, dict[str, str]]
+) -> None:
+    kept = {claim.delivery.person_id: values for claim, values in unsaved.items()}
+    changes = deliveries.DeliveryChanges(transaction)
+    for delivery in changes.track(await deliveries.of_people(transaction.connection, kept, target)):
+        delivery.set_aside = vault.seal(sql.dumps(kept[delivery.person_id]).encode(), delivery.person_id).hex()
+        changes.put(delivery)
+    await changes.save()
+
+
+def _events(delivery: Delivery, result: Result) -> list[Event]:
+    taken, events = result.claim.delivery, []
+    if delivery.status == "failed" and taken.status != "failed" and delivery.error:
+        data = {"error": delivery.error.to_json(), "request_id": delivery.request_id}
+        events.append(Event("sync.failed", delivery.target, person=delivery.person_id, data=data))
+    if taken.error == MAY_STILL_LAND and result.outcome.found_too_wide:
+        landed = {"kind": "edited", "remote_id": result.outcome.remote_id, "cause": "late_write"}
+        events.append(Event("drift.found", delivery.target, person=delivery.person_id, data=landed))
+    return events
+
+
+async def _confirm_withdrawals(transaction: Transaction, target: str, results: Sequence[Result], now: float) -> None:
+    confirmed: list[Withdrawal] = []
+    given_back: list[Withdrawal] = []
+    for result in results:
+        claim, outcome = result.claim, result.outcome
+        if not (outcome.confirmed or outcome.revocation_confirmed):
+            continue
+        given_back += [
+            each for each in claim.withdrawn if claim.has_back(each) and (outcome.confirmed or each.pending_for)
+        ]
+        taken = [each for each in claim.retired if each.pending_for]
+        if claim.person is None:  # The notes go with the delivery, and a group may be renamed before it is needed.
+            taken += [Withdrawal(target, claim.tag or "", "group_id", each) for each in managed_ids(outcome.memo or {})]
+        for each in taken:
+            remote_id = outcome.remote_id or each.remote_id
+            confirmed.append(each._replace(remote_id=remote_id, pending_for=None, confirmed_at=now))
+    await withdrawals.drop(transaction.connection, given_back)
+    await withdrawals.save(transaction.connection, confirmed)
+    # A target may have refused a card for its new holder only because the old one still had it.
+    freed = [each.key for each in confirmed if each.kind == "credential"]
+    await queue.requeue(transaction, await queue.refused_holders(transaction.connection, target, freed))
+    if freed:
+        transaction.notify(Topic.CLEARED)
+
+
+async def _keep_doubts(transaction: Transaction, target: Target, results: Sequence[Result]) -> None:
+    changed = [result for result in results if result.late != result.claim.late]
+    landed = [result.claim.delivery.person_id for result in changed if result.late is None]
+    await late_writes.drop(transaction.connection, target.name, landed)
+    await late_writes.save(transaction.connection, target.name, [result.late for result in changed if result.late])
+    await note_late_writes(transaction, target.name, [result.loose for result in results if result.loose])
+    if creates := [result.loose.look_at for result in results if result.loose and not result.outcome.remote_id]:
+        await target.record(transaction, reconcile_by=max(creates))  # A late create would leave a twin.

@@ -1,0 +1,122 @@
+"""From a change of a person to the deliveries that it calls for, and to what those withdraw."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from gateway.model.deliveries import Delivery
+from gateway.model.doubt import spoken_since
+from gateway.port import Record, TargetConfig
+from gateway.services.edits import Edit
+from gateway.store import deliveries, withdrawals
+from gateway.store.database import Transaction
+from gateway.store.people import Stored
+from gateway.store.withdrawals import WHOLE_RECORD
+from gateway.targets import Target
+
+_USUAL_PARKING_DAYS: float = TargetConfig.model_fields["keep_parked_days"].default
+
+
+class Change(NamedTuple):
+    # The keys of the person's credentials, before and after.
+    had: Collection[str]
+    has: Collection[str]
+    request_id: str | None
+    fields: Sequence[str] = ()
+    narrows: bool = False
+    # None for a change of a group.
+    edit: Edit | None = None
+    creates: bool = False
+
+
+class Assigner:
+    def __init__(self, transaction: Transaction, site: str, targets: Mapping[str, Target], now: float) -> None:
+        self._transaction, self._site, self._targets, self._now = transaction, site, targets, now
+        self._changes = deliveries.DeliveryChanges(transaction)
+        self._deliveries: dict[str, dict[str, Delivery]] = {}
+        # The targets on which a restore of the store awaits confirmation.
+        self.restored = {name: at for name, target in targets.items() if (at := target.standing.restored_at)}
+
+    async def load(self, ids: Collection[str]) -> None:
+        for delivery in self._changes.track(await deliveries.of_people(self._transaction.connection, ids)):
+            self._deliveries.setdefault(delivery.person_id, {})[delivery.target] = delivery
+
+    async def save(self) -> None:
+        everyones = (delivery for theirs in self._deliveries.values() for delivery in theirs.values())
+        withdrawn = [each for delivery in everyones for each in withdrawals.retired_by(delivery, self._site)]
+        await withdrawals.save(self._transaction.connection, withdrawn)
+        await self._changes.save()
+
+    def assign(self, stored: Stored, grants: Mapping[str, tuple[str, ...]], change: Change) -> list[Delivery]:
+        existing = self._deliveries.setdefault(stored.id, {})
+        # A restored store cannot tell whether a write changes anything, nor on which targets the person is.
+        named = change.edit.names if self.restored and change.edit else set()
+        doubted = self.restored if named else {}
+        for target in {**existing, **grants, **doubted}:
+            remote_groups, delivery = grants.get(target), existing.get(target)
+            if delivery is None:
+                delivery = existing[target] = Delivery(stored.id, target, wanted=False)
+            elif target not in doubted and not _is_behind(delivery, remote_groups, change):
+                continue
+            if target in self.restored and remote_groups is not None:
+                self._note_what_was_said(delivery, remote_groups, change, named)
+            revokes = self._grant(delivery, stored, remote_groups, change)
+            delivery.queue(self._now, revokes=revokes or target in doubted, request_id=change.request_id)
+            self._changes.put(delivery)
+        return list(existing.values())
+
+    def link(
+        self,
+        person_id: str,
+        target: str,
+        record: Record,
+        memo: Mapping[str, str],
+        held: Collection[str],
+        revoked: Collection[str],
+    ) -> Delivery | None:
+        """`revoked` names the revoked credentials that the record has."""
+        delivery = self._deliveries.get(person_id, {}).get(target)
+        if delivery is None or not delivery.wanted or delivery.remote_id:
+            return None
+        delivery.remote_id, delivery.known_as, delivery.memo = record.remote_id, record.name, {**delivery.memo, **memo}
+        delivery.grant(delivery.groups, held, revoked)
+        delivery.queue(self._now, revokes=bool(revoked))
+        self._changes.put(delivery)
+        return delivery
+
+    def _grant(self, delivery: Delivery, stored: Stored, groups: tuple[str, ...] | None, change: Change) -> bool:
+        """Returns whether that takes access away."""
+        target, was_wanted = self._targets.get(delivery.target), delivery.wanted
+        if groups is None:
+            days = target.config.keep_parked_days if target else _USUAL_PARKING_DAYS
+            delivery.kept_until = None if stored.deleted else delivery.kept_until or self._now + days * 86400
+            revokes = delivery.grant(None, (), [*change.had, WHOLE_RECORD]) or not was_wanted
+        elif delivery.revision:
+            delivery.kept_until = None
+            revokes = delivery.grant(groups, change.has, [key for key in change.had if key not in change.has])
+            revokes |= change.narrows
+        else:
+            delivery.wanted, delivery.groups, revokes = True, groups, False
+        delivery.plan_review(stored.live, target.keeps_expired_days if target else None, self._now)
+        return revokes
+
+    def _note_what_was_said(
+        self, delivery: Delivery, groups: tuple[str, ...], change: Change, named: Collection[str]
+    ) -> None:
+        restored_at = self.restored[delivery.target]
+        spoken = spoken_since(restored_at, delivery.spoken)
+        for other in () if delivery.wanted else self._deliveries[delivery.person_id].values():
+            said = spoken_since(restored_at, other.spoken)
+            spoken = spoken.and_also(said.named, said.changed - {"record"}, said.credentials, ())
+        changed = {"active" if name == "blocked" else name for name in change.fields}
+        changed |= {"active", "valid_from", "valid_until"} if change.creates else set()
+        changed |= set() if delivery.wanted else {"record"}
+        gained = [key for key in change.has if key not in change.had]
+        delivery.spoken = spoken.and_also(named, changed, gained, set(groups) - set(delivery.groups))
+
+
+def _is_behind(delivery: Delivery, groups: tuple[str, ...] | None, change: Change) -> bool:
+    if groups != (delivery.groups if delivery.wanted else None):
+        return True
+    if delivery.parked:  # It holds nothing of the person's any more.
+        return "deleted" in change.fields
+    return bool({*change.fields} - {"groups"})

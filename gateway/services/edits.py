@@ -1,0 +1,111 @@
+"""What a caller asks to have done to one person."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from gateway.model.access import ACCESS_FIELDS
+from gateway.model.errors import Rejection
+from gateway.model.fields import validated
+from gateway.model.people import Person, patched, writable
+from gateway.store.credentials import card_key
+from gateway.store.people import Stored
+
+_ANYONE = Person(first_name="-")
+_LOOKED_UP = ("cards", "pin", "plates", "groups")
+# For each read-only field that a caller may take for a switch: the value that would take access away, and the way.
+_RIGHT_WAY: dict[str, tuple[object, str]] = {
+    "has_pin": (False, 'set "pin", or send "pin": null to take it away'),
+    "deleted": (True, "use DELETE to remove a person, and PUT to make them anew"),
+    "blocked": (True, "use POST /v1/people/{id}/block or /unblock"),
+    "id": (None, "a person's id cannot change"),
+}
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Edit:
+    id: str
+    # A person to put, a merge patch, or None to delete.
+    content: Person | dict[str, Any] | None = field(repr=False)
+    # Raises a `Rejection` if the person (None: there is none) is not as the caller expects.
+    precondition: Callable[[Stored | None], None] | None = None
+    patch_creates: bool = False
+    # The read-only fields that came with the content.
+    echoed: Mapping[str, Any] = field(default_factory=dict)
+    block: bool | None = None
+    # The edit speaks of this credential alone, and not of the others of its kind.
+    only: str | None = None
+
+    @classmethod
+    def parse(cls, person_id: str, body: object, *, whole: bool, **options: Any) -> "Edit":
+        """From a caller's JSON. Raises `Rejection`."""
+        fields = writable(body)
+        echoed = {name: body[name] for name in _RIGHT_WAY if name in body} if isinstance(body, dict) else {}
+        return cls(person_id, validated(Person, fields) if whole else fields, echoed=echoed, **options)
+
+    @classmethod
+    def taking_away(cls, holder: Stored, key: str) -> "Edit":
+        """Of one card or plate."""
+        cards = [card for card in holder.person.cards if card_key(card)[0] != key]
+        plates = [plate for plate in holder.person.plates if f"plate:{plate}" != key]
+        return cls(holder.id, {"cards": cards} if key.startswith("card:") else {"plates": plates}, only=key)
+
+    @property
+    def names(self) -> set[str]:
+        """The fields that decide on access, and about which this edit says something."""
+        if self.only:
+            return set()
+        if isinstance(self.content, dict):
+            return {*ACCESS_FIELDS}.intersection([*self.content, *["active"] * bool(self.block)])
+        return {*ACCESS_FIELDS} - ({"pin"} - self.content.model_fields_set if self.content else set())
+
+    @property
+    def pin(self) -> object:
+        return self.content.get("pin") if isinstance(self.content, dict) else self.content and self.content.pin
+
+    def without_pin(self) -> "Edit":
+        if isinstance(self.content, Person):
+            return replace(self, content=Person.model_validate(self.content.model_dump()))
+        return replace(self, content=self.content and {k: v for k, v in self.content.items() if k != "pin"})
+
+    def mentions(self) -> Person | None:
+        """A person with every credential and group that this edit can add."""
+        if not isinstance(self.content, dict):
+            return self.content
+        with suppress(Rejection):
+            return patched(_ANYONE, {name: self.content[name] for name in _LOOKED_UP if name in self.content})
+        return None
+
+    def applied_to(self, stored: Stored | None) -> Person | None:
+        """Raises `Rejection`."""
+        before = stored.live if stored else None
+        if self.content is None:
+            return None
+        if isinstance(self.content, Person):
+            keeps_pin = before and before.pin and "pin" not in self.content.model_fields_set
+            after = self.content.model_copy(update={"pin": before.pin}) if before and keeps_pin else self.content
+        elif before or self.patch_creates:
+            after = patched(before, self.content)
+        else:
+            raise Rejection.missing("person", self.id)
+        if self.echoed:
+            self._check_echo(stored, after)
+        return after
+
+    def _check_echo(self, stored: Stored | None, after: Person) -> None:
+        """A read-only field is ignored only if that cannot leave the caller believing that it has had an effect.
+
+        A PUT often carries an older copy, or another person's, so there only the wish to take away is refused.
+        """
+        true: dict[str, set[object]] = {
+            "has_pin": {bool(after.pin), bool(stored and stored.person.pin)},
+            "deleted": {False, bool(stored and stored.deleted)},
+            "blocked": {bool(stored and stored.blocked)},
+            "id": {self.id},
+        }
+        for name, value in self.echoed.items():
+            takes_away, way = _RIGHT_WAY[name]
+            counts = isinstance(self.content, dict) or (value is takes_away and value is not None)
+            if counts and not any(value == each and type(value) is type(each) for each in true[name]):
+                raise Rejection.invalid({"field": name, "message": f"is read-only: {way}"})

@@ -1,0 +1,78 @@
+"""Revoked credentials. A row lasts until someone holds the credential again."""
+
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from gateway.store import sql, state
+from gateway.store.database import Transaction
+from gateway.store.notices import Topic
+from gateway.store.tables import revocations
+from gateway.store.vault import Vault
+
+# With these reasons, nobody gets the credential again until it is released.
+BARRING = ("lost", "stolen")
+_r = revocations.c
+_BY_KEY = sa.select(revocations).where(_r.key.in_(sql.KEYS))
+_BY_HOLDER = sa.select(_r.key, _r.last_holder).where(_r.last_holder.is_not(None), _r.last_holder.in_(sql.KEYS))
+
+
+class Revocation(NamedTuple):
+    key: str
+    serial: int
+    revoked_at: float
+    last_holder: str | None = None
+    sealed_pin: bytes | None = None
+    reason: str | None = None
+    named_at: float | None = None
+    remove_foreign: bool = False
+    followed_as: str | None = None
+
+    def pin(self, vault: Vault) -> str | None:
+        return vault.open(self.sealed_pin, self.key).decode() if self.sealed_pin else None
+
+
+async def next_serial(transaction: Transaction) -> int:
+    serial = (await state.LAST_REVOCATION.get(transaction.connection) or 0) + 1
+    await state.LAST_REVOCATION.put(transaction.connection, serial)
+    transaction.notify(Topic.REVOKED)
+    return serial
+
+
+async def load(connection: AsyncConnection, keys: Collection[str]) -> dict[str, Revocation]:
+    return {row.key: Revocation(**row._mapping) for row in await sql.among(connection, _BY_KEY, keys)}
+
+
+async def save(connection: AsyncConnection, changed: Sequence[Revocation]) -> None:
+    await sql.upsert(connection, revocations, changed)
+
+
+async def lift(connection: AsyncConnection, keys: Collection[str]) -> None:
+    await sql.delete(connection, revocations, [(key,) for key in keys])
+
+
+async def lost_by(connection: AsyncConnection, person_ids: Collection[str]) -> dict[str, str]:
+    """Each revoked credential that one of these people was the last to hold, with that person."""
+    return dict(map(tuple, await sql.among(connection, _BY_HOLDER, person_ids)))
+
+
+async def after(connection: AsyncConnection, serial: int, about: int) -> list[Revocation]:
+    """The next ones by serial: about so many, since those that share a serial stay together."""
+    serials = sa.select(_r.serial).where(_r.serial > serial).order_by(_r.serial).limit(about).subquery()
+    last = sa.select(sa.func.max(serials.c.serial)).scalar_subquery()
+    return await _listed(connection, sa.select(revocations).where(_r.serial > serial, _r.serial <= last))
+
+
+async def last_named(connection: AsyncConnection, most: int) -> list[Revocation]:
+    named = sa.select(revocations).where(_r.named_at.is_not(None))
+    return await _listed(connection, named.order_by(_r.named_at.desc()).limit(most))
+
+
+async def followed(connection: AsyncConnection) -> list[Revocation]:
+    return await _listed(connection, sa.select(revocations).where(_r.followed_as.is_not(None)))
+
+
+async def _listed(connection: AsyncConnection, query: sa.Select[Any]) -> list[Revocation]:
+    return [Revocation(**row._mapping) for row in await connection.execute(query)]

@@ -1,0 +1,61 @@
+"""Credentials that the gateway knows, found in working order in records that are not their holders'."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import sqlalchemy as sa
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from gateway.store import sql
+from gateway.store.tables import revocations, sightings
+
+_s = sightings.c
+_OF_KEYS = sa.select(sightings).where(_s.key.in_(sql.KEYS))
+_OF_KEYS_ON_TARGET = _OF_KEYS.where(_s.target == sa.bindparam("on"))
+_IN_RECORDS_OF = sa.select(sightings).where(_s.target == sa.bindparam("on"), _s.person_id.in_(sql.KEYS))
+_IS_REVOKED = sa.exists().where(revocations.c.key == _s.key)
+
+
+class Sighting(NamedTuple):
+    key: str
+    target: str
+    remote_id: str
+    name: str
+    # Whose record it is, if it is one of ours.
+    person_id: str | None
+    revived: bool
+    seen_at: float
+
+
+async def of_credentials(
+    connection: AsyncConnection, keys: Collection[str], target: str | None = None
+) -> list[Sighting]:
+    query = _OF_KEYS_ON_TARGET if target else _OF_KEYS
+    return [Sighting(**row._mapping) for row in await sql.among(connection, query, keys, on=target)]
+
+
+async def in_records_of(connection: AsyncConnection, target: str, person_ids: Collection[str]) -> list[Sighting]:
+    return [Sighting(**row._mapping) for row in await sql.among(connection, _IN_RECORDS_OF, person_ids, on=target)]
+
+
+async def keys_on(connection: AsyncConnection, target: str, most: int | None = None) -> set[str]:
+    """With `most`, the revoked ones come first."""
+    query = sa.select(_s.key).where(_s.target == target).order_by(_IS_REVOKED.desc()).limit(most)
+    return set(await connection.scalars(query))
+
+
+async def revoked_by_target(connection: AsyncConnection) -> dict[str, int]:
+    query = sa.select(_s.target, sa.func.count(_s.key.distinct())).where(_IS_REVOKED).group_by(_s.target)
+    return {row[0]: row[1] for row in await connection.execute(query)}
+
+
+async def save(connection: AsyncConnection, found: Sequence[Sighting]) -> None:
+    await sql.upsert(connection, sightings, found)
+
+
+async def drop(connection: AsyncConnection, gone: Sequence[Sighting]) -> None:
+    await sql.delete(connection, sightings, [each[:3] for each in gone])
+
+
+async def drop_records(connection: AsyncConnection, target: str, remote_ids: Collection[str]) -> None:
+    await sql.among(connection, sightings.delete().where(_s.target == target, _s.remote_id.in_(sql.KEYS)), remote_ids)

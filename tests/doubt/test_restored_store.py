@@ -1,0 +1,117 @@
+"""A restored store has forgotten revocations, so it gives nothing until an operator has seen what that would be."""
+
+import pytest
+
+from gateway.store.copies import back_up
+from tests.support.site import eventually
+
+LOST, NEW, THIRD = "04C7E21B", "04A1B2C3D4E5F6", "0A0B0C0D"
+
+
+def take_copy(site):
+    back_up(site.server.gateway.config.database_url, site.directory / "copy.db", overwrite=True)
+
+
+async def restore(site):
+    site.config["database"] = "sqlite:///copy.db"
+    await site.restart()
+
+
+@pytest.fixture
+async def replaced(site, desk):
+    """The copy has a card and a PIN that were replaced since."""
+    await site.put("e1", cards=[{"uid": LOST}], pin="480913")
+    take_copy(site)
+    await site.patch("e1", cards=[{"uid": NEW}], pin="777777")
+    await restore(site)
+
+
+async def test_deliveries_that_were_pending_in_the_copy_create_nobody(site, desk, target):
+    await site.post(f"/v1/targets/{target}/pause")
+    await site.put("e1", cards=[{"uid": LOST}], wait=0)
+    take_copy(site)
+    await site.post(f"/v1/targets/{target}/resume")
+    await site.delete("e1")
+    await restore(site)
+    await site.post(f"/v1/targets/{target}/resume")
+    answer = await site.patch("e1", phone="5550100")
+    assert (answer.status, answer.on(target)["error"]["code"], await desk.people()) == (202, "restored", [])
+    preview = await site.reconcile(target, dry_run=True)
+    assert [(d["kind"], d["fields"]["cards"]["wanted"]) for d in preview["differences"]] == [("missing", [LOST])]
+
+
+async def test_an_edit_gives_and_takes_only_what_it_says(site, desk, target, replaced):
+    assert (await site.patch("e1", email="new@example.org")).status == 202
+    held = await desk.only()
+    assert (held.email, held.cards, desk.lets_in(pin="480913")) == ("new@example.org", {NEW}, False)
+    await site.post("/v1/people/e1/cards", {"card": THIRD}, wait=20)
+    assert (await desk.only()).cards == {NEW, THIRD}
+    await site.restart()
+    await site.put("e1", cards=[{"uid": LOST}, {"uid": THIRD}])
+    assert (await desk.only()).cards == {THIRD}
+
+
+@pytest.mark.parametrize("how", ["patch", "again", "revoke", "delete"])
+async def test_a_card_issued_since_can_be_revoked(site, desk, replaced, how):
+    if how == "again":
+        await site.revoke(LOST)  # After which the store has no card, and the write changes nothing in it.
+        assert desk.lets_in(NEW)
+    answer = await {"revoke": site.revoke, "delete": lambda _: site.delete("e1")}.get(
+        how, lambda _: site.patch("e1", cards=[])
+    )(NEW)
+    assert answer.status in (200, 202) and not desk.lets_in(NEW) and not desk.lets_in(LOST)
+
+
+async def test_someone_switched_off_since_stays_off_and_someone_new_gets_in(site, desk):
+    await site.put("e1", cards=[{"uid": LOST}])
+    take_copy(site)
+    await site.patch("e1", active=False)
+    await site.put("later", cards=[{"uid": THIRD}])
+    await restore(site)
+    await site.put("e1", cards=[{"uid": LOST}], active=True, first_name="Ode")
+    assert (await site.put("e2", cards=[{"uid": NEW}], pin="4321")).status == 200
+    assert (await site.delete("later")).status == 200
+    assert [desk.lets_in(card) for card in (LOST, NEW, THIRD)] == [False, True, False]
+
+
+async def test_a_new_grant_does_not_carry_the_old_card_and_a_leaver_is_taken_off_a_target_granted_since(site):
+    await site.add("lobby")
+    await site.add("garage", "2n")
+    await site.start()
+    await site.group("front", "lobby")
+    for person_id, card in (("e1", LOST), ("e2", NEW)):
+        await site.put(person_id, groups=["front"], cards=[{"uid": card}])
+    take_copy(site)
+    await site.patch("e1", cards=[])
+    await site.patch("e2", groups=["staff"])
+    await restore(site)
+    await site.patch("e1", groups=["staff"])
+    await site.patch("e2", active=False)
+    assert not any(desk.lets_in(card) for desk in site.desks.values() for card in (LOST, NEW))
+
+
+async def test_only_a_run_after_a_preview_lifts_the_hold(site, desk, target, replaced):
+    await site.events(1, type="drift.found")
+    refused = await site.reconcile(target)
+    assert refused["brake"] and not refused["restore"]["confirmed"] and not desk.lets_in(LOST)
+    assert await site.metric(f'gateway_target_awaits_confirmation{{target="{target}"}}') == 1
+    await site.patch("e1", first_name="Ode")
+    assert (await site.reconcile(target, dry_run=True))["restore"]["gaining"] == 1
+    assert (await site.reconcile(target))["restore"]["confirmed"]
+    await site.settled()
+    assert (await desk.only()).cards == {LOST}
+    await site.restart()
+    assert (await site.targets())[target]["restored_at"] is None
+
+
+async def test_a_preview_confirms_no_more_than_it_showed(site):
+    await site.add("lobby")
+    await site.start()
+    await site.put("e1", cards=[{"uid": LOST}])
+    take_copy(site)
+    await restore(site)
+    await site.reconcile("lobby", dry_run=True)
+    await site.desks["lobby"].remove((await site.desks["lobby"].only()).id)
+    assert not (await site.reconcile("lobby"))["restore"]["confirmed"]
+    await eventually(lambda: site.metric('gateway_repairs_held{target="lobby"}'))
+    assert not site.desks["lobby"].lets_in(LOST)
