@@ -95,7 +95,7 @@ class Reconciler:
     ) -> ReconcileReport:
         """Raises `TargetError` if the target cannot be read, and then changes nothing."""
         async with self._turns[target.name]:
-            started, (survey, epoch) = time.time(), await self._compare(target, cursor)
+            started, (survey, epoch) = time.time(), await self._compare(target, cursor, dry_run)
             brake = await self._brake(target, len(survey.of_kind("stray")), confirmed_removals)
             restore = await self._judge_restore(target, survey, actor, dry_run)
             retried = (await self._totals(target)).get("failed", 0)
@@ -153,7 +153,7 @@ class Reconciler:
         )
         return {"removals": removals, "message": message}
 
-    async def _compare(self, target: Target, cursor: str | None) -> tuple[Survey, str]:
+    async def _compare(self, target: Target, cursor: str | None, dry_run: bool) -> tuple[Survey, str]:
         people = people_of(target)
         try:
             await target.adapter.probe()
@@ -164,8 +164,9 @@ class Reconciler:
             raise
         except Exception as error:
             failure = failure_of(error)
-            if failure.to_json() != target.standing.reconcile_error:
-                await self._store.database.write(lambda t: target.record(t, reconcile_error=failure.to_json()))
+            if not dry_run and failure.to_json() != target.standing.reconcile_error:
+                owed = {"reconcile_error": failure.to_json(), "reconcile_by": time.time()}
+                await self._store.database.write(lambda transaction: target.record(transaction, **owed))
             raise TargetError(failure.code, failure.message, failure.field, failure.vendor_code) from None
 
     async def _judge_restore(self, target: Target, survey: Survey, actor: str | None, dry_run: bool) -> Restore | None:

@@ -26,6 +26,8 @@ class Change(NamedTuple):
     # None for a change of a group.
     edit: Edit | None = None
     creates: bool = False
+    # When a group of theirs was changed, if that is what this is.
+    regranted_at: float = 0
 
 
 class Assigner:
@@ -109,9 +111,13 @@ class Assigner:
             spoken = spoken.and_also(said.named, said.changed - {"record"}, said.credentials, ())
         changed = {"active" if name == "blocked" else name for name in change.fields}
         changed |= {"active", "valid_from", "valid_until"} if change.creates else set()
-        changed |= set() if delivery.wanted else {"record"}
+        # A change of a group that was under way in the copy reaches its members now, and is no news.
+        grants_anew = "groups" in changed or change.regranted_at > restored_at
+        changed |= {"record"} if grants_anew and not delivery.wanted else set()
         gained = [key for key in change.has if key not in change.had]
-        delivery.spoken = spoken.and_also(named, changed, gained, set(groups) - set(delivery.groups))
+        delivery.spoken = spoken.and_also(
+            named, changed, gained, set(groups) - set(delivery.groups) if grants_anew else ()
+        )
 
 
 def _is_behind(delivery: Delivery, groups: tuple[str, ...] | None, change: Change) -> bool:

@@ -125,11 +125,13 @@ class Editor:
                 return {edit: self._commit(edit, each, caller) for edit, each in resolved.items()}
         return {}
 
-    def regrant(self, person_id: str, request_id: str | None) -> None:
+    def regrant(self, person_id: str, request_id: str | None, changed_at: float) -> None:
         """Bring a person's deliveries in line with their groups, after one of those changed."""
         stored = self._people[person_id]
         keys = self._keys_of(stored.live)
-        self._assigner.assign(stored, self._grants_of(stored.live), Change(keys, keys, request_id))
+        self._assigner.assign(
+            stored, self._grants_of(stored.live), Change(keys, keys, request_id, regranted_at=changed_at)
+        )
 
     def link(
         self, person_id: str, target: str, record: Record, read_as: Assignment | None, revoked: Collection[str]

@@ -1,6 +1,7 @@
 """Changing groups. A changed grant is carried to the members a few at a time, between other writes."""
 
 import asyncio
+import time
 from collections import Counter
 from collections.abc import AsyncIterator, Callable, Collection, Mapping
 from contextlib import suppress
@@ -181,7 +182,9 @@ class GroupService:
             data = {"group": edit.id, **group.model_dump(mode="json"), "request_id": caller.request_id}
             transaction.events.append(Event("group.updated", actor=caller.name, data=data))
         if _regrants(before, group):
-            await state.REGRANTS[edit.id].put(connection, {"after": "", "request_id": caller.request_id})
+            await state.REGRANTS[edit.id].put(
+                connection, {"after": "", "request_id": caller.request_id, "at": time.time()}
+            )
         return before, group
 
     async def _members(self, group_id: str) -> AsyncIterator[list[str]]:
@@ -248,7 +251,7 @@ class GroupService:
             editor = Editor(transaction, self._store, self._targets)
             await editor.load(members)
             for person_id in members:
-                editor.regrant(person_id, progress["request_id"])
+                editor.regrant(person_id, progress["request_id"], progress.get("at", 0))
             await editor.save()
             more = len(members) == most
             await stored.put(connection, progress | {"after": members[-1]} if more else None)

@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NotRequired, TypeVar
 
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
@@ -52,6 +52,8 @@ class Regrant(TypedDict):
     # The last member that the group's change has reached.
     after: str
     request_id: str | None
+    # When the caller made it.
+    at: NotRequired[float]
 
 
 SITE = Value[str]("site")

@@ -1,5 +1,7 @@
 """A restored store has forgotten revocations, so it gives nothing until an operator has seen what that would be."""
 
+import asyncio
+
 import pytest
 
 from gateway.store.copies import back_up
@@ -115,3 +117,23 @@ async def test_a_preview_confirms_no_more_than_it_showed(site):
     assert not (await site.reconcile("lobby"))["restore"]["confirmed"]
     await eventually(lambda: site.metric('gateway_repairs_held{target="lobby"}'))
     assert not site.desks["lobby"].lets_in(LOST)
+
+
+async def test_a_change_of_a_group_that_was_under_way_in_the_copy_gives_nothing(site, monkeypatch):
+    await site.add("hq")
+    await site.start()
+    desk = site.desks["hq"]
+    await desk.add_group("Servers")
+    await site.put("e1")
+    with monkeypatch.context() as patch:
+        patch.setattr(site.server.gateway.groups, "_regrant", lambda _: asyncio.sleep(0))
+        await site.call("PUT", "/v1/groups/staff", {"grants": [{"target": "hq", "remote_group": "Servers"}]}, wait=0)
+        take_copy(site)
+        await site.group("staff", ("hq", "Employees"))
+    await restore(site)
+
+    async def is_held():
+        return (await site.sync("e1"))["targets"]["hq"].get("error", {}).get("code") == "restored"
+
+    await eventually(is_held)
+    assert (await desk.only()).groups == set()

@@ -33,7 +33,17 @@ async def test_the_demo_gives_its_tour_and_the_examples_run_against_it():
         assert '{"granted": true}' in await shell("\n".join(re.findall(r"curl .*", printed)))
         output = await shell(re.search(r"export .*", printed)[0] + "\n" + block("bash"))
         assert output.count('"sync":{"status":"applied"') == 3
-        assert all(words in output for words in ('"confirmed"', '"person.updated"', '"Front door"', "Applied"))
+        assert all(
+            words in output
+            for words in (
+                '"reason":"lost"',
+                '"verdict":"dead","targets"',
+                '"confirmed"',
+                '"person.updated"',
+                '"Front door"',
+                "Applied",
+            )
+        )
     finally:
         demo.terminate()
         assert await demo.wait() == 0
