@@ -1,6 +1,8 @@
 import gc
+import zlib
 
 import pytest
+import uvloop
 from hypothesis import HealthCheck, settings
 
 from gateway import logs
@@ -17,9 +19,33 @@ settings.load_profile("seeded")
 NOT_OURS = ("BadHttpMessage", "unexpected connection_lost")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--every-reading", action="store_true", help="run `one_reading` tests under both readings")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Keeps the suite short. Which reading a test gets goes by its name, so that each vendor meets both."""
+
+    def is_spared(item):
+        cases = getattr(item, "callspec", None)
+        if not (cases and "alternate" in cases.params and item.get_closest_marker("one_reading")):
+            return False
+        name = f"{item.originalname} {cases.params.get('target')}"
+        return cases.params["alternate"] == (zlib.crc32(name.encode()) % 2 == 1)
+
+    if not config.getoption("--every-reading"):
+        items[:] = [item for item in items if not is_spared(item)]
+
+
+def pytest_asyncio_loop_factories():
+    """The loop that `serve` runs on."""
+    return {"uvloop": uvloop.new_event_loop}
+
+
 def pytest_collection_finish():
     """A collection that walked all that the tests import would stop a gateway for longer than some timeouts."""
     gc.freeze()
+    gc.set_threshold(10_000, 20, 50)
 
 
 @pytest.fixture(autouse=True)

@@ -5,6 +5,8 @@ import pytest
 from simulators.genetec import seed
 from tests.support.site import TRIBEFIRE_PEOPLE
 
+pytestmark = pytest.mark.one_reading
+
 CARD, OTHER = "04C7E21B", "04A1B2C3"
 
 

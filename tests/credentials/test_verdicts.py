@@ -4,6 +4,8 @@ import pytest
 
 from tests.support.site import VENDORS
 
+pytestmark = pytest.mark.one_reading
+
 CARD, OTHER = "04C7E21B", "04A1B2C3D4E5F6"
 WIEGAND = {"format": "wiegand26", "facility": 42, "number": 31007}
 

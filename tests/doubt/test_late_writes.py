@@ -6,6 +6,8 @@ import pytest
 
 from tests.support.site import eventually, staff
 
+pytestmark = pytest.mark.one_reading
+
 CARD, OTHER = "04C7E21B", "04A1B2C3D4E5F6"
 
 

@@ -7,6 +7,8 @@ import pytest
 from gateway.store.copies import back_up
 from tests.support.site import eventually
 
+pytestmark = pytest.mark.one_reading
+
 LOST, NEW, THIRD = "04C7E21B", "04A1B2C3D4E5F6", "0A0B0C0D"
 
 

@@ -2,6 +2,8 @@
 
 import pytest
 
+pytestmark = pytest.mark.one_reading
+
 CARD, OTHER, THIRD = "04C7E21B", "04A1B2C3", "04FFEEDD"
 NUMBER_FIELD = {"hq": "EmployeeNumber", "lobby": "virtNumber", "records": "employeeNumber"}
 

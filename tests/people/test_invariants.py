@@ -8,6 +8,8 @@ import pytest
 from adapters.twon.profiles import Profiles
 from tests.support.site import VENDORS, eventually, staff
 
+pytestmark = pytest.mark.one_reading
+
 CARD, OTHER = "04C7E21B", "04A1B2C3D4E5F6"
 
 

@@ -4,6 +4,8 @@ import pytest
 
 from tests.support.site import eventually, staff
 
+pytestmark = pytest.mark.one_reading
+
 FIRST, SECOND = "04000000", "04000001"
 
 

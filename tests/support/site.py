@@ -56,13 +56,14 @@ def free_port():
 
 async def eventually(ask, seconds=15):
     """The first truthy answer of a plain or async function."""
-    deadline = time.monotonic() + seconds
+    deadline, pause = time.monotonic() + seconds, 0.02
     while True:
         answer = ask()
         if answer := await answer if asyncio.iscoroutine(answer) else answer:
             return answer
         assert time.monotonic() < deadline, f"still {answer!r} after {seconds} s"
-        await asyncio.sleep(0.02)
+        await asyncio.sleep(pause)
+        pause = min(pause * 1.3, 0.2)
 
 
 @dataclass
