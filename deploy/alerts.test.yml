@@ -109,3 +109,84 @@ tests:
         exp_alerts:
           - exp_labels: { job: access-gateway, severity: ticket, webhook: siem }
             exp_annotations: { summary: "The webhook siem is stuck or far behind." }
+
+  - name: RevokedCredentialLive
+    interval: 1m
+    input_series:
+      - { series: 'gateway_revoked_credentials_live{job="access-gateway", target="lobby"}', values: '0 0 1x10' }
+      - { series: 'gateway_revoked_credentials_live{job="access-gateway", target="hq"}', values: '0 0 1 0x10' }
+    alert_rule_test:
+      - { eval_time: 2m, alertname: RevokedCredentialLive, exp_alerts: [] }
+      - eval_time: 3m
+        alertname: RevokedCredentialLive
+        exp_alerts:
+          - exp_labels: { job: access-gateway, severity: page, target: lobby }
+            exp_annotations: { summary: "A revoked credential still opens doors on lobby. The console says through whose record." }
+
+  - name: RestoreAwaitsConfirmation
+    interval: 1m
+    input_series:
+      - { series: 'gateway_target_awaits_confirmation{job="access-gateway", target="lobby"}', values: '1x20' }
+      - { series: 'gateway_target_awaits_confirmation{job="access-gateway", target="hq"}', values: '1x5 0x15' }
+    alert_rule_test:
+      - { eval_time: 5m, alertname: RestoreAwaitsConfirmation, exp_alerts: [] }
+      - eval_time: 11m
+        alertname: RestoreAwaitsConfirmation
+        exp_alerts:
+          - exp_labels: { job: access-gateway, severity: page, target: lobby }
+            exp_annotations: { summary: "The store was restored, and holds back access on lobby. Run access-gateway reconcile --dry-run, then reconcile." }
+
+  - name: TargetClockWrong
+    interval: 1m
+    input_series:
+      - { series: 'gateway_target_clock_skew_seconds{job="access-gateway", target="lobby"}', values: '-61x10' }
+      - { series: 'gateway_target_clock_skew_seconds{job="access-gateway", target="garage"}', values: '61x10' }
+      - { series: 'gateway_target_clock_skew_seconds{job="access-gateway", target="hq"}', values: '60x10' }
+    alert_rule_test:
+      - { eval_time: 4m, alertname: TargetClockWrong, exp_alerts: [] }
+      - eval_time: 6m
+        alertname: TargetClockWrong
+        exp_alerts:
+          - exp_labels: { job: access-gateway, severity: ticket, target: lobby }
+            exp_annotations: { summary: "The clock of lobby is off by more than a minute, which shifts validity and events. Set up NTP." }
+          - exp_labels: { job: access-gateway, severity: ticket, target: garage }
+            exp_annotations: { summary: "The clock of garage is off by more than a minute, which shifts validity and events. Set up NTP." }
+
+  - name: ReconciliationIncomplete
+    interval: 1m
+    input_series:
+      - { series: 'gateway_unreadable_records{job="access-gateway", target="lobby"}', values: '2x20' }
+      - { series: 'gateway_reconciliation_failing{job="access-gateway", target="lobby"}', values: '0x20' }
+      - { series: 'gateway_target_up{job="access-gateway", target="lobby"}', values: '1x20' }
+      - { series: 'gateway_unreadable_records{job="access-gateway", target="garage"}', values: '0x20' }
+      - { series: 'gateway_reconciliation_failing{job="access-gateway", target="garage"}', values: '1x20' }
+      - { series: 'gateway_unreadable_records{job="access-gateway", target="hq"}', values: '0x20' }
+      - { series: 'gateway_reconciliation_failing{job="access-gateway", target="hq"}', values: '0x20' }
+      - { series: 'gateway_unreadable_records{job="access-gateway", target="shed"}', values: '0x20' }
+      - { series: 'gateway_reconciliation_failing{job="access-gateway", target="shed"}', values: '1x20' }
+      - { series: 'gateway_target_up{job="access-gateway", target="shed"}', values: '0x20' }
+    alert_rule_test:
+      - { eval_time: 9m, alertname: ReconciliationIncomplete, exp_alerts: [] }
+      - eval_time: 11m
+        alertname: ReconciliationIncomplete
+        exp_alerts:
+          - exp_labels: { job: access-gateway, severity: ticket, target: lobby }
+            exp_annotations: { summary: "lobby cannot be read in full, so drift may go unseen. See access-gateway status." }
+          - exp_labels: { job: access-gateway, severity: ticket, target: garage }
+            exp_annotations: { summary: "garage cannot be read in full, so drift may go unseen. See access-gateway status." }
+
+  - name: CredentialCheckFailing
+    interval: 1m
+    input_series:
+      - { series: 'gateway_credential_check_failing{job="access-gateway", target="lobby"}', values: '1x10' }
+      - { series: 'gateway_target_up{job="access-gateway", target="lobby"}', values: '1x10' }
+      - { series: 'gateway_credential_check_failing{job="access-gateway", target="hq"}', values: '1 1 0x8' }
+      - { series: 'gateway_credential_check_failing{job="access-gateway", target="shed"}', values: '1x10' }
+      - { series: 'gateway_target_up{job="access-gateway", target="shed"}', values: '0x10' }
+    alert_rule_test:
+      - { eval_time: 4m, alertname: CredentialCheckFailing, exp_alerts: [] }
+      - eval_time: 6m
+        alertname: CredentialCheckFailing
+        exp_alerts:
+          - exp_labels: { job: access-gateway, severity: page, target: lobby }
+            exp_annotations: { summary: "Revoked credentials cannot be proven dead on lobby. See access-gateway status." }

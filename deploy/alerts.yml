@@ -15,6 +15,43 @@ groups:
         annotations:
           summary: "A revoked credential may still open doors on {{ $labels.target }}."
 
+      # An ordinary revocation is live for a moment, while it is on its way.
+      - alert: RevokedCredentialLive
+        expr: max by (job, target) (gateway_revoked_credentials_live) > 0
+        for: 1m
+        labels: { severity: page }
+        annotations:
+          summary: "A revoked credential still opens doors on {{ $labels.target }}. The console says through whose record."
+
+      - alert: RestoreAwaitsConfirmation
+        expr: max by (job, target) (gateway_target_awaits_confirmation) > 0
+        for: 10m
+        labels: { severity: page }
+        annotations:
+          summary: "The store was restored, and holds back access on {{ $labels.target }}. Run access-gateway reconcile --dry-run, then reconcile."
+
+      - alert: TargetClockWrong
+        expr: max by (job, target) (abs(gateway_target_clock_skew_seconds)) > 60
+        for: 5m
+        labels: { severity: ticket }
+        annotations:
+          summary: "The clock of {{ $labels.target }} is off by more than a minute, which shifts validity and events. Set up NTP."
+
+      # This rule and the next leave a target that is down to TargetDown.
+      - alert: ReconciliationIncomplete
+        expr: max by (job, target) (gateway_unreadable_records + gateway_reconciliation_failing) > 0 unless max by (job, target) (gateway_target_up) == 0
+        for: 10m
+        labels: { severity: ticket }
+        annotations:
+          summary: "{{ $labels.target }} cannot be read in full, so drift may go unseen. See access-gateway status."
+
+      - alert: CredentialCheckFailing
+        expr: max by (job, target) (gateway_credential_check_failing) > 0 unless max by (job, target) (gateway_target_up) == 0
+        for: 5m
+        labels: { severity: page }
+        annotations:
+          summary: "Revoked credentials cannot be proven dead on {{ $labels.target }}. See access-gateway status."
+
       - alert: TargetDown
         expr: max by (job, target) (gateway_target_up) == 0
         for: 5m
