@@ -58,6 +58,14 @@ const refreshFailed = filler("failed", async () => {
   return rows.length ? Promise.all(rows) : [remark("None.")];
 });
 
+const refreshRevoked = filler("revoked", async () => {
+  byId("revoked-section").hidden = !targets.some((target) => target.revoked_live);
+  if (byId("revoked-section").hidden) return [];
+  const { items, next_cursor } = await api.get("credentials", { verdict: "live", limit: LISTED });
+  const footnote = items.length ? next_cursor && "There are more; GET /v1/credentials?verdict=live lists them all." : "None is listed for this key.";
+  return [...items.map(views.revokedRow), ...(footnote ? [remark(footnote)] : [])];
+});
+
 const refreshPeople = filler("people", async () => {
   const q = byId("query").value.trim();
   if (!q) return [];
@@ -127,7 +135,7 @@ async function open() {
   }
   byId("sign-in").hidden = true;
   document.querySelector("main").hidden = byId("sign-out").hidden = false;
-  every(2, () => Promise.all([refreshTargets().then(refreshFailed), refreshPeople()]));
+  every(2, () => Promise.all([refreshTargets().then(() => Promise.all([refreshFailed(), refreshRevoked()])), refreshPeople()]));
   await refreshDoors();
   followEvents();
   await sleep(5);

@@ -1,9 +1,10 @@
 // One function for each kind of row.
 
 import { button, element } from "./dom.js";
-import { VENDORS, cause, counted, credentials, nameOf, obstacles, sentence, when } from "./words.js";
+import { VENDORS, capitalized, cause, counted, credential, credentials, nameOf, obstacles, record, sentence, when } from "./words.js";
 
 const TONES = { applied: "good", pending: "wait", failed: "bad", up: "good", down: "bad", unknown: "muted" };
+const TOLERABLE_SKEW = 60;
 const state = (tone, text) => element(`span.state.${tone}`, text);
 const title = (name, aside) => element("h3", name, " ", element("span.muted", aside));
 
@@ -11,25 +12,37 @@ export function summary({ items: targets, unconfigured }) {
   const total = (count) => targets.reduce((sum, target) => sum + count(target), 0);
   const [down, failed, pending] = [(t) => t.state === "down", (t) => t.counts.failed, (t) => t.counts.pending].map(total);
   const lost = Object.keys(unconfigured).length;
+  const named = (test) => targets.filter(test).map((target) => target.name).join(", ");
+  const [open, restored] = [named((t) => t.revoked_live), total((t) => Boolean(t.restored_at))];
   const troubles = [
+    open && `Revoked credentials still work on ${open}`,
     down && `${counted(down, "target")} down`,
     lost && `${counted(lost, "target")} missing from the config`,
     failed && counted(failed, "failed delivery", "failed deliveries"),
     pending && `${pending.toLocaleString()} pending`,
+    restored && `${counted(restored, "target")} to confirm after a restore`,
   ].filter(Boolean);
-  if (troubles.length) return [down || lost || failed ? "bad" : "wait", troubles.join(", ")];
+  if (troubles.length) return [open || down || lost || failed ? "bad" : "wait", troubles.join(" · ")];
   if (!targets.length) return ["muted", "No targets yet"];
   if (total((target) => target.state === "unknown")) return ["wait", "Not every target has been reached yet"];
-  return total((target) => concerns(target).length) ? ["wait", "A target needs a look"] : ["good", "Everything is delivered"];
+  const doubtful = named((target) => concerns(target).length);
+  return doubtful ? ["wait", `Needs a look: ${doubtful}`] : ["good", "Everything is delivered"];
 }
 
 function concerns(target) {
-  const { foreign_cards, repairs_held } = target.last_reconciliation ?? {};
+  const { foreign_cards, repairs_held, unreadable } = target.last_reconciliation ?? {};
+  const skew = target.clock_skew_seconds ?? 0;
   return [
     target.state === "down" && cause(target.last_error),
+    target.revoked_live && `${counted(target.revoked_live, "revoked credential still works", "revoked credentials still work")} here.`,
+    target.restored_at && `The store was restored on ${when(target.restored_at)}. Access is held back until you preview and run a reconciliation.`,
+    target.check_error && `Revoked credentials cannot be proven dead. ${cause(target.check_error)}`,
+    target.reconciliation_error && `The last reconciliation failed. ${cause(target.reconciliation_error)}`,
+    unreadable && `${counted(unreadable, "record")} could not be read.`,
+    Math.abs(skew) > TOLERABLE_SKEW && `Its clock is ${counted(Math.round(Math.abs(skew)), "second")} ${skew > 0 ? "ahead" : "behind"}.`,
     target.oldest_pending_revocation && `A revocation has waited since ${when(target.oldest_pending_revocation)}.`,
     target.state === "up" && target.listening_error && `No events arrive. ${cause(target.listening_error)}`,
-    foreign_cards && `${counted(foreign_cards, "card")} of ours found in others' records.`,
+    foreign_cards && `${counted(foreign_cards, "credential")} of ours found in others' records.`,
     repairs_held && `Reconciliation is holding back ${counted(repairs_held, "repair")}.`,
   ].filter(Boolean);
 }
@@ -50,7 +63,18 @@ export function targetCard(target) {
       pending > 0 && [" · ", element("span.wait", `${pending.toLocaleString()} pending`)],
       failed > 0 && [" · ", element("span.bad", `${failed.toLocaleString()} failed`)],
     ),
-    concerns(target).map((text) => element("p.muted", text)),
+    concerns(target).map((text) => element("p.wait", text)),
+  );
+}
+
+export function revokedRow(revoked) {
+  const doubts = Object.entries(revoked.targets).filter(([, there]) => there.verdict !== "dead");
+  const where = ({ records, error }) =>
+    records ? records.map((each) => element("p.bad", `Works through ${record(each)}.`)) : element("p.wait", `Not proven dead. ${cause(error)}`);
+  return element(
+    "li",
+    title(capitalized(credential(revoked)), [revoked.reason, revoked.last_holder && `last held by ${revoked.last_holder}`].filter(Boolean).join(", ")),
+    element("dl.facts", doubts.flatMap(([name, there]) => [element("dt", name), element("dd", where(there))])),
   );
 }
 
@@ -77,6 +101,7 @@ function standing(there, label) {
     label && [state(TONES[there.status], there.removal ? `removal ${there.status}` : there.status), " "],
     there.error && cause(there.error),
     there.revocation_pending_since && element("p.bad", "What was revoked may still open doors here."),
+    there.parked_until && element("p.muted", `Parked: the record holds something of others', so it stays, switched off, until ${when(there.parked_until)}.`),
     there.warnings.map((warning) => element("p.wait", warning)),
   );
 }
@@ -88,6 +113,10 @@ export function personRow(person) {
     title(nameOf(person), person.id),
     element("p.muted", carried.filter(Boolean).join(" · ")),
     obstacles(person).map((text) => element("p.bad", text)),
+    person.sync.still_open.map((open) =>
+      element("p.bad", `Still open on ${open.target}: ${credential(open)} may open doors through ${open.person === person.id ? "their own record" : record(open)}.`),
+    ),
+    (person.sync.warnings ?? []).map((warning) => element("p.wait", warning)),
     element(
       "dl.facts",
       Object.entries(person.sync.targets).flatMap(([name, there]) => [element("dt", name), standing(there, true)]),
