@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import typer
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 from rich.console import Console
 from rich.progress import Progress
 
@@ -45,8 +45,8 @@ def import_people(
 ) -> None:
     """Create and update people from a file.
 
-    Exits with 0 if all went well, 1 if a row or a delivery was refused, 2 if it could not run, 3 if a target has
-    yet to confirm, and 4 if the brake held deactivations back.
+    Exits with 0 if all went well, 1 if a row or a delivery was refused or a revoked credential still works, 2 if it
+    could not run, 3 if a target has yet to confirm, and 4 if the brake held deactivations back.
     """
     try:
         calendar = Calendar(ZoneInfo(timezone), date_order)
@@ -59,9 +59,11 @@ def import_people(
             staff = read_staff_list(file, rules, parse_map(mapping or ()), encoding=encoding, sheet=sheet)
             for note in [*staff.notes, *[f"Dates without a zone were taken as {timezone}."] * staff.has_dates]:
                 say(note)
-            job = _Import(api, staff, dry_run, wait)
+            restored = {t["name"] for t in (await api.call("GET", "/v1/targets"))["items"] if t.get("restored_at")}
+            job = _Import(api, staff, restored, dry_run, wait)
             leavers = await job.leavers(max_share, confirm_deactivations) if deactivate_missing else []
             await job.send(leavers)
+            await job.note_blocked_people()
             return job.report()
 
     raise typer.Exit(run(work()))
@@ -83,13 +85,17 @@ async def _group_ids(api: Api) -> dict[str, str]:
 
 
 class _Import:
-    def __init__(self, api: Api, staff: StaffList, dry_run: bool, wait: float) -> None:
+    def __init__(self, api: Api, staff: StaffList, restored: set[str], dry_run: bool, wait: float) -> None:
         self._api, self._staff, self._dry_run, self._wait = api, staff, dry_run, wait
         self._people: Counter[str] = Counter()
         self._targets: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self._failures: list[Refusal] = []
         self._brake: str | None = None
         self._remarks: list[Refusal] = []
+        # Asked for beforehand, since a reply that did not wait for a target does not know what will be held back.
+        self._restored = restored
+        self._being_closed = False
+        self._warned: defaultdict[str, list[Entry]] = defaultdict(list)
 
     async def leavers(self, max_share: float, confirmed: int) -> list[Entry]:
         """A refused row still shows that its person has not left."""
@@ -124,6 +130,19 @@ class _Import:
             for some in _batches(blocked, _LARGEST_BATCH):
                 await self._send(some, last_try=True)
 
+    async def note_blocked_people(self) -> None:
+        """The reply to a write does not say who is blocked."""
+        active = {e.id: e.row for e in self._staff.entries if from_json(e.item)["person"].get("active")}
+        if not active:
+            return
+        try:
+            async for person in self._api.pages("/v1/people"):
+                if person.get("blocked") and person["id"] in active:
+                    remark = "is active in the file, but stays blocked until someone unblocks them"
+                    self._remarks.append(Refusal(active[person["id"]], person["id"], remark))
+        except ApiError as error:
+            say(f"Anyone who is blocked stays so. Who that is could not be read: {error}")
+
     async def _send(self, entries: Sequence[Entry], *, last_try: bool) -> list[Entry]:
         body = b'{"dry_run":%s,"items":[%s]}' % (to_json(self._dry_run), b",".join(entry.item for entry in entries))
         reply = await self._api.call("POST", "/v1/people:batch", body, wait=self._wait)
@@ -141,27 +160,42 @@ class _Import:
         change = "unchanged" if not item["changed"] else "new" if item["version"] == 1 else "changed"
         self._people["deactivated" if entry.row == _NOT_A_ROW else change] += 1
         self._people["on no target"] += not item["sync"]["targets"]
+        self._note_still_open(entry, item["sync"])
+        general = item["sync"].get("warnings", [])
+        for warning in general:
+            self._warned[warning].append(entry)
         for name, there in item["sync"]["targets"].items():
-            paused = there.get("error", {}).get("code") == "paused"
-            self._targets[name]["paused" if paused else there["status"]] += 1
-            self._targets[name]["warnings"] += bool(there["warnings"])
-            if there["status"] == "failed":
+            code, warnings = there.get("error", {}).get("code"), [w for w in there["warnings"] if w not in general]
+            self._targets[name]["paused" if code == "paused" else there["status"]] += 1
+            self._targets[name]["warnings"] += bool(warnings)
+            if code == "restored":
+                self._restored.add(name)
+            if there["status"] == "failed" and not _only_still_open(item["sync"], name):
                 self._failures.append(
                     Refusal(entry.row, entry.id, f"stored, but refused by {name}: {there['error']['message']}")
                 )
             if item["changed"]:
                 self._targets[name]["removals"] += bool(there.get("removal"))
-                remarks = (
-                    [f"is taken off {name}"] if there.get("removal") else [f"on {name}, {w}" for w in there["warnings"]]
-                )
+                remarks = [f"is taken off {name}"] if there.get("removal") else [f"on {name}, {w}" for w in warnings]
                 self._remarks += [Refusal(entry.row, entry.id, remark) for remark in remarks]
         if entry.row == _NOT_A_ROW:
             self._remarks.append(Refusal(entry.row, entry.id, "is not in the file, and is deactivated"))
 
+    def _note_still_open(self, entry: Entry, sync: dict[str, Any]) -> None:
+        for each in sync.get("still_open", ()):
+            pending = sync["targets"][each["target"]]["status"] == "pending"
+            self._being_closed |= pending
+            kind = "PIN" if each["kind"] == "pin" else each["kind"]
+            text = f"STILL OPEN on {each['target']}: a {kind} may open doors through {_record(each, entry.id)}"
+            (self._remarks if pending else self._failures).append(Refusal(entry.row, entry.id, text))
+
     def report(self) -> Exit:
         refused = [Refusal(row, person_id, f"refused: {cause}") for row, person_id, cause in self._staff.refusals]
         for row, person_id, text in (*sorted(self._remarks), *sorted(refused + self._failures)):
-            say(f"row {row} ({person_id[:40] or 'no id'}) {text}" if row else f"{person_id} {text}")
+            say(f"{_row(row, person_id)} {text}")
+        for warning, entries in self._warned.items():
+            others = f" and {len(entries) - 1} more" * (len(entries) > 1)
+            say(f"{_row(entries[0].row, entries[0].id)}{others}: {warning}")
         columns = ("applied", "pending", "paused", "failed", "warnings", "removals")
         if self._targets:
             rows = [(name, *(counts[column] for column in columns)) for name, counts in sorted(self._targets.items())]
@@ -170,13 +204,38 @@ class _Import:
         counts += [f"{len(self._staff.refusals)} refused"]
         counts += [f"{self._people[kind]} {kind}" for kind in ("deactivated", "on no target") if self._people[kind]]
         say(f"{'Dry run, nothing changed. It would be: ' * self._dry_run}{', '.join(counts)}.")
+        behind = {name: counts["pending"] + counts["paused"] for name, counts in self._targets.items()}
+        held_back = {name: behind[name] for name in sorted(self._restored & behind.keys())}
+        for name, count in held_back.items():
+            say(
+                f"The store was restored, and {name} is not confirmed since; rows waiting for it: {count}. "
+                f"Read `access-gateway reconcile {name} --dry-run`, then run it without --dry-run."
+            )
         if self._brake:
             say(self._brake)
             return Exit.BRAKE
         if self._staff.refusals or self._failures:
             return Exit.REFUSED
         waiting = self._wait and not self._dry_run and any(counts["pending"] for counts in self._targets.values())
-        return Exit.PENDING if waiting else Exit.DONE
+        return Exit.PENDING if waiting or self._being_closed or any(held_back.values()) else Exit.DONE
+
+
+def _only_still_open(sync: dict[str, Any], target: str) -> bool:
+    """Whether the target's error is no refusal, and just repeats an entry of `still_open`."""
+    listed = any(each["target"] == target for each in sync.get("still_open", ()))
+    return listed and "still opens doors" in sync["targets"][target]["error"]["message"]
+
+
+def _record(still_open: dict[str, Any], person_id: str) -> str:
+    owner, remote_id = still_open["person"], still_open["remote_id"]
+    if owner == person_id:
+        return "their own record" + f" ({remote_id})" * bool(remote_id)
+    ids = ", ".join(filter(None, (owner or "not managed by the gateway", remote_id)))
+    return f"the record of {still_open['name'] or 'someone else'} ({ids})"
+
+
+def _row(row: int, person_id: str) -> str:
+    return f"row {row} ({person_id[:40] or 'no id'})" if row else person_id
 
 
 def _some(ids: Sequence[str]) -> str:

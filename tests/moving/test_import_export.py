@@ -6,6 +6,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 
+from tests.doubt.test_restored_store import restore, take_copy
 from tests.support.site import staff
 
 SAMPLE = Path(__file__).parents[2] / "config" / "people.example.csv"
@@ -84,3 +85,60 @@ async def test_export_runs_no_formula_and_imports_to_no_change(site, name):
         assert "f" not in {cell.data_type for row in openpyxl.load_workbook(path).active for cell in row}
     code, output = await site.command("import", name, "--timezone", "Asia/Tokyo")
     assert (code, (await site.get("/v1/people")).text) == (0, before), output
+
+
+CARD, OTHER = "04C7E21B", "04A1B2C3"
+
+
+async def test_a_card_that_still_opens_is_never_a_success(site, lobby):
+    lobby.simulator.switches.duplicate_credentials = "accept"
+    theirs = await lobby.add("Care Taker", card=CARD)
+    await site.put("a", cards=[{"uid": CARD}])
+    for options in ((), ("--wait", 0)):
+        code, output = await load(site, "id,cards\na,\n", *options)
+        assert (code, lobby.lets_in(CARD)) == (1, True), output
+        assert "row 2 (a) STILL OPEN on lobby: a card" in output and theirs in output
+        assert output.count("Care Taker") == 1 and "refused by" not in output
+    await lobby.remove(theirs)
+    await site.reconcile("lobby")
+    assert ((await load(site, "id,cards\na,\n"))[0], lobby.lets_in(CARD)) == (0, False)
+
+
+async def test_a_pause_does_not_hide_a_card_left_in_its_earlier_holders_record(site, lobby):
+    await site.put("a", cards=[{"uid": CARD}])
+    await site.post("/v1/targets/lobby/pause")
+    await site.patch("a", cards=[], wait=0)
+    await site.put("b", cards=[{"uid": CARD}], wait=0)
+    code, output = await load(site, "id,cards\nb,\n", "--wait", 0)
+    assert (code, lobby.lets_in(CARD)) == (3, True) and "STILL OPEN on lobby" in output and "Mira a (a" in output
+
+
+async def test_what_a_restored_store_holds_back_is_no_success(site, lobby):
+    await site.put("a", cards=[{"uid": CARD}])
+    take_copy(site)
+    await site.patch("a", cards=[])
+    await restore(site)
+    for options in (("--wait", 0), ("--wait", 1)):
+        code, output = await load(site, f"id,last_name,cards\na,Married,{CARD}\n", *options)
+        assert (code, lobby.lets_in(CARD)) == (3, False) and "restored, and lobby is not confirmed" in output, output
+
+
+async def test_a_lost_card_and_a_block_outlast_the_file_and_are_told_once(site, lobby):
+    await site.put("a", cards=[{"uid": CARD}])
+    await site.put("b", cards=[{"uid": OTHER}])
+    await site.revoke(CARD, reason="lost")
+    await site.post("/v1/people/b/block", wait=20)
+    code, output = await load(site, f"id,last_name,cards,active\na,Married,{CARD},yes\nb,b,{OTHER},yes\n")
+    assert (code, output.count("reported lost"), output.count("stays blocked")) == (0, 1, 1), output
+    assert "row 2 (a): cards" in output and "row 3 (b) is active in the file, but stays blocked" in output
+    before = (await site.get("/v1/people")).text
+    await site.command("export", "out.csv")
+    assert ((await site.command("import", "out.csv"))[0], (await site.get("/v1/people")).text) == (0, before)
+    assert not lobby.lets_in(CARD) and not lobby.lets_in(OTHER)
+
+
+async def test_a_dry_run_says_once_that_it_compared_no_pins(site):
+    site.config["limits"] = {"pin_tries_per_hour": 2}
+    await site.start()
+    code, output = await load(site, "id,last_name,pin\na,A,480913\nb,B,480914\nc,C,480915\n", "--dry-run")
+    assert (code, output.count("not compared")) == (0, 1) and "row 2 (a) and 2 more: pin" in output
