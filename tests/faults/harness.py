@@ -7,83 +7,172 @@ Scheduled reconciliation is off, so only the repairs that the gateway starts by 
 import argparse
 import asyncio
 import random
+import shutil
+import sqlite3
 import sys
 import tempfile
 import time
 from collections import Counter
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing
 from pathlib import Path
 
-import aiohttp
-
-from tests.faults.model import TARGETS, Share
+from tests.faults.clients import Client
+from tests.faults.model import TARGETS, Share, Way
 from tests.faults.verdict import judge
+from tests.faults.witness import Witness
+from tests.faults.world import World
+from tests.safeguards.catalogue import SAFEGUARDS
+from tests.safeguards.patching import run_without
 from tests.support.postgresql import Postgresql
 from tests.support.site import Site, eventually
 
-CLIENTS = 8
+CLIENTS = 10
 LONGEST_BACKOFF = 60
-FAULTS = ("down", "unplugged", "drop_reply", "drop_reply", "garbage", "error", "expire", "reset")
-# Each takes one safeguard out of the gateway, to show that the harness notices.
-SABOTAGE = {
-    "looking-before-creating": "from gateway.store import queue; queue._DOUBT = queue._DOUBT.values(in_doubt=False)",
-}
+WRITES_PER_ROUND = 2000
+STORE_RESTORES = ("plain copy", "commands")
+_ALL_REMOVALS = 100_000
 
 
 class Run:
-    def __init__(self, site, seed, writes, kills):
-        self.site, self.writes, self.kills = site, writes, kills
-        self.random = random.Random(seed)
+    def __init__(self, site, seed, patience):
+        self.site, self.patience, self.random = site, patience, random.Random(seed)
+        self.counts, self.nodes, self.given_back = Counter(), [], []
+        self.world = World(site, random.Random(f"{seed}/world"), self.counts)
+        self.witness = Witness(self.world, self.counts)
         self.shares = [Share(number, random.Random(f"{seed}/{number}")) for number in range(CLIENTS)]
-        self.counts = Counter()
-        self.false_confirmations = []
+        self.clients = [Client(share, self.nodes, self.world, self.witness, self.counts) for share in self.shares]
+        self.on_sqlite = site.config["database"].startswith("sqlite")
 
-    async def prepare(self, alternate, nodes, sabotage):
-        site, self.foreign, self.group_ids = self.site, {}, {}
-        site.config["reconcile"] = {"interval": 0}
-        for name, vendor in TARGETS.items():
-            await site.add(name, vendor, alternate=alternate, latency_ms=2, events=True, batch_size=20)
-            desk = site.desks[name]
-            if desk.has_groups:
-                self.group_ids[name] = {"Employees": desk.employees, "Night": await desk.add_group("Night")}
-            for number in range(0 if name == "garage" else 5):  # The garage is the unit that gets reset.
-                await desk.add(f"Foreign Person{number}", card=f"FFFFFFF{number}", pin=f"99{number}")
-            self.foreign[name] = await desk.people()
-        self.nodes = [site.process() for _ in range(nodes)]
-        for node in self.nodes if sabotage else ():
-            node.command = (sys.executable, "-c", f"{SABOTAGE[sabotage]}; from gateway.cli import main; main()")
+    async def prepare(self, alternate):
+        self.site.config["reconcile"] = {"interval": 0}
+        await self.world.build(alternate)
+        self.nodes += [self.site.process() for _ in range(1 if self.on_sqlite else 2)]
         await asyncio.gather(*(node.start() for node in self.nodes))
+        await asyncio.gather(*(client.take(client.share.setup()) for client in self.clients))
 
-    async def storm(self):
-        over = asyncio.Event()
-        troubles = asyncio.create_task(self._trouble(over))
-        await asyncio.gather(self._kill(), *map(self._client, self.shares))
-        over.set()
-        await troubles
+    async def round(self, writes, kills, store_restore):
+        """Backups are taken and put back only between storms, when no client waits for a reply.
 
-    async def verdict(self, patience):
+        The last storm is followed by no reconciliation, so the gateway must get over it unaided.
+        """
+        await self._storm(writes * 0.25)
+        snapshot = self.world.snapshot()
+        await self._storm(writes * 0.15)
+        await self.world.land()
+        for target in TARGETS:
+            self.witness.forget_target(target)
+        self.world.restore(snapshot)
+        if store_restore:
+            await self._back_up(store_restore)
+        await self._storm(writes * 0.2)
+        if store_restore:
+            await self._restore_store(store_restore)
+        await self._stuck()
+        await asyncio.gather(*(self._reconcile(target) for target in TARGETS))
+        await self._storm(writes * 0.4, kills)
+
+    async def verdict(self):
         """Waits until all is right, or all has been quiet and wrong for `patience` seconds."""
         deadline = None
         while True:
-            stuck = await self._stuck(patience)
-            found = {
-                "never_delivered": [f"{name}: {count} pending" for name, count in stuck.items()],
-                "lost": [],
-                "duplicated": [],
-                "revoked_accepted": list(self.false_confirmations),
-                "foreign_changed": [],
-            }
-            for name, desk in self.site.desks.items():
-                for kind, faults in (
-                    await judge(name, desk, self.shares, self.foreign[name], self.group_ids.get(name))
-                ).items():
-                    found[kind] += [f"{name}: {fault}" for fault in faults]
-            deadline = deadline or time.monotonic() + patience
-            if stuck or not any(found.values()) or time.monotonic() > deadline:
-                return found | {"crashes": [line for node in self.nodes for line in node.log() if "error_type" in line]}
-            await asyncio.sleep(1)
+            stuck = await self._stuck()
+            in_flight = any(simulator.in_flight for simulator in self.world.simulators.values())
+            try:
+                found = await judge(self.world, self.shares, self.nodes[0])
+            except (AssertionError, KeyError) as error:  # A repair removed a record while the desk was listing them.
+                found = {"unreadable": [repr(error)]}
+            deadline = deadline or time.monotonic() + self.patience
+            if stuck or not (in_flight or any(found.values())) or time.monotonic() > deadline:
+                return found | {
+                    "called_closed_yet_open": self.witness.broken,
+                    "given_back_by_a_restore": self.given_back,
+                    "never_delivered": [f"{name}: {count} pending" for name, count in stuck.items()],
+                    "crashes": [line for node in self.nodes for line in node.log() if "error_type" in line],
+                }
+            await asyncio.sleep(0.3)
 
-    async def _stuck(self, patience):
+    async def _storm(self, writes, kills=0):
+        over, start = asyncio.Event(), self.counts["writes"]
+        troubles = asyncio.create_task(self.world.misbehave(over))
+        killing = asyncio.create_task(self._kill(start, writes, kills))
+
+        def is_over():
+            return self.counts["writes"] >= start + writes and killing.done()
+
+        try:
+            await asyncio.gather(killing, *(client.work(is_over) for client in self.clients))
+        finally:
+            over.set()
+            await troubles
+
+    async def _kill(self, start, writes, kills):
+        for number in range(kills):
+            due = start + writes * (number + self.random.uniform(0.5, 1)) / (kills + 1)
+            await eventually(lambda due=due: self.counts["writes"] >= due, seconds=600)
+            node = self.random.choice(self.nodes)
+            await node.stop()
+            await node.start()
+            self.counts["kills"] += 1
+
+    async def _command(self, *arguments):
+        code, output = await self.site.command(*arguments, "--config", self.nodes[0].path)
+        assert code == 0, output
+
+    async def _back_up(self, how):
+        if how == "commands":
+            await self._command("backup", "copy.db", "--overwrite")
+        else:  # Unmarked, so the gateway must recognise it.
+            store, copy = (sqlite3.connect(self.site.directory / name) for name in ("gateway.db", "copy.db"))
+            with closing(store), closing(copy):
+                store.backup(copy)
+        for client in self.clients:
+            client.journal.clear()
+
+    async def _restore_store(self, how):
+        """As the manual tells an operator to, after a look at the doors."""
+        (node,), directory = self.nodes, self.site.directory
+        await node.stop()
+        await self.world.land()
+        for target in TARGETS:
+            self.witness.forget_target(target)
+        allowed = {way for share in self.shares for key in share.people for way in share.ways_in(key)}
+        ways = {Way(target, each) for target in TARGETS for share in self.shares for each in share.issued}
+        closed = [way for way in ways - allowed if not self.world.opens(way)]
+        if how == "plain copy":
+            for path in directory.glob("gateway.db-*"):
+                path.unlink()
+            shutil.copyfile(directory / "copy.db", directory / "gateway.db")
+        else:
+            await self._command("restore", "copy.db")
+        await node.start()
+        # An edit that says nothing about access makes the gateway deliver people as the copy has them.
+        changed = {key for client in self.clients for write in client.journal for key in write.stops}
+        shown = await asyncio.gather(*(node.get(f"/v1/people/{key}") for key in sorted(changed)))
+        if known := [each["id"] for each in shown if each.status == 200 and not each.body.get("deleted")]:
+            items = [{"op": "merge", "id": key, "person": {"phone": "5550100"}} for key in known]
+            assert (await node.post("/v1/people:batch", {"items": items}, wait=3)).status in (200, 202, 207)
+        self.given_back += [f"{way.target}: {' '.join(way.credential)}" for way in closed if self.world.opens(way)]
+        await asyncio.gather(*(client.send_again() for client in self.clients))
+        await asyncio.gather(*(self._confirm(target) for target in TARGETS))
+        self.counts["store_restores"] += 1
+
+    async def _confirm(self, target):
+        async def is_confirmed():
+            await self._reconcile(target, dry_run=True)
+            restore = (await self._reconcile(target))["restore"]
+            return restore is None or restore["confirmed"]
+
+        await eventually(is_confirmed, 60)
+
+    async def _reconcile(self, target, **request):
+        async def report():
+            body = request | {"confirm_removals": _ALL_REMOVALS}
+            answer = await self.nodes[0].post(f"/v1/targets/{target}/reconcile", body, wait=0)
+            return answer.status in (200, 202) and "unreadable" not in answer["counts"] and answer.body
+
+        return await eventually(report, 60)
+
+    async def _stuck(self):
         """Waits until nothing is pending. Gives what is, by target, if that stops shrinking for a longest backoff."""
         fewest, since = float("inf"), time.monotonic()
         while True:
@@ -91,118 +180,57 @@ class Run:
             pending = {t["name"]: t["counts"]["pending"] for t in listed if t["counts"]["pending"]}
             if sum(pending.values()) < fewest:
                 fewest, since = sum(pending.values()), time.monotonic()
-            if not pending or time.monotonic() > since + LONGEST_BACKOFF + patience:
+            if not pending or time.monotonic() > since + LONGEST_BACKOFF + self.patience:
                 return pending
             await asyncio.sleep(0.1)
 
-    async def _client(self, share):
-        pace, writes = random.Random(share.number), share.setup()
-        while writes:
-            for write in writes:
-                await self._send(write, pace)
-            unfinished = self.counts["writes"] < self.writes or self.counts["kills"] < self.kills
-            writes = share.next_writes() if unfinished else []
 
-    async def _send(self, write, pace):
-        for attempt in range(3000):
-            try:
-                node = pace.choice(self.nodes)
-                answer = await node.call(write.method, write.path, write.body, wait=pace.choice([0, 0, 0.1]))
-            except aiohttp.ClientError:
-                await asyncio.sleep(0.05)
-                continue
-            # A delete whose answer was lost may have been carried out in full.
-            if answer.status in (200, 202, 207) or (answer.status == 404 and attempt and write.method == "DELETE"):
-                self.counts["writes"] += 1
-                statuses = answer.body.get("sync", {}).get("targets", {})
-                still_open = [
-                    (name, card)
-                    for name, there in statuses.items()
-                    for card in write.revokes
-                    if there["status"] == "applied" and self.site.desks[name].lets_in(card)
-                ]
-                for name, card in still_open:
-                    if await self._pending_for_earlier_holder(node, name, card, write):
-                        self.counts["open_while_pending_for_earlier_holder"] += 1
-                    else:
-                        self.false_confirmations.append(f"{name}: applied, yet {card} is open after {write.path}")
-                return
-            assert answer.status == 503, (write, answer.text)
-        raise AssertionError("the gateway did not come back")
-
-    async def _pending_for_earlier_holder(self, node, target, card, write):
-        """A moved card can still be in its earlier holder's record. That is truthful only if the gateway says so."""
-        for path in {path for share in self.shares for path in share.moved_from.get(card, ())} - {write.path}:
-            with suppress(aiohttp.ClientError):
-                statuses = (await node.get(path)).body.get("sync", {}).get("targets", {})
-                if "revocation_pending_since" in statuses.get(target, {}):
-                    return True
-        return False
-
-    async def _kill(self):
-        pick = random.Random(self.random.random())
-        while self.counts["kills"] < self.kills:
-            due = self.counts["writes"] + self.writes / (self.kills + 1) * pick.uniform(0.5, 1.5)
-            await eventually(lambda due=due: self.counts["writes"] >= due, seconds=600)
-            node = pick.choice(self.nodes)
-            await node.stop()
-            await node.start()
-            self.counts["kills"] += 1
-
-    async def _trouble(self, over):
-        while not over.is_set():
-            fault = self.random.choice(FAULTS)
-            simulator = self.site.simulators["garage" if fault == "reset" else self.random.choice(sorted(TARGETS))]
-            if fault == "unplugged":
-                await simulator.stop()
-            elif fault in ("expire", "reset"):
-                getattr(simulator, fault)()
-            elif fault == "down":
-                simulator.inject(fault)
-            else:  # Left in place until it has struck.
-                writes_only = fault == "drop_reply" or self.random.random() < 0.5
-                simulator.inject(
-                    fault, count=self.random.randint(1, 3), skip=self.random.randint(0, 3), writes_only=writes_only
-                )
-            self.counts[fault] += 1
-            await asyncio.sleep(self.random.uniform(0.05, 0.4))
-            simulator.faults[:] = [each for each in simulator.faults if each.count][-3:]
-            if fault == "unplugged":
-                await simulator.start()
-        for simulator in self.site.simulators.values():
-            simulator.faults.clear()
-
-
-async def prove(directory, *, seed, writes, kills, alternate=False, database=None, sabotage=None, patience=20):
-    """What was done, and the faults found."""
+async def prove(
+    directory, *, seed, writes, kills, alternate=False, database=None, patience=20, store_restores=STORE_RESTORES
+):
+    """What was done, and the faults found. It ends with the first round that finds any."""
     async with Site(directory, database or "sqlite:///gateway.db") as site:
-        run = Run(site, seed, writes, kills)
-        await run.prepare(alternate, 2 if database else 1, sabotage)
-        await run.storm()
-        found = await run.verdict(patience)
+        run, rounds = Run(site, seed, patience), max(1, round(writes / WRITES_PER_ROUND))
+        await run.prepare(alternate)
+        watching = asyncio.create_task(run.witness.watch_late_writes())
+        try:
+            for number in range(rounds):
+                its_kills = kills * (number + 1) // rounds - kills * number // rounds
+                ways = store_restores if run.on_sqlite else ()
+                await run.round(writes / rounds, its_kills, ways and ways[(number + alternate) % len(ways)])
+                if any((found := await run.verdict()).values()):
+                    break
+            assert not watching.done(), watching.exception()
+        finally:
+            watching.cancel()
         run.counts["people"] = sum(len(share.people) for share in run.shares)
-        run.counts["credentials"] = sum(len(share.cards) + len(share.pins) for share in run.shares)
+        run.counts["credentials"] = sum(len(share.issued) for share in run.shares)
         return run.counts, found
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    breaking = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    breaking.add_argument("--without", choices=SAFEGUARDS, metavar="NAME", help="break this safeguard first")
+    parser = argparse.ArgumentParser(description=__doc__, parents=[breaking], allow_abbrev=False)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--writes", type=int, default=20_000)
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--reading", choices=["usual", "alternate"], help="by default, one after the other")
     parser.add_argument("--postgresql", action="store_true", help="two nodes on a throw-away server")
-    parser.add_argument("--without", choices=SABOTAGE, help="take this safeguard out")
+    parser.add_argument("--patience", type=float, default=20, help="seconds that the gateway gets to mend by itself")
+    parser.add_argument("--keep", type=Path, metavar="DIRECTORY", help="leave the store and the logs there")
     options, failed = parser.parse_args(), False
+    if options.without:
+        others = breaking.parse_known_args()[1]
+        sys.exit(run_without(SAFEGUARDS[options.without], "-m", "tests.faults.harness", *others).returncode)
     for reading in [options.reading] if options.reading else ["usual", "alternate"]:
         with ExitStack() as stack:
             directory, started = Path(stack.enter_context(tempfile.TemporaryDirectory())), time.monotonic()
+            if options.keep:
+                stack.callback(shutil.copytree, directory, options.keep / reading, dirs_exist_ok=True)
             database = stack.enter_context(Postgresql()).new_database() if options.postgresql else None
-            size = {"seed": options.seed, "writes": options.writes, "kills": options.kills}
-            run = prove(
-                directory, **size, alternate=reading == "alternate", database=database, sabotage=options.without
-            )
-            counts, found = asyncio.run(run)
+            size = {name: getattr(options, name) for name in ("seed", "writes", "kills", "patience")}
+            counts, found = asyncio.run(prove(directory, **size, alternate=reading == "alternate", database=database))
         print(f"{reading} reading, seed {options.seed}, {time.monotonic() - started:.0f} s: {dict(counts)}")
         for kind, faults in found.items():
             print(f"  {len(faults)} {kind}", *faults[:5], sep="\n    ", flush=True)

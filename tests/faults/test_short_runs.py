@@ -3,11 +3,17 @@
 from tests.faults.harness import prove
 
 
-async def test_one_node_on_sqlite(tmp_path, alternate):
-    counts, found = await prove(tmp_path, seed=1, writes=500, kills=2, alternate=alternate)
-    assert counts["writes"] >= 500 and not any(found.values()), found
+def assert_sound(counts, found):
+    assert counts["tried_at_once"] and not any(found.values()), {kind: some for kind, some in found.items() if some}
+
+
+async def test_one_node_whose_store_is_restored(tmp_path):
+    assert_sound(*await prove(tmp_path, seed=1, writes=150, kills=0))
+
+
+async def test_one_node_that_is_killed_under_the_alternate_reading(tmp_path):
+    assert_sound(*await prove(tmp_path, seed=2, writes=150, kills=1, alternate=True, store_restores=()))
 
 
 async def test_two_nodes_on_postgresql(tmp_path, postgresql):
-    counts, found = await prove(tmp_path, seed=2, writes=500, kills=2, database=postgresql.new_database())
-    assert counts["writes"] >= 500 and not any(found.values()), found
+    assert_sound(*await prove(tmp_path, seed=3, writes=100, kills=1, database=postgresql.new_database()))

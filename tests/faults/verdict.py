@@ -3,41 +3,77 @@
 from collections import Counter
 from datetime import datetime
 
-from tests.faults.model import may_enter
+from tests.faults.model import REFUSED_ADDRESS, TARGETS, Way, can_hold
+
+KINDS = ("lost", "duplicated", "revoked_accepted", "foreign_changed", "twin_unreported")
 
 
-async def judge(target, desk, shares, foreign, group_ids):
+async def judge(world, shares, gateway):
     """The faults found, as lists by kind."""
-    faults = {"lost": [], "duplicated": [], "revoked_accepted": [], "foreign_changed": []}
-    everyone = await desk.people()
-    faults["foreign_changed"] += [held.name for held in foreign if held not in everyone]
-    ours = [held for held in everyone if held.id not in {each.id for each in foreign}]
-    by_person = {held.name.split()[-1]: held for held in ours}
-    faults["duplicated"] += [name for name, count in Counter(h.name.split()[-1] for h in ours).items() if count > 1]
+    found = {kind: [] for kind in KINDS}
+    for target in TARGETS:
+        everyone = await world.desks[target].people()
+        for kind, fault in (*_records(world, target, everyone, shares), *_doors(world, target, shares)):
+            found[kind].append(f"{target}: {fault}")
+    found["twin_unreported"] = [fault async for fault in _unreported_twins(world, shares, gateway)]
+    return found
+
+
+def _records(world, target, everyone, shares):
+    foreign, by_id = world.foreign[target], {held.id: held for held in everyone}
+    twins = {made: way.credential.value for way, made in world.twins.items() if way.target == target}
+    yield from (("foreign_changed", held.name) for held in foreign if held not in everyone)
+    for made, value in twins.items():
+        held = by_id.get(made)
+        if not (held and held.active and value in str([held.cards, held.raw | {"name": "", "lastName": ""}])):
+            yield "foreign_changed", f"the twin of {value}"
+    ours = [held for held in everyone if held.id not in {*twins, *(each.id for each in foreign)}]
+    names = [(held.name or "nameless").split()[-1] for held in ours]
+    by_person = dict(zip(names, ours, strict=True))
+    yield from (("duplicated", name) for name, count in Counter(names).items() if count > 1)
     for share in shares:
-        wanted = {key: person for key, person in share.people.items() if target in share.grants(person)}
-        for person_id, person in wanted.items():
-            groups = {group_ids[name] for name in share.grants(person)[target]}
-            if not _matches(by_person.pop(person_id, None), person, groups):
-                faults["lost"].append(person_id)
-        _try_credentials(desk, share, [person for person in wanted.values() if may_enter(person)], faults)
-    faults["lost"] += [f"removal of {person_id}" for person_id in by_person]
-    return faults
+        for person_id in share.people:
+            if fault := _compare(world, target, share, person_id, by_person.pop(person_id, None)):
+                yield "lost", f"{person_id} {fault}"
+    yield from (("lost", f"{person_id} was not removed") for person_id in by_person)
 
 
-def _matches(held, person, groups):
-    if held is None:
-        return False
-    expected = f"{person['first_name']} {person['last_name']}", person["email"] or "", set(person["cards"]), groups
+def _compare(world, target, share, person_id, held):
+    person, granted, group_ids = share.people[person_id], share.grants(person_id), world.group_ids.get(target, {})
+    if target not in granted:
+        may_be_parked = held and (target, person_id) in world.extras and not held.cards
+        return held and not may_be_parked and "was not removed"
+    if person["email"] == REFUSED_ADDRESS:  # Only what is taken away gets through, which is tried at the door.
+        return None
     until = person["valid_until"] and datetime.fromisoformat(person["valid_until"])
+    if held is None:
+        needs_no_entry = TARGETS[target] == "2n" and until and until < datetime.now(until.tzinfo)
+        return not needs_no_entry and "is missing"
+    groups = {group_ids[name] for name in granted[target]}
+    wanted = f"{person['first_name']} {person_id}", person["email"] or "", set(person["cards"]), groups
+    found = held.name, held.email, held.cards, held.groups - {group_ids.get("Extra")}
     # How a target says "may not enter" is its own affair, and is tried at the door.
-    is_timed_right = not may_enter(person) or (held.active and held.valid_until == until)
-    return (held.name, held.email, held.cards, held.groups) == expected and is_timed_right
+    if share.may_enter(person_id):
+        wanted, found = (*wanted, True, until), (*found, held.active, held.valid_until)
+    return found != wanted and f"is {found}, not {wanted}"
 
 
-def _try_credentials(desk, share, admitted, faults):
-    good = {card for person in admitted for card in person["cards"]} | {person["pin"] for person in admitted}
-    for kind, values in (("card", share.cards), ("pin", share.pins if desk.has_pins else ())):
-        for value in values:
-            if desk.lets_in(**{kind: value}) != (value in good):
-                faults["lost" if value in good else "revoked_accepted"].append(f"{kind} {value}")
+def _doors(world, target, shares):
+    for share in shares:
+        holders = {way: person_id for person_id in share.people for way in share.ways_in(person_id)}
+        for way in filter(can_hold, (Way(target, credential) for credential in share.issued)):
+            if way in holders:
+                if share.people[holders[way]]["email"] != REFUSED_ADDRESS and not world.opens(way):
+                    yield "lost", " ".join(way.credential)
+            elif way not in world.twins and world.opens(way):
+                yield "revoked_accepted", " ".join(way.credential)
+
+
+async def _unreported_twins(world, shares, gateway):
+    """Whoever lost a credential that a hand-made record had by then must show that record."""
+    for way, made in world.twins.items():
+        for person_id in (share.lost_by[way.credential] for share in shares if way.credential in share.lost_by):
+            sync = await gateway.sync(person_id)
+            named = (way.target, made) in {(each["target"], each["remote_id"]) for each in sync["still_open"]}
+            if not named or sync["targets"][way.target]["status"] == "applied":
+                yield f"{way.target}: {' '.join(way.credential)} of {person_id}"

@@ -1,0 +1,68 @@
+"""The callers: each sends one share's writes until they are acknowledged, and tells the witness every reply."""
+
+import asyncio
+import random
+
+import aiohttp
+
+from tests.faults.model import Extra, Snag, Twin, Write
+
+_WAITS = (0, 0, 0.1, 0.3)
+
+
+class Client:
+    def __init__(self, share, nodes, world, witness, counts):
+        self.share, self._nodes, self._world, self._witness, self._counts = share, nodes, world, witness, counts
+        self._pace = random.Random(share.number)
+        # The writes since the store was last copied.
+        self.journal = []
+
+    async def work(self, is_over):
+        while not is_over():
+            await self.take(self.share.next_steps())
+
+    async def take(self, steps):
+        snagged = None
+        for step in steps:
+            match step:
+                case Twin(way):
+                    # Genetec refuses a card that it still has.
+                    if way.target != "hq" or self._witness.was_called_closed(way):
+                        self._witness.forget({way})
+                        await self._world.add_twin(way)
+                case Extra(target, person_id):
+                    await self._world.add_extra(target, person_id)
+                case Snag(snagged):
+                    await self._world.snag(snagged, self._pace)
+                case Write():
+                    together = [step, step.rival] if step.rival else [step]
+                    self._witness.forget(set().union(*(write.reopens for write in together)))
+                    self.journal += together
+                    await asyncio.gather(*(self._ask(write, 0.3 if snagged else None) for write in together))
+                    self._counts["writes"] += len(together)
+        for person_id in self._witness.debtors(self.share.people)[-3:]:
+            await self._ask(Write("GET", f"/v1/people/{person_id}", person=person_id))
+
+    async def send_again(self):
+        for write in self.journal:
+            if not write.path.endswith(":check"):
+                await self._send(write, 0)
+
+    async def _ask(self, write, wait=None):
+        earlier = self._witness.owed_by(write.person)
+        wait = 0.3 if write.about else wait or self._pace.choice(_WAITS)
+        self._witness.hear(write, earlier, await self._send(write, wait))
+
+    async def _send(self, write, wait):
+        query = {} if write.method == "GET" else {"wait": wait}
+        for attempt in range(3000):
+            try:
+                answer = await self._pace.choice(self._nodes).call(write.method, write.path, write.body, **query)
+            except aiohttp.ClientError:
+                await asyncio.sleep(0.05)
+                continue
+            # A delete whose answer was lost may have been carried out in full.
+            if answer.status in (200, 202, 207) or (answer.status == 404 and attempt and write.method == "DELETE"):
+                return answer.body
+            assert answer.status == 503, (write, answer.text)
+        raise AssertionError("the gateway did not come back")

@@ -1,0 +1,133 @@
+"""The four targets, the ways in which they misbehave, and what their operators do by hand."""
+
+import asyncio
+from contextlib import asynccontextmanager
+
+from tests.faults.model import REFUSED_ADDRESS, TARGETS
+
+TIMEOUT = 1.5
+FAULTS = ("down", "unplugged", "drop_reply", "drop_reply", "garbage", "error", "expire", "reset", "hang", "late")
+_REFUSING = {"max_text_length": len(REFUSED_ADDRESS) - 10, "refuse_text": REFUSED_ADDRESS, "refuse_status": 400}
+
+
+class World:
+    def __init__(self, site, random, counts):
+        self.site, self.simulators, self.desks = site, site.simulators, site.desks
+        self._random, self._counts = random, counts
+        # By target: the records that were there before the gateway, and the ids of the remote groups.
+        self.foreign, self.group_ids = {}, {}
+        # The id of the hand-made record for each way that has one.
+        self.twins = {}
+        # The people, with the target, on whose record an operator has put something.
+        self.extras = set()
+        self._turns = {name: asyncio.Lock() for name in TARGETS}
+
+    async def build(self, alternate):
+        for name, vendor in TARGETS.items():
+            settings = {"latency_ms": 2, "events": name == "garage", "batch_size": 20, "timeout": TIMEOUT}
+            switches = (await self.site.add(name, vendor, alternate=alternate, **settings)).switches
+            for switch, value in (_REFUSING | ({"duplicate_credentials": "accept"} if name == "lobby" else {})).items():
+                if hasattr(switches, switch):
+                    setattr(switches, switch, value)
+            desk = self.desks[name]
+            if desk.has_groups:
+                self.group_ids[name] = {"Employees": desk.employees}
+                self.group_ids[name] |= {group: await desk.add_group(group) for group in ("Night", "Extra")}
+            for number in range(0 if name == "garage" else 5):  # The garage is the unit that gets reset.
+                await desk.add(f"Foreign Person{number}", card=f"FFFFFFF{number}", pin=f"99{number}")
+            self.foreign[name] = await desk.people()
+
+    def opens(self, way):
+        return self.desks[way.target].lets_in(**{way.credential.kind: way.credential.value})
+
+    async def misbehave(self, over):
+        while not over.is_set():
+            fault = self._random.choice(FAULTS)
+            name = "garage" if fault == "reset" else self._random.choice(sorted(TARGETS))
+            async with self._turns[name]:
+                await self._strike(name, fault)
+        for simulator in self.simulators.values():
+            simulator.faults.clear()
+
+    async def _strike(self, name, fault):
+        simulator, pick = self.simulators[name], self._random
+        if fault == "unplugged":
+            await simulator.stop()
+        elif fault in ("expire", "reset"):
+            getattr(simulator, fault)()
+        elif fault == "down":
+            simulator.inject(fault)
+        elif fault == "late":
+            self._delay_a_write(name, pick)
+        else:  # Left in place until it has struck.
+            writes_only = fault == "drop_reply" or pick.random() < 0.5
+            simulator.inject(fault, count=pick.randint(1, 3), skip=pick.randint(0, 3), writes_only=writes_only)
+        self._counts[fault] += 1
+        await asyncio.sleep(pick.uniform(0.05, 0.4))
+        # A request hangs until its sender gives up or the fault is taken away.
+        simulator.faults[:] = [f for f in simulator.faults if f.count or (f.kind == "hang" and fault == "hang")][-3:]
+        if fault == "unplugged":
+            await simulator.start()
+
+    async def snag(self, name, pick):
+        async with self._turns[name]:
+            self._delay_a_write(name, pick)
+            self._counts["late"] += 1
+
+    def _delay_a_write(self, name, pick):
+        """It lands within one timeout of the moment at which the gateway gives up on it."""
+        answer = pick.choice(["timeout", "cut", "cut", "504", "504"])
+        seconds = TIMEOUT * (pick.uniform(0.2, 0.8) + (answer == "timeout"))
+        self.simulators[name].inject("late", answer=answer, latency_ms=1000 * seconds, writes_only=True, count=1)
+
+    async def land(self):
+        for simulator in self.simulators.values():
+            await simulator.land()
+
+    @asynccontextmanager
+    async def _at_the_desk(self, name):
+        """The faults are meant for the gateway, so they wait while an operator works."""
+        async with self._turns[name]:
+            faults = self.simulators[name].faults
+            waiting, faults[:] = faults[:], []
+            yield self.desks[name]
+            faults += waiting
+
+    async def add_twin(self, way):
+        kind, value = way.credential
+        async with self._at_the_desk(way.target) as desk:
+            name = f"Twin {value}"
+            if way in self.twins:
+                return
+            if kind != "plate":
+                made = await desk.add(name, **{kind: value})
+            elif TARGETS[way.target] == "2n":
+                made = await desk.add(name, access={"licensePlates": value})
+            else:
+                made = await desk.add(name)
+                desk.simulator.update("example.Person", int(made), plates=[value])
+            self.twins[way] = made
+            self._counts["twins"] += 1
+
+    async def add_extra(self, name, person_id):
+        async with self._at_the_desk(name) as desk:
+            self.extras.add((name, person_id))
+            try:
+                for held in await desk.people():
+                    if held.name.endswith(f" {person_id}"):
+                        if desk.has_groups:
+                            await desk.join(held.id, self.group_ids[name]["Extra"])
+                        else:
+                            await desk.update(held.id, callPos=[{"peer": "2246"}])
+                        self._counts["extras"] += 1
+            except (AssertionError, KeyError, TypeError, ValueError):  # The gateway removed a record meanwhile.
+                self._counts["extras_too_late"] += 1
+
+    def snapshot(self):
+        return {name: simulator.snapshot() for name, simulator in self.simulators.items()}, dict(self.twins)
+
+    def restore(self, snapshot):
+        backups, self.twins = snapshot
+        for name, backup in backups.items():
+            self.simulators[name].restore(backup)
+            self._counts["target_restores"] += 1
