@@ -53,9 +53,11 @@ class Parcel:
     notes: tuple[str, ...] = ()
     late: LateWrite | None = None
     loose: LateWrite | None = None
+    # No read of this attempt is older. A late write may land between a read and the end of the attempt.
+    begun_at: float = field(init=False)
 
     def __post_init__(self) -> None:
-        self.late = self.claim.late
+        self.late, self.begun_at = self.claim.late, time.time()
 
     @property
     def revokes(self) -> bool:
@@ -132,7 +134,7 @@ class Parcel:
             memo=self.assignment.memo,
         )
         taken_away = self.revokes and (self.arrived or self.revoked_alone) and self.asked_around
-        if taken_away and self.late and self.late.holds_back(self.claim.delivery.revision, time.time()):
+        if taken_away and self.late and self.late.holds_back(self.claim.delivery.revision, self.begun_at):
             outcome.unsure_until = self.late.holds_until
             return Result(self.claim, outcome, self.late, self.loose)
         complete = self.arrived and (taken_away or not self.revokes)
