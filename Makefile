@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint proof bench constraints
+.PHONY: demo test lint proof safeguards bench constraints
 
 demo: .venv/.runtime
 	@$(BIN)/access-gateway demo $(ARGS)
@@ -19,6 +19,9 @@ lint: .venv/.dev
 
 proof: .venv/.dev
 	$(BIN)/python -m tests.faults.harness $(ARGS)
+
+safeguards: .venv/.dev
+	$(BIN)/python -m tests.safeguards $(ARGS)
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -95,7 +95,7 @@ SAFEGUARDS = {
         "delivery/parcels.py",
         "self.claim.delivery.revision, self.begun_at)",
         "self.claim.delivery.revision, time.time())",
-        _GAPS + "a_read_from_before_a_late_write_was_due_confirms_nothing",
+        "doubt/test_slow_attempts.py::test_a_read_from_before_a_late_write_was_due_confirms_nothing",
     ),
     "lookout": _guard(
         "supervisor.py",
