@@ -41,6 +41,8 @@ async def test_the_verdict_is_unproven_meanwhile(site):
     await site.put("e1")
     await lose_a_write(site, lobby, "504", cards=[{"uid": CARD}])
     await site.settled()
+    await site.patch("e1", cards=[], wait=0)  # A check that overtook the delivery would rightly say `live`.
+    await eventually(lambda: not site.desks["lobby"].lets_in(CARD))
     answer = await site.revoke(CARD, wait=0.5)
     assert (answer.status, answer["verdict"]) == (202, "unproven") and not site.desks["lobby"].lets_in(CARD)
     await site.events(1, type="credential.dead")
