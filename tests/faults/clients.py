@@ -7,7 +7,7 @@ import aiohttp
 
 from tests.faults.model import Extra, Snag, Twin, Write
 
-_WAITS = (0, 0, 0.1, 0.3)
+_WAITS = (0, 0.1, 0.3)
 
 
 class Client:
@@ -22,7 +22,6 @@ class Client:
             await self.take(self.share.next_steps())
 
     async def take(self, steps):
-        snagged = None
         for step in steps:
             match step:
                 case Twin(way):
@@ -32,13 +31,13 @@ class Client:
                         await self._world.add_twin(way)
                 case Extra(target, person_id):
                     await self._world.add_extra(target, person_id)
-                case Snag(snagged):
-                    await self._world.snag(snagged, self._pace)
+                case Snag():
+                    await self._world.snag(step, self._pace)
                 case Write():
                     together = [step, step.rival] if step.rival else [step]
                     self._witness.forget(set().union(*(write.reopens for write in together)))
                     self.journal += together
-                    await asyncio.gather(*(self._ask(write, 0.3 if snagged else None) for write in together))
+                    await asyncio.gather(*map(self._ask, together))
                     self._counts["writes"] += len(together)
         for person_id in self._witness.debtors(self.share.people)[-3:]:
             await self._ask(Write("GET", f"/v1/people/{person_id}", person=person_id))
@@ -48,9 +47,9 @@ class Client:
             if not write.path.endswith(":check"):
                 await self._send(write, 0)
 
-    async def _ask(self, write, wait=None):
+    async def _ask(self, write):
         earlier = self._witness.owed_by(write.person)
-        wait = 0.3 if write.about else wait or self._pace.choice(_WAITS)
+        wait = self._pace.choice(_WAITS) if write.wait is None else write.wait
         self._witness.hear(write, earlier, await self._send(write, wait))
 
     async def _send(self, write, wait):

@@ -67,9 +67,10 @@ class Run:
         await self._storm(writes * 0.2)
         if store_restore:
             await self._restore_store(store_restore)
-        await self._stuck()
+        assert not (stuck := await self._stuck()), f"never delivered: {stuck}"
         await asyncio.gather(*(self._reconcile(target) for target in TARGETS))
         await self._storm(writes * 0.4, kills)
+        await asyncio.gather(*(client.take(client.share.drill()) for client in self.clients))
 
     async def verdict(self):
         """Waits until all is right, or all has been quiet and wrong for `patience` seconds."""

@@ -1,7 +1,7 @@
 """What the acknowledged writes add up to, and the random writes themselves. Nothing here uses the gateway's code."""
 
 import random
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ REFUSED_ADDRESS = "x" * 70
 _PAST = ("2020-01-01T00:00:00Z", f"{datetime.now(UTC) - timedelta(days=2):%Y-%m-%d}T00:00:00Z")
 _ENDS = (*[None] * 5, "2035-01-01T00:00:00Z", "2036-06-01T00:00:00Z", *_PAST)
 _FIELDS = {"card": "cards", "pin": "pin", "plate": "plates"}
-_MOST_PEOPLE = 60
+_MOST_PEOPLE, _PATIENT = 60, 3
 
 
 class Credential(NamedTuple):
@@ -40,6 +40,8 @@ class Write:
     reopens: set = field(default_factory=set)
     # A second client's write to the same person, sent at the same time. Either order gives the same person.
     rival: "Write | None" = None
+    # Without it, the client picks a short one.
+    wait: float | None = None
 
 
 class Twin(NamedTuple):
@@ -56,9 +58,11 @@ class Extra(NamedTuple):
 
 
 class Snag(NamedTuple):
-    """The next write to this target is carried out late."""
+    """The next write to this target that has this text in its body is carried out late."""
 
     target: str
+    text: str = ""
+    answer: str | None = None
 
 
 @dataclass
@@ -104,6 +108,37 @@ class Share:
         (change,) = self.random.choices(list(weights), list(weights.values()))
         return change(*self.random.sample(sorted(self.people), 2)) or self.next_steps()
 
+    def drill(self):
+        """One rare coincidence for each share, staged, so that even a short run meets them all."""
+        group, ids = f"g{self.number}-all", [f"c{self.number}d{self._fresh()}" for _ in range(2)]
+        (one, other), card = ids, Credential("card", self._issue("card"))
+        plain = {"groups": [group], "active": True, "valid_until": None, "email": None, "cards": []}
+
+        def give(key):
+            return self._patch(key, **self._with(key, card))
+
+        def twin(target, kind):
+            credential = Credential(kind, self._issue(kind))
+            given = self._patch(one, **self._with(one, credential))
+            return [given, Twin(Way(target, credential)), self._stopping(one, credential)]
+
+        drills = (
+            lambda: [Snag("lobby", card.value, "504"), give(one), self._stopping(one, card)],
+            lambda: [Snag("garage", card.value, "cut"), give(one), self._revoking(one, card)],
+            lambda: [
+                *(self._put(other, **plain), Snag("records", card.value, "504"), give(one)),
+                *(replace(self._patch(one, cards=[]), wait=0), give(other), self._patch(other, cards=[])),
+            ],
+            lambda: twin("lobby", "pin"),
+            lambda: twin("records", "plate"),
+            lambda: [give(one), self._revoking(one, card, "lost"), self._naming(one, card)],
+            lambda: [give(one), self._patch(one, cards=[], email=REFUSED_ADDRESS)],
+        )
+        if self.number >= len(drills):
+            return []
+        steps = [self._regroup(group, sorted(TARGETS)), self._put(one, **plain), *drills[self.number]()]
+        return [replace(s, wait=_PATIENT) if isinstance(s, Write) and s.wait is None else s for s in steps]
+
     def grants(self, person_id):
         """Each target that the person should be on, with the names of their groups there."""
         found = {}
@@ -147,11 +182,11 @@ class Share:
         body, person = _as_json(fields), self.people[person_id]
         return self._write("PATCH", f"/v1/people/{person_id}", body, lambda: person.update(fields), person_id)
 
-    def _regroup(self, group):
+    def _regroup(self, group, targets=None):
         grants = [
             {"target": target}
             | ({} if TARGETS[target] == "2n" else {"remote_group": self.random.choice(REMOTE_GROUPS)})
-            for target in self.random.sample(sorted(TARGETS), self.random.choice([2, 3, 4, 4]))
+            for target in targets or self.random.sample(sorted(TARGETS), self.random.choice([2, 3, 4, 4]))
         ]
         members = [key for key, person in self.people.items() if group in person["groups"]]
         path = f"/v1/groups/{group}"
@@ -202,11 +237,11 @@ class Share:
 
     def _create(self, *_):
         # Some ids come back after a delete.
-        key = f"c{self.number}x{self.random.randrange(self.serial // 8 + 6)}"
-        person = {"last_name": key} | {name: make() for name, make in self._makers().items()}
-        return [
-            self._write("PUT", f"/v1/people/{key}", _as_json(person), lambda: self.people.update({key: person}), key)
-        ]
+        return [self._put(f"c{self.number}x{self.random.randrange(self.serial // 8 + 6)}")]
+
+    def _put(self, key, **fields):
+        person = {"last_name": key} | {name: make() for name, make in self._makers().items()} | fields
+        return self._write("PUT", f"/v1/people/{key}", _as_json(person), lambda: self.people.update({key: person}), key)
 
     def _delete(self, one, _):
         write = self._write("DELETE", f"/v1/people/{one}", None, lambda: self.people.pop(one), one)
@@ -234,8 +269,8 @@ class Share:
         named = [each for each in self.held(one) if each.kind != "pin"] + self._unheld()[-1:]
         return named and [self._revoking(one, self.random.choice(named))]
 
-    def _revoking(self, holder, credential):
-        body = {credential.kind: credential.value, "reason": self.random.choice(["lost", "returned"])}
+    def _revoking(self, holder, credential, reason=None):
+        body = {credential.kind: credential.value, "reason": reason or self.random.choice(["lost", "returned"])}
         if body["reason"] == "lost":
             self.barred.append(credential)
         rest = self._without(holder, credential)
@@ -247,12 +282,13 @@ class Share:
         return self._unheld() and [_checking(self.random.choice(self._unheld()))]
 
     def _import_barred(self, one, _):
-        if not self.barred:
-            return None
-        barred = self.random.choice(self.barred)
+        return self.barred and [self._naming(one, self.random.choice(self.barred))]
+
+    def _naming(self, one, barred):
+        """It is stored without the barred credential, so nothing changes."""
         name = _FIELDS[barred.kind]
         body = _as_json({name: [*self.people[one][name], barred.value]})
-        return [Write("PATCH", f"/v1/people/{one}", body, one)]
+        return Write("PATCH", f"/v1/people/{one}", body, one)
 
     def _block(self, one, _):
         key = min(self.blocked & self.people.keys(), default=one)
@@ -300,7 +336,7 @@ def can_hold(way):
 
 
 def _checking(credential):
-    return Write("POST", "/v1/credentials:check", {credential.kind: credential.value}, about=credential)
+    return Write("POST", "/v1/credentials:check", {credential.kind: credential.value}, about=credential, wait=0.5)
 
 
 def _as_json(fields):

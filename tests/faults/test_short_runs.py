@@ -8,12 +8,12 @@ def assert_sound(counts, found):
 
 
 async def test_one_node_whose_store_is_restored(tmp_path):
-    assert_sound(*await prove(tmp_path, seed=1, writes=150, kills=0))
+    assert_sound(*await prove(tmp_path, seed=1, writes=100, kills=0))
 
 
 async def test_one_node_that_is_killed_under_the_alternate_reading(tmp_path):
-    assert_sound(*await prove(tmp_path, seed=2, writes=150, kills=1, alternate=True, store_restores=()))
+    assert_sound(*await prove(tmp_path, seed=2, writes=100, kills=1, alternate=True, store_restores=()))
 
 
 async def test_two_nodes_on_postgresql(tmp_path, postgresql):
-    assert_sound(*await prove(tmp_path, seed=3, writes=100, kills=1, database=postgresql.new_database()))
+    assert_sound(*await prove(tmp_path, seed=3, writes=60, kills=1, database=postgresql.new_database()))

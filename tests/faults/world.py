@@ -69,16 +69,18 @@ class World:
         if fault == "unplugged":
             await simulator.start()
 
-    async def snag(self, name, pick):
-        async with self._turns[name]:
-            self._delay_a_write(name, pick)
+    async def snag(self, snag, pick):
+        async with self._turns[snag.target]:
+            self._delay_a_write(snag.target, pick, snag.text, snag.answer)
             self._counts["late"] += 1
 
-    def _delay_a_write(self, name, pick):
+    def _delay_a_write(self, name, pick, text="", answer=None):
         """It lands within one timeout of the moment at which the gateway gives up on it."""
-        answer = pick.choice(["timeout", "cut", "cut", "504", "504"])
-        seconds = TIMEOUT * (pick.uniform(0.2, 0.8) + (answer == "timeout"))
-        self.simulators[name].inject("late", answer=answer, latency_ms=1000 * seconds, writes_only=True, count=1)
+        answer = answer or pick.choice(["timeout", "cut", "cut", "504", "504"])
+        seconds = TIMEOUT * (pick.uniform(0.85 if text else 0.2, 0.9) + (answer == "timeout"))
+        self.simulators[name].inject(
+            "late", answer=answer, latency_ms=1000 * seconds, match_body=text, writes_only=True, count=1
+        )
 
     async def land(self):
         for simulator in self.simulators.values():

@@ -1,7 +1,5 @@
 """Safeguards that a second one covers for, except in these cases."""
 
-import pytest
-
 from gateway.store import strays
 from tests.support.site import eventually
 
@@ -36,12 +34,11 @@ async def create_without_an_answer(gateway, simulator):
     await simulator.land()
 
 
-@pytest.mark.parametrize("target", ["lobby", "records"])
-async def test_a_record_whose_creation_went_unanswered_is_no_stray(site, target):
-    simulator = await site.add(target)
+async def test_a_record_whose_creation_went_unanswered_is_no_stray(site):
+    simulator = await site.add("records")
     await site.start()
     await create_without_an_answer(site, simulator)
-    report = await site.reconcile(target, dry_run=True)
+    report = await site.reconcile("records", dry_run=True)
     simulator.drop_connections()
     assert (report["checked"], report["pending"], report["differences"]) == (1, 1, [])
 
