@@ -124,7 +124,7 @@ class Share:
 
         drills = (
             lambda: [Snag("lobby", card.value, "504"), give(one), self._stopping(one, card)],
-            lambda: [Snag("garage", card.value, "cut"), give(one), self._revoking(one, card)],
+            lambda: [Snag("garage", card.value, "504"), give(one), replace(self._revoking(one, card), wait=0.4)],
             lambda: [
                 *(self._put(other, **plain), Snag("records", card.value, "504"), give(one)),
                 *(replace(self._patch(one, cards=[]), wait=0), give(other), self._patch(other, cards=[])),
