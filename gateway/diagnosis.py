@@ -138,7 +138,9 @@ async def _round_trip(target: Target, people: People) -> AsyncIterator[Finding]:
     # An id that no person can have. Being fixed, it lets a run remove what an earlier one left.
     delivery = Delivery("(check)", target.name, in_doubt=True)
     tag = person_tag(target.site, delivery.person_id)
-    courier = Courier(target, people, Vault(secrets.token_bytes(32)), lambda _: asyncio.sleep(0))
+    courier = Courier(
+        target, people, Vault(secrets.token_bytes(32)), lambda _: asyncio.sleep(0), lambda _: asyncio.sleep(0, ())
+    )
 
     async def deliver(person: Person | None) -> Failure | None:
         for attempts in range(_TRIES):

@@ -102,6 +102,16 @@ class Target:
         return Failure.from_json(self.standing.last_error) if self.standing.state == "down" else None
 
     @property
+    def wrong_device(self) -> Failure | None:
+        failure = Failure.from_json(self.standing.last_error) if self.standing.state == "down" else None
+        return failure if failure and failure.code is Code.WRONG_DEVICE else None
+
+    @property
+    def checked_through(self) -> int:
+        """What one device has said is no proof about another."""
+        return 0 if self.wrong_device else self.standing.checked_through
+
+    @property
     def next_probe_at(self) -> float:
         return time.time() + self.standing.retry_every
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import typer
-from pydantic_core import from_json, to_json
+from pydantic_core import to_json
 from rich.console import Console
 from rich.progress import Progress
 
@@ -63,7 +63,6 @@ def import_people(
             job = _Import(api, staff, restored, dry_run, wait)
             leavers = await job.leavers(max_share, confirm_deactivations) if deactivate_missing else []
             await job.send(leavers)
-            await job.note_blocked_people()
             return job.report()
 
     raise typer.Exit(run(work()))
@@ -130,19 +129,6 @@ class _Import:
             for some in _batches(blocked, _LARGEST_BATCH):
                 await self._send(some, last_try=True)
 
-    async def note_blocked_people(self) -> None:
-        """The reply to a write does not say who is blocked."""
-        active = {e.id: e.row for e in self._staff.entries if from_json(e.item)["person"].get("active")}
-        if not active:
-            return
-        try:
-            async for person in self._api.pages("/v1/people"):
-                if person.get("blocked") and person["id"] in active:
-                    remark = "is active in the file, but stays blocked until someone unblocks them"
-                    self._remarks.append(Refusal(active[person["id"]], person["id"], remark))
-        except ApiError as error:
-            say(f"Anyone who is blocked stays so. Who that is could not be read: {error}")
-
     async def _send(self, entries: Sequence[Entry], *, last_try: bool) -> list[Entry]:
         body = b'{"dry_run":%s,"items":[%s]}' % (to_json(self._dry_run), b",".join(entry.item for entry in entries))
         reply = await self._api.call("POST", "/v1/people:batch", body, wait=self._wait)
@@ -168,6 +154,7 @@ class _Import:
             code, warnings = there.get("error", {}).get("code"), [w for w in there["warnings"] if w not in general]
             self._targets[name]["paused" if code == "paused" else there["status"]] += 1
             self._targets[name]["warnings"] += bool(warnings)
+            self._being_closed |= code == "paused" and "revocation_pending_since" in there and not self._dry_run
             if code == "restored":
                 self._restored.add(name)
             if there["status"] == "failed" and not _only_still_open(item["sync"], name):

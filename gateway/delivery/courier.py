@@ -6,24 +6,26 @@ read back, and if the rest of its record is refused it is delivered alone.
 """
 
 import time
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from gateway.delivery.claims import Batch, Claim
 from gateway.delivery.goals import goal_of, read_records
 from gateway.delivery.parcels import Parcel, Result
-from gateway.model.credentials import credentials_of
+from gateway.model.credentials import Credential, credentials_of
 from gateway.model.errors import Code, Failure, StoreUnavailable
 from gateway.port import Change, People, Profile, Written
 from gateway.port.link import loose_writes
 from gateway.proof.asking import Answer, ask, search_of
-from gateway.store.credentials import keys_of
+from gateway.store.credentials import key_for, keys_of
 from gateway.store.vault import Vault
 from gateway.targets import Target
 from gateway.tasks import failure_of
 
 # Stores what parking is about to take off records.
 SetAside = Callable[[Mapping[Claim, dict[str, str]]], Awaitable[None]]
+# Says which of these keys are revoked.
+Revoked = Callable[[Collection[str]], Awaitable[Collection[str]]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +37,8 @@ class Attempt:
 
 
 class Courier:
-    def __init__(self, target: Target, people: People, vault: Vault, set_aside: SetAside) -> None:
+    def __init__(self, target: Target, people: People, vault: Vault, set_aside: SetAside, revoked: Revoked) -> None:
+        self._revoked = revoked
         self._target, self._people, self._vault, self._set_aside = target, people, vault, set_aside
 
     async def deliver(self, batch: Batch) -> Attempt:
@@ -61,12 +64,24 @@ class Courier:
     async def _carry(self, parcels: Sequence[Parcel]) -> None:
         await self._read(parcels)
         for parcel in parcels:
+            parcel.had = parcel.record.credentials() if parcel.record else ()
             parcel.look_for_late_write()
+        await self._revive_nothing(parcels)
         await self._revoke_alone([parcel for parcel in parcels if parcel.revokes and parcel.claim.delivery.attempts])
         await self._converge(parcels)
         refused = [parcel for parcel in parcels if parcel.revokes and parcel.failure]
         await self._read(refused)
         await self._revoke_alone(refused)
+
+    async def _revive_nothing(self, parcels: Sequence[Parcel]) -> None:
+        """A record that is switched off may have a card that has been called dead since."""
+        reviving = {parcel: keyed for parcel in parcels if (keyed := self._by_key(parcel.reviving))}
+        revoked = await self._revoked({key for keyed in reviving.values() for key in keyed}) if reviving else ()
+        for parcel, keyed in reviving.items():
+            parcel.keep_out([credential for key, credential in keyed.items() if key in revoked])
+
+    def _by_key(self, credentials: Iterable[Credential]) -> dict[str, Credential]:
+        return {key[0]: each for each in credentials if (key := key_for(each, self._vault))}
 
     async def _read(self, parcels: Sequence[Parcel], *, back: bool = False) -> None:
         if not parcels:
@@ -134,13 +149,27 @@ class Courier:
         revoking = [parcel for parcel in done if parcel.revokes]
         concerned = revoking if search_of(self._target).exclusive else done
         asked = {key: value for parcel in revoking for key, value in parcel.claim.to_check.items()}
+        # A restored store does not know what was issued since its copy was made, nor to which of our own people.
+        restored = self._target.standing.restored_at is not None
+        for parcel in revoking if restored else ():
+            parcel.forgotten = self._by_key(parcel.taken_off)
+            asked |= parcel.forgotten
+        thorough = restored and bool(asked)
         for person in filter(None, (parcel.claim.person for parcel in concerned)):
             asked |= zip(keys_of(person, self._vault), credentials_of(person), strict=True)
         answer = None
         try:
             if asked:
                 known = [parcel.record for parcel in concerned if parcel.record]
-                answer = await ask(self._target, self._vault, asked, suspects=batch.suspects, known=known, since=since)
+                answer = await ask(
+                    self._target,
+                    self._vault,
+                    asked,
+                    suspects=batch.suspects,
+                    thorough=thorough,
+                    known=known,
+                    since=since,
+                )
         except Exception:
             if revoking:
                 raise

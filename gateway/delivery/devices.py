@@ -39,6 +39,7 @@ async def accept(transaction: Transaction, target: Target, device: str | None, a
             await change_standing(transaction, owner or "", device=None)
         await state.DEVICES[device].put(connection, target.name)
     if actor or before.device:
+        await target.record(transaction, checked_epoch=None, checked_through=0)
         data = {"action": "accept" if actor else "replace", "device": device, "before": before.device}
         transaction.events.append(Event("target.updated", target.name, actor=actor, data=data))
 

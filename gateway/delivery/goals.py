@@ -1,7 +1,7 @@
 """Which record is a person's, and what it should hold. Delivery, reconciliation and adoption all ask here."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from gateway.delivery.claims import Claim
@@ -23,6 +23,11 @@ class Goal:
     @property
     def profile(self) -> Profile | None:
         return self.plan.profile if self.plan else None
+
+    def without(self, credentials: Collection[Credential]) -> "Goal":
+        if not (credentials and self.plan):
+            return self
+        return replace(self, plan=self.plan._replace(profile=self.plan.profile.without(credentials)))
 
     def differences(self, record: Record | None) -> list[str]:
         if self.plan and record:

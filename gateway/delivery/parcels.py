@@ -1,14 +1,14 @@
 """How far one delivery has come within an attempt, and what that amounts to."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
 from gateway.delivery.claims import Claim
 from gateway.delivery.goals import Goal
 from gateway.model.access import ACCESS_FIELDS
-from gateway.model.credentials import credentials_of
+from gateway.model.credentials import Credential, credentials_of
 from gateway.model.deliveries import Outcome
 from gateway.model.doubt import LateWrite
 from gateway.model.errors import Code, Failure
@@ -29,6 +29,8 @@ class Result:
     late: LateWrite | None = None
     # A write of this attempt that may yet land.
     loose: LateWrite | None = None
+    # By key: what was taken off the record, and a restored store may never have heard of.
+    forgotten: Mapping[str, Credential] = field(default_factory=dict)
 
     @property
     def is_open(self) -> bool:
@@ -55,6 +57,11 @@ class Parcel:
     loose: LateWrite | None = None
     # No read of this attempt is older. A late write may land between a read and the end of the attempt.
     begun_at: float = field(init=False)
+    # What the record had when it was first read.
+    had: Sequence[Credential] = ()
+    forgotten: dict[str, Credential] = field(default_factory=dict)
+    # Revoked credentials that others have put on the record.
+    kept_out: Sequence[Credential] = ()
 
     def __post_init__(self) -> None:
         self.late, self.begun_at = self.claim.late, time.time()
@@ -76,8 +83,33 @@ class Parcel:
     def has_unsaved(self) -> bool:
         return bool(self.assignment.set_aside) and self.assignment.set_aside != self.claim.set_aside
 
+    @property
+    def reviving(self) -> list[Credential]:
+        """Others' credentials in the record, which open nothing now and would once it is as planned."""
+        record, profile, now = self.record, self.goal.profile, datetime.now(UTC)
+        if not (record and profile and self.claim.person):
+            return []
+        working = {*record.credentials(working_at=now), *credentials_of(self.claim.person)}
+        planned = replace(record, profile=profile, pins=None).credentials(working_at=now)
+        return [each for each in planned if each not in working and each in self.had]
+
+    @property
+    def taken_off(self) -> list[Credential]:
+        left = self.record.credentials() if self.record else ()
+        return [each for each in self.had if each not in left]
+
+    def keep_out(self, revoked: Sequence[Credential]) -> None:
+        self.kept_out = revoked
+        self.notes += tuple(
+            "pin: a revoked PIN was taken off the record"
+            if each.kind == "pin"
+            else f"{each.kind}s: {each.value} is revoked, and was taken off the record"
+            for each in revoked
+        )
+        self.saw(self.record, self.goal)
+
     def saw(self, record: Record | None, goal: Goal) -> None:
-        self.record, self.goal = record, goal
+        self.record, self.goal = record, goal.without(self.kept_out)
         if record:
             self.remote_id = self.assignment.remote_id = record.remote_id
         self.was_too_wide |= goal.plan is not None and self.narrowed is not None
@@ -136,7 +168,7 @@ class Parcel:
         taken_away = self.revokes and (self.arrived or self.revoked_alone) and self.asked_around
         if taken_away and self.late and self.late.holds_back(self.claim.delivery.revision, self.begun_at):
             outcome.unsure_until = self.late.holds_until
-            return Result(self.claim, outcome, self.late, self.loose)
+            return Result(self.claim, outcome, self.late, self.loose, self.forgotten)
         complete = self.arrived and (taken_away or not self.revokes)
         outcome.revocation_confirmed, outcome.held_back = taken_away, complete and self.goal.held_back
         outcome.confirmed = complete and not (outcome.failure or outcome.held_back)
@@ -145,7 +177,7 @@ class Parcel:
         outcome.left_open = left_open(self.claim, record)
         if outcome.failure and taken_away:
             outcome.warnings += (_REVOKED_ALONE,)
-        return Result(self.claim, outcome, self.late, self.loose)
+        return Result(self.claim, outcome, self.late, self.loose, self.forgotten)
 
     def _digest(self, profile: Profile) -> str:
         values = (getattr(profile, name) for name in ACCESS_FIELDS)

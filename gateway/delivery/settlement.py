@@ -12,7 +12,18 @@ from gateway.model.events import Event
 from gateway.port import cut
 from gateway.port.remote_groups import managed_ids
 from gateway.proof import findings
-from gateway.store import deliveries, erasure, late_writes, queue, sql, state, strays, withdrawals
+from gateway.store import (
+    credentials,
+    deliveries,
+    erasure,
+    late_writes,
+    queue,
+    revocations,
+    sql,
+    state,
+    strays,
+    withdrawals,
+)
 from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 from gateway.store.vault import Vault
@@ -22,7 +33,7 @@ from gateway.targets import Target
 _ANSWERS_PER_NOTICE = 45  # A PostgreSQL notification holds 8,000 bytes.
 
 
-async def settle(transaction: Transaction, target: Target, runner: int, attempt: Attempt) -> bool:
+async def settle(transaction: Transaction, target: Target, vault: Vault, runner: int, attempt: Attempt) -> bool:
     """Returns whether a credential was sighted that is to be taken off a record of nobody's."""
     connection, now = transaction.connection, time.time()
     results = {result.claim.delivery.person_id: result for result in attempt.results}
@@ -36,6 +47,7 @@ async def settle(transaction: Transaction, target: Target, runner: int, attempt:
         transaction.events += _events(delivery, result)
     await changes.save()
     await _confirm_withdrawals(transaction, target.name, current, now)
+    await _revoke_the_forgotten(transaction, vault, target.name, attempt.results, now)
     await _keep_doubts(transaction, target, attempt.results)
     await erasure.purge(connection, [delivery.person_id for delivery in settled if delivery.ended])
     await state.BATCHES[f"{target.name}/{runner}"].put(connection, None)
@@ -112,6 +124,22 @@ async def _confirm_withdrawals(transaction: Transaction, target: str, results: S
     await queue.requeue(transaction, await queue.refused_holders(transaction.connection, target, freed))
     if freed:
         transaction.notify(Topic.CLEARED)
+
+
+async def _revoke_the_forgotten(
+    transaction: Transaction, vault: Vault, target: str, results: Sequence[Result], now: float
+) -> None:
+    taken = {key: (result, each) for result in results for key, each in result.forgotten.items()}
+    connection = transaction.connection
+    for key in taken.keys() - (await credentials.holdings(connection, taken)).keys():
+        result, credential = taken[key]
+        _, ending = credentials.key_for(credential, vault) or (key, None)
+        await credentials.note_revoked(connection, credentials.Holding(key, "", False, ending))
+        sealed = vault.seal(credential.value.encode(), key) if credential.kind == "pin" else None
+        serial, claim = await revocations.next_serial(transaction), result.claim
+        await revocations.save(connection, [revocations.Revocation(key, serial, now, claim.delivery.person_id, sealed)])
+        withdrawal = Withdrawal(target, claim.tag or "", "credential", key, result.outcome.remote_id, confirmed_at=now)
+        await withdrawals.save(connection, [withdrawal])
 
 
 async def _keep_doubts(transaction: Transaction, target: Target, results: Sequence[Result]) -> None:

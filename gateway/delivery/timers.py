@@ -5,7 +5,8 @@ import time
 from collections.abc import Mapping
 
 from gateway import tasks
-from gateway.store import deliveries, people, queue
+from gateway.store import deliveries, people, questions, queue
+from gateway.store.credentials import keys_of
 from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 from gateway.store.store import Store
@@ -44,14 +45,19 @@ class Timers:
         connection, now, changes = transaction.connection, time.time(), deliveries.DeliveryChanges(transaction)
         due = changes.track(d for d in await queue.to_review(connection, _AT_ONCE) if (d.review_at or 0) <= now)
         everyone = await people.load(connection, self._store.vault, {delivery.person_id for delivery in due})
+        ended: dict[str, float] = {}
         for delivery in due:
             stored, target = everyone.get(delivery.person_id), self._targets.get(delivery.target)
             # What is due later than that is only tidying: the record has long been switched off.
             has_just_ended = delivery.wanted and stored and _end(stored) == delivery.review_at
             delivery.queue(now, revokes=bool(has_just_ended))
+            if stored and has_just_ended:
+                ended |= dict.fromkeys(keys_of(stored.live, self._store.vault), stored.shut_until(now))
             delivery.plan_review(stored.live if stored else None, target.keeps_expired_days if target else None, now)
             changes.put(delivery)
         await changes.save()
+        if ended:
+            await questions.ask(transaction, ended)
 
 
 def _end(stored: people.Stored) -> float | None:

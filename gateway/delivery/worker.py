@@ -5,7 +5,7 @@ Deliveries that have timed out are tried one by one beside that loop, so a recor
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Collection, Coroutine, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -22,7 +22,7 @@ from gateway.delivery.parcels import Result
 from gateway.metrics import Metrics
 from gateway.model.deliveries import Outcome, backoff
 from gateway.model.errors import Code, Failure, StoreUnavailable
-from gateway.store import queue, state, strays
+from gateway.store import queue, revocations, state, strays
 from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 from gateway.store.queue import Lane
@@ -205,7 +205,7 @@ class Worker:
     async def _deliver(self, runner: int, batch: Batch) -> int:
         """Returns how many failed together although the target is up."""
         attempt, failed_together = await self._attempt(batch)
-        if await self._persist(lambda transaction: settlement.settle(transaction, self._target, runner, attempt)):
+        if await self._persist(lambda t: settlement.settle(t, self._target, self._store.vault, runner, attempt)):
             self._hooks.on_sighting()
         if any(result.outcome.hangs for result in attempt.results):
             self._has_loners.set()
@@ -217,7 +217,8 @@ class Worker:
         target = self._target
         if target.adapter.people is None:
             return Attempt([Result(claim, Outcome(failure=_NO_PEOPLE), claim.late) for claim in batch.claims]), 0
-        attempt = await Courier(target, target.adapter.people, self._store.vault, self._set_aside).deliver(batch)
+        courier = Courier(target, target.adapter.people, self._store.vault, self._set_aside, self._revoked)
+        attempt = await courier.deliver(batch)
         left_open, fault = [result for result in attempt.results if result.is_open], attempt.fault
         if fault is None:
             self._lone_faults.clear()
@@ -242,6 +243,10 @@ class Worker:
             return False
         finally:
             self._wake.set()
+
+    async def _revoked(self, keys: Collection[str]) -> Collection[str]:
+        async with self._store.database.reading() as connection:
+            return await revocations.load(connection, keys)
 
     async def _set_aside(self, unsaved: Mapping[Claim, dict[str, str]]) -> None:
         await self._write(lambda t: settlement.set_aside(t, self._store.vault, self._target.name, unsaved))

@@ -5,8 +5,8 @@ same for all vendors: skipping a write that changes nothing, confirming by read-
 delivering a revocation alone.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -38,6 +38,14 @@ class Profile(Narrowing):
         pairs = {name: (self.text.get(name, ""), text) for name, text in wanted.text.items()}
         pairs |= {name: (getattr(self, name), getattr(wanted, name)) for name in ACCESS_FIELDS}
         return {name: pair for name, pair in pairs.items() if pair[0] != pair[1]}
+
+    def without(self, credentials: Collection[Credential]) -> "Profile":
+        return replace(
+            self,
+            cards=frozenset(card for card in self.cards if Credential("card", card) not in credentials),
+            pin=None if self.pin and Credential("pin", self.pin) in credentials else self.pin,
+            plates=frozenset(plate for plate in self.plates if Credential("plate", plate) not in credentials),
+        )
 
 
 @dataclass(slots=True)

@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -31,6 +31,8 @@ class Answer:
     # The keys for which `found` takes the place of all that was known.
     settles: Collection[str]
     asked_at: float
+    # In records that are switched off or expired.
+    dormant: Sequence[Found] = ()
 
 
 def search_of(target: Target) -> CredentialSearch:
@@ -59,7 +61,10 @@ async def ask(
     now = datetime.now(UTC)
     if any(_has_ended(each.record, now) for each in found):  # By our clock, but the target goes by its own.
         now = datetime.fromtimestamp(now.timestamp() + min(await target.clock_skew() or 0, 0), UTC)
-    return Answer([f for f in found if f.credential in f.record.credentials(working_at=now)], asked.keys(), asked_at)
+    working, dormant = list[Found](), list[Found]()
+    for each in found:
+        (working if each.credential in each.record.credentials(working_at=now) else dormant).append(each)
+    return Answer(working, asked.keys(), asked_at, dormant)
 
 
 def _has_ended(record: Record, now: datetime) -> bool:
@@ -106,13 +111,7 @@ class _ByScan:
         return found
 
     async def take_away(self, record: Record, credentials: Sequence[Credential]) -> None:
-        held, values = record.profile, {(each.kind, each.value) for each in credentials}
-        without = replace(
-            held,
-            cards=frozenset(card for card in held.cards if ("card", card) not in values),
-            pin=None if ("pin", held.pin) in values else held.pin,
-            plates=frozenset(plate for plate in held.plates if ("plate", plate) not in values),
-        )
+        without = record.profile.without(credentials)
         (written,) = await self._people.write([Change(Assignment(record.tag, None, record.remote_id), record, without)])
         if failure := written.failure:
             raise TargetError(failure.code, failure.message, failure.field, failure.vendor_code)

@@ -12,7 +12,7 @@ from gateway.model.errors import Failure, StoreUnavailable
 from gateway.port import Salvage
 from gateway.proof.asking import search_of
 from gateway.proof.looking import look
-from gateway.store import revocations, sightings, state, withdrawals
+from gateway.store import questions, revocations, sightings, state, withdrawals
 from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 from gateway.store.revocations import Revocation
@@ -97,17 +97,19 @@ class Checker:
                 named = await revocations.last_named(connection, 1)
                 if not named or named[0].serial <= through:
                     return
-            news = await revocations.after(connection, through, _AT_ONCE if cheap else _IN_ONE_SCAN)
+            serials = await questions.next_serials(connection, through, _AT_ONCE if cheap else _IN_ONE_SCAN)
+            serial = max(serials, default=through)
+            news = await revocations.between(connection, through, serial) if serials else []
+            held = await questions.between(connection, through, serial, target.name) if serials else set()
             keys = {each.key for each in news}
             own = await withdrawals.of_credentials(connection, keys, target.name) if cheap else []
-        if news:
-            await self._look(keys - self._left_to_deliveries(news, own), thorough=True)
-            serial = max(each.serial for each in news)
+        if serials:
+            await self._look(held | keys - self._left_to_deliveries(news, own), thorough=True)
             times = [*target.standing.checked_at, [through, serial, time.time()]][-_TIMES_KEPT:]
             if target.epoch == epoch:
                 await database.write(lambda t: target.record(t, checked_through=serial, checked_at=times))
             self._news.set()
-        if len(news) < _IN_ONE_SCAN:
+        if len(serials) < _IN_ONE_SCAN:
             self._scanned_at = started
 
     def _left_to_deliveries(self, news: Sequence[Revocation], own: Sequence[Withdrawal]) -> set[str]:

@@ -121,6 +121,13 @@ async def compare(connection: AsyncConnection, target: Target, answer: Answer, *
     return findings
 
 
+async def dormant_to_take_away(connection: AsyncConnection, target: Target, answer: Answer) -> list[Found]:
+    """They open nothing now, but would as soon as someone switched the record on."""
+    unclaimed = [each for each in answer.dormant if not each.record.manager]
+    located = await locate(connection, target, unclaimed) if unclaimed else []
+    return [each.found for each in located if not each.owner and each.revocation and each.revocation.remove_foreign]
+
+
 async def take_in(
     transaction: Transaction, target: Target, answer: Answer, *, latest: bool = False, reconciling: bool = False
 ) -> Findings:

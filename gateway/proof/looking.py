@@ -44,10 +44,11 @@ async def _ask_and_store(
     answer = await ask(target, store.vault, asked, suspects=suspects.union(scanned or ()), thorough=thorough)
     async with store.database.reading() as connection:
         found = await findings.compare(connection, target, answer)
+        dormant = await findings.dormant_to_take_away(connection, target, answer)
     if found.new or found.gone or found.to_repair(target):  # Otherwise an idle gateway stays off the disk.
         take_in = partial(findings.take_in, target=target, answer=answer, reconciling=scanned is not None)
         found = await store.database.write(take_in)
-    return found.to_take_away(target)
+    return found.to_take_away(target) + dormant
 
 
 async def _take_away(target: Target, store: Store, doomed: Sequence[Found]) -> Failure | None:

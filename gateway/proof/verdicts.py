@@ -3,7 +3,6 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Literal, NoReturn, NotRequired
 
 from sqlalchemy.ext.asyncio import AsyncConnection
@@ -13,7 +12,7 @@ from gateway import tasks
 from gateway.model.errors import Code, Failure, TargetFailure
 from gateway.model.events import Event
 from gateway.model.fields import iso
-from gateway.store import credentials, deliveries, revocations, sightings, withdrawals
+from gateway.store import credentials, deliveries, questions, revocations, sightings, withdrawals
 from gateway.store.database import Database, Transaction
 from gateway.store.notices import Topic
 from gateway.store.revocations import Revocation
@@ -78,7 +77,7 @@ async def of_revoked(
     as confirmed, so reading those first can never pair them with the sightings of an earlier moment.
     """
     keys, asked = [each.key for each in revoked], await concerned(connection, targets)
-    standings = {name: replace(target.standing) for name, target in asked.items() if target}
+    progress = {name: (t.checked_through, t.standing.unchecked) for name, t in asked.items() if t}
     doubts = await unconfirmed(connection, keys)
     seen: defaultdict[tuple[str, str], list[Sighting]] = defaultdict(list)
     for sighting in await sightings.of_credentials(connection, keys):
@@ -89,9 +88,8 @@ async def of_revoked(
         if target is None:
             return judged(seen[place], UNCONFIGURED, 0)
         error = target.standing.check_error and Failure.from_json(target.standing.check_error)
-        answered = (
-            standings[name].checked_through >= revocation.serial and revocation.key not in standings[name].unchecked
-        )
+        through, unchecked = progress[name]
+        answered = through >= revocation.serial and revocation.key not in unchecked
         doubt = doubts.get(place) or (None if answered else error or _NOT_ASKED)
         verdict = judged(seen[place], doubt and (target.obstacle or doubt), _checked_at(revocation, target))
         if seen[place] and (hindrance := (doubt and target.obstacle) or error or doubts.get(place)):
@@ -99,6 +97,14 @@ async def of_revoked(
         return verdict
 
     return {each.key: {name: on(each, name, target) for name, target in asked.items()} for each in revoked}
+
+
+async def of_shut_out(connection: AsyncConnection, keys: Collection[str]) -> dict[str, dict[str, TargetVerdict]]:
+    """By key and target: where a credential is live whose holder may not enter."""
+    seen: defaultdict[str, defaultdict[str, list[Sighting]]] = defaultdict(lambda: defaultdict(list))
+    for sighting in await sightings.of_credentials(connection, await questions.shut(connection, keys)):
+        seen[sighting.key][sighting.target].append(sighting)
+    return {key: {name: judged(some, None, 0) for name, some in places.items()} for key, places in seen.items()}
 
 
 def _checked_at(revocation: Revocation, target: Target) -> float:

@@ -52,8 +52,8 @@ class Assigner:
         existing = self._deliveries.setdefault(stored.id, {})
         # A restored store cannot tell whether a write changes anything, nor on which targets the person is.
         named = change.edit.names if self.restored and change.edit else set()
-        doubted = self.restored if named else {}
-        for target in {**existing, **grants, **doubted}:
+        doubted = [*(self.restored if named else ()), *(existing if change.edit and change.edit.insists else ())]
+        for target in dict.fromkeys([*existing, *grants, *doubted]):
             remote_groups, delivery = grants.get(target), existing.get(target)
             if delivery is None:
                 delivery = existing[target] = Delivery(stored.id, target, wanted=False)

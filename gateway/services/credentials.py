@@ -39,7 +39,7 @@ class CredentialReport(TypedDict):
     revoked_at: str | None
     holder: str | None
     last_holder: str | None
-    # Null for one that is held, unless the targets were asked.
+    # Null for one that is held, unless the targets were asked, or it is live although its holder may not enter.
     verdict: Verdict | None
     targets: dict[str, TargetVerdict]
 
@@ -111,7 +111,7 @@ class CredentialService:
         caller.require("people:read")
         async with self._store.database.reading() as connection:
             asked = (await verdicts.concerned(connection, self._targets)).values()
-            through = min((target.standing.checked_through if target else 0 for target in asked), default=None)
+            through = min((target.checked_through if target else 0 for target in asked), default=None)
             progress = Progress(through, {key for target in asked if target for key in target.standing.unchecked})
             keys = await credential_search.page(connection, self._store.vault, wanted, progress, after, limit + 1)
             reports = await self._reports(connection, keys[:limit])
@@ -149,8 +149,8 @@ class CredentialService:
     async def _ask(self, target: Target | None, key: str, doubt: Failure | None, wait: float) -> TargetVerdict:
         if target is None:
             return verdicts.judged((), UNCONFIGURED, 0)
-        if target.standing.state == "down" and target.obstacle and target.obstacle.code is Code.WRONG_DEVICE:
-            return verdicts.judged((), target.obstacle, 0)
+        if target.wrong_device:
+            return verdicts.judged((), target.wrong_device, 0)
         async with self._store.database.reading() as connection:
             asked = await credentials.values(connection, self._store.vault, [key])
             suspects = await findings.suspects_for(connection, target.name, [key])
@@ -175,6 +175,7 @@ class CredentialService:
     async def _reports(self, connection: AsyncConnection, keys: Sequence[str]) -> list[CredentialReport]:
         holdings, revoked = await credentials.holdings(connection, keys), await revocations.load(connection, keys)
         judged = await verdicts.of_revoked(connection, self._targets, list(revoked.values()))
+        judged |= await verdicts.of_shut_out(connection, [key for key in keys if key not in revoked])
         reports = []
         for key in keys:
             holder, revocation = holdings[key].person_id if key in holdings else None, revoked.get(key)
@@ -188,7 +189,7 @@ class CredentialService:
                     revoked_at=iso(revocation.revoked_at) if revocation else None,
                     holder=holder or None,
                     last_holder=revocation.last_holder if revocation else None,
-                    verdict=verdicts.worst(judged[key].values()) if revocation else None,
+                    verdict=verdicts.worst(judged[key].values()) if key in judged else None,
                     targets=judged.get(key, {}),
                 )
             )

@@ -19,7 +19,7 @@ from gateway.port import Assignment, Record
 from gateway.services.assigning import Assigner, Change
 from gateway.services.caller import Caller
 from gateway.services.edits import Edit
-from gateway.store import erasure, groups, people, revocations
+from gateway.store import erasure, groups, people, questions, revocations
 from gateway.store.credentials import CredentialIndex, Keys, card_key, keys_of
 from gateway.store.database import Transaction
 from gateway.store.people import Remains, Stored
@@ -28,6 +28,7 @@ from gateway.store.store import Store
 from gateway.targets import Target, matched_by_ending
 
 _EXCHANGE_ROUNDS = 20
+_STAYS_BLOCKED = "active: whoever is blocked stays blocked until someone unblocks them"
 
 
 @dataclass(slots=True)
@@ -38,7 +39,7 @@ class Receipt:
     # Each of the person's deliveries as the edit left it.
     deliveries: list[Delivery]
     warnings: list[str] = field(default_factory=list)
-    # The serial of the revocations that it made.
+    # The serial of the revocations and questions that it made.
     serial: int = 0
 
 
@@ -67,6 +68,8 @@ class Editor:
         # For each credential that an edit took away: the person as they were.
         self._lost_by: dict[str, Stored] = {}
         self._revoking: list[Receipt] = []
+        # Held credentials to ask the targets about, with `Stored.shut_until`. None: no longer.
+        self._questions: dict[str, float | None] = {}
         # By the identity of the person, who is kept here so that it stays theirs.
         self._derived: dict[int, tuple[Person | None, Keys]] = {}
 
@@ -93,7 +96,9 @@ class Editor:
         changed = [(loaded.get(key), now) for key, now in self._people.items() if now is not loaded.get(key)]
         await people.save(connection, self._vault, changed)
         await self._index.save(connection)
-        await self._save_revocations()
+        serial = max(await self._save_revocations(), await self._save_questions())
+        for receipt in self._revoking:
+            receipt.serial = serial
         await self._assigner.save()
         await erasure.purge(connection, [now.id for _, now in changed if now.deleted])
 
@@ -208,6 +213,15 @@ class Editor:
         if old and (lost := had.keys() - has.keys()):
             self._lost_by.update(dict.fromkeys(lost, old))
             self._revoking.append(receipt)
+        was_shut, shut = old.shut_until(self._now) if old else 0, new.shut_until(self._now)
+        is_news = (was_shut, had) != (shut, has)
+        if was_shut and is_news:
+            self._questions.update(dict.fromkeys(had))
+        if has and ((edit.insists and not changed) or (shut and is_news)):
+            self._questions.update(dict.fromkeys(has, shut))
+            self._revoking.append(receipt)
+        if blocked and edit.activates:
+            warnings.append(_STAYS_BLOCKED)
         return receipt
 
     def _next_version(self, person_id: str, old: Stored | None, after: Person | None, blocked: bool) -> Stored:
@@ -217,12 +231,17 @@ class Editor:
             person_id, version, shown, not after, self._now, terms, blocked, None if after else Remains.DETAILS
         )
 
-    async def _save_revocations(self) -> None:
+    async def _save_questions(self) -> int:
+        asked = {key: until for key, until in self._questions.items() if until is not None}
+        await questions.drop(self._transaction.connection, self._questions.keys() - asked.keys())
+        return await questions.ask(self._transaction, asked) if asked else 0
+
+    async def _save_revocations(self) -> int:
         connection, moved = self._transaction.connection, self._index.changed
         await revocations.lift(connection, [key for key, row in moved.items() if row.held and key in self._revoked])
         lost = {key: self._lost_by[key] for key, row in moved.items() if not row.held}
         if not lost:
-            return
+            return 0
         serial, rows = await revocations.next_serial(self._transaction), []
         for key, holder in lost.items():
             pin = holder.person.pin if key.startswith("pin:") else None
@@ -230,5 +249,4 @@ class Editor:
                 Revocation(key, serial, self._now, holder.id, self._vault.seal(pin.encode(), key) if pin else None)
             )
         await revocations.save(connection, rows)
-        for receipt in self._revoking:
-            receipt.serial = serial
+        return serial

@@ -36,6 +36,8 @@ class Edit:
     block: bool | None = None
     # The edit speaks of this credential alone, and not of the others of its kind.
     only: str | None = None
+    # The targets are read again even if nothing changes: whoever repeats a revocation has a doubt.
+    insists: bool = False
 
     @classmethod
     def parse(cls, person_id: str, body: object, *, whole: bool, **options: Any) -> "Edit":
@@ -59,6 +61,18 @@ class Edit:
         if isinstance(self.content, dict):
             return {*ACCESS_FIELDS}.intersection([*self.content, *["active"] * bool(self.block)])
         return {*ACCESS_FIELDS} - ({"pin"} - self.content.model_fields_set if self.content else set())
+
+    @property
+    def takes_away(self) -> bool:
+        """Whether it is a block, or a patch that switches off or empties something."""
+        patch = self.content if isinstance(self.content, dict) else {}
+        return bool(self.block) or any(not patch[name] for name in ("active", *_LOOKED_UP) if name in patch)
+
+    @property
+    def activates(self) -> bool:
+        if isinstance(self.content, Person):
+            return self.content.active and "active" in self.content.model_fields_set
+        return bool(self.content and self.content.get("active"))
 
     @property
     def pin(self) -> object:

@@ -35,7 +35,7 @@ async def exposures(
     """By person. To be read after their deliveries, and in this order: see `verdicts.of_revoked`."""
     now = time.time()
     holder = {key: stored.id for stored in everyone for key in keys_of(stored.live, store.vault)}
-    inactive = {stored.id for stored in everyone if not ((person := stored.in_force(now)) and person.active)}
+    inactive = {stored.id for stored in everyone if stored.shut_until(now)}
     lost = await revocations.lost_by(connection, [stored.id for stored in everyone])
     stopped = lost | {key: person_id for key, person_id in holder.items() if person_id in inactive}
     leaving = await withdrawals.pending(connection, stopped)

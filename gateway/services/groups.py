@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import AsyncIterator, Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NotRequired
 
 from sqlalchemy.ext.asyncio import AsyncConnection
 from typing_extensions import TypedDict
@@ -14,7 +14,8 @@ from typing_extensions import TypedDict
 from gateway import tasks
 from gateway.delivery.waiting import Waiters
 from gateway.model.deliveries import SyncStatus, overall
-from gateway.model.errors import FieldError, Rejection
+from gateway.model.doubt import AWAITS_CONFIRMATION
+from gateway.model.errors import FieldError, Rejection, TargetFailure
 from gateway.model.events import Event
 from gateway.model.fields import suggestion
 from gateway.model.groups import Group, Right, granted, patched_group, rights
@@ -54,6 +55,7 @@ class MemberCounts(TypedDict):
 class GroupTargetSync(TypedDict):
     status: SyncStatus
     counts: MemberCounts
+    error: NotRequired[TargetFailure]
 
 
 class GroupSync(TypedDict):
@@ -114,14 +116,25 @@ class GroupService:
             before, group = await self._store.database.write(lambda transaction: self._save(transaction, caller, edit))
             concerned = {*granted([before or group]), *granted([group])}
             if not _regrants(before, group) and (sync := await self._sync(edit.id, concerned))["status"] != "pending":
-                return group, sync
+                return group, self._in_view_of_restore(edit, sync)
             with suppress(TimeoutError):
                 async with asyncio.timeout(wait):
                     await self._regrant(edit.id)
                     await self._await_members(edit.id, wait)
         finally:
             self._changed.set()  # However the request ends, the members that it has not reached are next.
-        return group, await self._sync(edit.id, concerned)
+        return group, self._in_view_of_restore(edit, await self._sync(edit.id, concerned))
+
+    def _in_view_of_restore(self, edit: GroupEdit, sync: GroupSync) -> GroupSync:
+        """Grants and members that were added since the copy was made are unknown, and so were not taken away."""
+        for name, target in self._targets.items() if "grants" in edit.fields else ():
+            if target.standing.restored_at and target.adapter.people:
+                failed = sync["targets"][name]["counts"]["failed"] if name in sync["targets"] else 0
+                counts = MemberCounts(applied=0, pending=max(0, sync["members"] - failed), failed=failed)
+                error = AWAITS_CONFIRMATION.to_json()
+                sync["targets"][name] = {"status": "partial" if failed else "pending", "counts": counts, "error": error}
+        sync["status"] = overall(each["status"] for each in sync["targets"].values())
+        return sync
 
     async def rehearse(self, caller: Caller, edit: GroupEdit) -> tuple[Group, Impact]:
         """Store nothing, and count what the members would lose and gain, given their other groups."""

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 
 from sqlalchemy.ext.asyncio import AsyncConnection
 
@@ -67,7 +68,7 @@ class PeopleService:
         return reports
 
     async def write_one(self, caller: Caller, edit: Edit, wait: float) -> Report:
-        (report,) = await self.write(caller, [edit], wait)
+        (report,) = await self.write(caller, [replace(edit, insists=edit.takes_away)], wait)
         if isinstance(report, Rejection):
             raise report
         return report

@@ -8,13 +8,13 @@ import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.credentials import Kind
-from gateway.store import people, revocations, tables
+from gateway.store import people, questions, revocations, tables
 from gateway.store.credentials import keys_of
 from gateway.store.vault import Vault
 from gateway.store.withdrawals import OF_CREDENTIAL
 
 _c, _r, _w = tables.credentials.c, tables.revocations.c, tables.withdrawals.c
-_SIGHTED = _r.key.in_(sa.select(tables.sightings.c.key))
+_SIGHTED_KEYS = sa.select(tables.sightings.c.key)
 _UNCONFIRMED = sa.exists().where(OF_CREDENTIAL, _w.key == _r.key, _w.pending_for.is_not(None))
 
 
@@ -43,7 +43,7 @@ async def page(
     limit: int,
 ) -> list[str]:
     """Keys, in order."""
-    only_revoked = wanted.state == "revoked" or wanted.verdict
+    only_revoked = wanted.state == "revoked" or wanted.verdict not in (None, "live")
     key = _r.key if only_revoked else _c.key
     query = sa.select(key).where(key > after).order_by(key).limit(limit)
     if wanted.state == "held":
@@ -52,11 +52,13 @@ async def page(
         query = query.where(key > f"{wanted.kind}:", key < f"{wanted.kind};")
     elif wanted.verdict != "live":  # A PIN has no value to show, so it is listed only where it needs attention.
         query = query.where(~key.startswith("pin:"))
-    if wanted.verdict:
+    if wanted.verdict == "live":
+        should_be_dead = sa.exists().where(_r.key == key).correlate(tables.credentials) | key.in_(questions.shut_keys())
+        query = query.where(key.in_(_SIGHTED_KEYS), sa.true() if only_revoked else should_be_dead)
+    elif wanted.verdict:
         unasked = sa.false() if progress.through is None else _r.serial > progress.through
         in_doubt = unasked | _r.key.in_(list(progress.unchecked)) | _UNCONFIRMED
-        conditions = {"live": _SIGHTED, "unproven": ~_SIGHTED & in_doubt, "dead": ~_SIGHTED & ~in_doubt}
-        query = query.where(conditions[wanted.verdict])
+        query = query.where(key.not_in(_SIGHTED_KEYS), in_doubt if wanted.verdict == "unproven" else ~in_doubt)
     if wanted.person:
         stored = (await people.load(connection, vault, [wanted.person])).get(wanted.person)
         lost = await revocations.lost_by(connection, [wanted.person])

@@ -1,6 +1,7 @@
 """Rows of the people table, and the tables that index them."""
 
 import re
+import sys
 import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -52,6 +53,14 @@ class Stored:
 
     def in_force(self, now: float) -> Person | None:
         return None if self.deleted else in_force(self.person, blocked=self.blocked, now=now)
+
+    def shut_until(self, now: float) -> float:
+        """Until when the person may enter nowhere, unless they are changed. 0 if that is not so now."""
+        person = self.in_force(now)
+        if not (person and person.active):
+            return sys.float_info.max
+        start = person.valid_from.timestamp() if person.valid_from else 0
+        return start if start > now else 0
 
 
 def words(text: str) -> list[str]:

@@ -58,11 +58,8 @@ async def lost_by(connection: AsyncConnection, person_ids: Collection[str]) -> d
     return dict(map(tuple, await sql.among(connection, _BY_HOLDER, person_ids)))
 
 
-async def after(connection: AsyncConnection, serial: int, about: int) -> list[Revocation]:
-    """The next ones by serial: about so many, since those that share a serial stay together."""
-    serials = sa.select(_r.serial).where(_r.serial > serial).order_by(_r.serial).limit(about).subquery()
-    last = sa.select(sa.func.max(serials.c.serial)).scalar_subquery()
-    return await _listed(connection, sa.select(revocations).where(_r.serial > serial, _r.serial <= last))
+async def between(connection: AsyncConnection, after: int, through: int) -> list[Revocation]:
+    return await _listed(connection, sa.select(revocations).where(_r.serial > after, _r.serial <= through))
 
 
 async def last_named(connection: AsyncConnection, most: int) -> list[Revocation]:

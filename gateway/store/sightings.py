@@ -6,7 +6,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from gateway.store import sql
+from gateway.store import questions, sql
 from gateway.store.tables import revocations, sightings
 
 _s = sightings.c
@@ -45,7 +45,9 @@ async def keys_on(connection: AsyncConnection, target: str, most: int | None = N
 
 
 async def revoked_by_target(connection: AsyncConnection) -> dict[str, int]:
-    query = sa.select(_s.target, sa.func.count(_s.key.distinct())).where(_IS_REVOKED).group_by(_s.target)
+    """Counts also the credentials of people who may not enter."""
+    should_be_dead = _IS_REVOKED | _s.key.in_(questions.shut_keys())
+    query = sa.select(_s.target, sa.func.count(_s.key.distinct())).where(should_be_dead).group_by(_s.target)
     return {row[0]: row[1] for row in await connection.execute(query)}
 
 

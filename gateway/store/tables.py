@@ -81,6 +81,17 @@ _partial_index("revocations_by_holder", revocations, "last_holder", where="last_
 _partial_index("revocations_named", revocations, "named_at", where="named_at IS NOT NULL")
 _partial_index("revocations_followed", revocations, "key", where="followed_as IS NOT NULL")
 
+# Credentials whose holder was stopped, or that a caller wants looked for again. They share the revocations' serials.
+questions = sa.Table(
+    "questions",
+    metadata,
+    sa.Column("key", Key, primary_key=True),
+    sa.Column("serial", sa.BigInteger, nullable=False, index=True),
+    # See `Stored.shut_until`.
+    sa.Column("shut_until", sa.Double, nullable=False),
+    sqlite_with_rowid=False,
+)
+
 # What the gateway once gave a person on a target, and took away. It is kept for good, under the person's tag:
 # an old backup can bring it back, and only this tells it from something that an administrator added.
 withdrawals = sa.Table(

@@ -139,3 +139,35 @@ async def test_a_change_of_a_group_that_was_under_way_in_the_copy_gives_nothing(
 
     await eventually(is_held)
     assert (await desk.only()).groups == set()
+
+
+async def test_a_change_of_grants_is_not_done_while_the_store_may_have_forgotten_some(site, desk, target):
+    await site.group("night")
+    await site.put("e1", cards=[{"uid": LOST}], groups=["night"])
+    take_copy(site)
+    await site.group("night", (target, "Employees") if desk.has_groups else target)
+    await restore(site)
+    sync = (await site.call("PUT", "/v1/groups/night", {"grants": []}, wait=5))["sync"]
+    assert desk.lets_in(LOST)
+    assert (sync["status"], sync["targets"][target]["error"]["code"]) == ("pending", "restored")
+
+
+@pytest.mark.parametrize("target", ["lobby", "records"])
+async def test_a_card_issued_since_counts_as_revoked_once_it_is_taken_away(site, desk, target, replaced):
+    if target == "lobby":
+        desk.simulator.switches.duplicate_credentials = "accept"
+    await desk.add("Care Taker", card=NEW)
+    answer = await site.patch("e1", cards=[])
+    assert (answer.status, [each["name"] for each in answer["sync"]["still_open"]]) == (207, ["Care Taker"])
+    assert [each["value"] for each in (await site.get("/v1/credentials", verdict="live"))["items"]] == [NEW]
+
+
+async def test_a_card_that_has_moved_since_is_found_in_its_new_holders_record(site, desk, target):
+    await site.put("e1", cards=[{"uid": LOST}])
+    await site.put("e2")
+    take_copy(site)
+    await site.patch("e1", cards=[])
+    await site.patch("e2", cards=[{"uid": LOST}])
+    await restore(site)
+    answer = await site.patch("e1", cards=[])
+    assert (answer.status, [each["person"] for each in answer["sync"]["still_open"]]) == (207, ["e2"])

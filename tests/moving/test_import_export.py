@@ -130,7 +130,7 @@ async def test_a_lost_card_and_a_block_outlast_the_file_and_are_told_once(site, 
     await site.post("/v1/people/b/block", wait=20)
     code, output = await load(site, f"id,last_name,cards,active\na,Married,{CARD},yes\nb,b,{OTHER},yes\n")
     assert (code, output.count("reported lost"), output.count("stays blocked")) == (0, 1, 1), output
-    assert "row 2 (a): cards" in output and "row 3 (b) is active in the file, but stays blocked" in output
+    assert "row 2 (a): cards" in output and "row 3 (b): active: whoever is blocked stays" in output
     before = (await site.get("/v1/people")).text
     await site.command("export", "out.csv")
     assert ((await site.command("import", "out.csv"))[0], (await site.get("/v1/people")).text) == (0, before)
@@ -142,3 +142,10 @@ async def test_a_dry_run_says_once_that_it_compared_no_pins(site):
     await site.start()
     code, output = await load(site, "id,last_name,pin\na,A,480913\nb,B,480914\nc,C,480915\n", "--dry-run")
     assert (code, output.count("not compared")) == (0, 1) and "row 2 (a) and 2 more: pin" in output
+
+
+async def test_a_revocation_that_waits_for_a_paused_target_is_not_done(site, lobby):
+    await site.put("a", cards=[{"uid": CARD}])
+    await site.post("/v1/targets/lobby/pause")
+    code, output = await load(site, "id,active\na,no\n")
+    assert (code, lobby.lets_in(CARD)) == (3, True), output

@@ -1,4 +1,4 @@
-"""Revocations, withdrawals, sightings, late writes and strays get tables of their own."""
+"""Revocations, questions, withdrawals, sightings, late writes and strays get tables of their own."""
 
 import hashlib
 import json
@@ -55,6 +55,13 @@ def _create_tables() -> None:
     _partial_index("revocations_by_holder", "revocations", "last_holder", where="last_holder IS NOT NULL")
     _partial_index("revocations_named", "revocations", "named_at", where="named_at IS NOT NULL")
     _partial_index("revocations_followed", "revocations", "key", where="followed_as IS NOT NULL")
+    op.create_table(
+        "questions",
+        sa.Column("key", Key, primary_key=True),
+        sa.Column("serial", sa.BigInteger, nullable=False, index=True),
+        sa.Column("shut_until", sa.Double, nullable=False),
+        sqlite_with_rowid=False,
+    )
     op.create_table(
         "withdrawals",
         *(sa.Column(name, Key, primary_key=True) for name in ("target", "tag", "kind", "key")),
