@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Collection, Coroutine, Mapping
+from functools import partial
 from typing import Any
 
 import structlog
@@ -72,7 +73,7 @@ class Duties:
         for name in (leases.keys() & self._wanted.keys()) - self._running.keys():
             log.debug("duty taken", duty=name)
             task = tasks.spawn(self._wanted[name](leases[name]))
-            task.add_done_callback(lambda _: self._locks.changed.set())
+            task.add_done_callback(partial(self._ended, name))
             self._running[name] = self._wanted[name], task
         await tasks.wait_for(self._locks.changed, self._locks.heartbeat)
 
@@ -82,8 +83,11 @@ class Duties:
         self._stop_all_but(())
         await asyncio.gather(*(task for _, task in self._running.values()), return_exceptions=True)
 
+    def _ended(self, name: str, _: object) -> None:
+        log.debug("duty given up", duty=name)
+        self._locks.changed.set()
+
     def _stop_all_but(self, kept: Collection[str]) -> None:
         for name, (duty, task) in self._running.items():
             if (name not in kept or self._wanted.get(name) is not duty) and not task.cancelling():
-                log.debug("duty given up", duty=name)
                 task.cancel()

@@ -57,7 +57,8 @@ async def test_nodes_share_the_targets_and_hear_each_other_and_one_takes_over(si
 
 async def test_a_frozen_node_loses_its_targets_and_writes_nothing_stale_when_it_wakes(site, nodes):
     frozen, other = nodes
-    name = min(duties(frozen)).partition(":")[2]
+    duty, at = min(duties(frozen)), len(frozen.log())
+    name = duty.partition(":")[2]
     simulator, desk = site.simulators[name], site.desks[name]
     await frozen.put("e1")
     simulator.reset_counters()
@@ -69,7 +70,10 @@ async def test_a_frozen_node_loses_its_targets_and_writes_nothing_stale_when_it_
     assert (await other.patch("e1", cards=[])).status == 200
     frozen.process.send_signal(signal.SIGCONT)
     await eventually(lambda: any(line["event"] == "the store is unavailable" for line in frozen.log()))
-    await eventually(lambda: len(duties(other)) == 2 and len(duties(frozen)) == 2)
+    await eventually(
+        lambda: any(line["event"] == "duty given up" and line["duty"] == duty for line in frozen.log()[at:])
+    )
+    await eventually(lambda: len(duties(other) ^ duties(frozen)) == 4)
     assert not desk.lets_in(CARD)
 
 

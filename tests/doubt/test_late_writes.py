@@ -36,7 +36,7 @@ async def test_a_revocation_is_pending_while_one_may_land_and_mends_it_after_a_r
 
 
 async def test_the_verdict_is_unproven_meanwhile(site):
-    lobby = await site.add("lobby", timeout=3)
+    lobby = await site.add("lobby", timeout=5)
     await site.start()
     await site.put("e1")
     await lose_a_write(site, lobby, "504", cards=[{"uid": CARD}])

@@ -268,8 +268,7 @@ async def test_serve_can_be_told(either_store):
     await site.start()
     await site.stop()
     told = site.process()
-    told.command = (COMMAND[0], "-c", "import sys, gateway.cli as c; sys.argv.append('--restored'); c.main()")
-    await (await told.start()).stop()
+    await (await told.start("--restored")).stop()
     assert [line["level"] for line in told.log() if line.get("sign") == "--restored was given"] == ["warning"]
     assert await restores(await site.start()) == 1
 

@@ -2,9 +2,11 @@
 
 import asyncio
 import json
+import os
 import signal
 import socket
 import sys
+import tempfile
 import time
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
@@ -16,6 +18,7 @@ from gateway.cli.simulating import make_simulator
 from gateway.config import load_config
 from gateway.server import serving
 from tests.support.desks import DESKS
+from tests.support.forking import Forked
 
 ADMIN_KEY = "admin-key-for-tests-0123456789"
 SECRET_KEY = "secret-key-for-tests-0123456789-0123456789"
@@ -177,16 +180,20 @@ class Process(Client):
     def __init__(self, session, config, path):
         super().__init__(session)
         self.config, self.path, self.log_path = config, path, path.with_suffix(".log")
-        self.process, self.command = None, COMMAND
+        self.process = None
 
-    async def start(self, **options):
+    async def start(self, *flags, **options):
+        """`options` are those of a subprocess."""
         if self.config["listen"].endswith(":0"):
             self.config["listen"] = f"127.0.0.1:{free_port()}"
         self.url = f"http://{self.config['listen']}"
         write_config(self.path, self.config)
+        arguments = ("serve", "--config", self.path, *flags)
         with self.log_path.open("ab") as log:
-            self.process = await asyncio.create_subprocess_exec(
-                *self.command, "serve", "--config", self.path, stderr=log, **options
+            self.process = await (
+                asyncio.create_subprocess_exec(*COMMAND, *arguments, stderr=log, **options)
+                if options
+                else Forked(arguments, Path.cwd(), dict(os.environ), self.log_path).start()
             )
 
         async def is_ready():
@@ -270,12 +277,10 @@ class Site(Client):
     async def command(self, *arguments, url=None):
         """The exit code and output of `access-gateway ...`."""
         write_config(self.config_path, self.config)
-        environment = {"ACCESS_GATEWAY_URL": url or self.url, "ACCESS_GATEWAY_KEY": ADMIN_KEY, "PYTHONUTF8": "1"}
-        process = await asyncio.create_subprocess_exec(
-            *COMMAND, *map(str, arguments), stdout=-1, stderr=-2, cwd=self.directory, env=environment
-        )
-        output, _ = await process.communicate()
-        return process.returncode, output.decode()
+        environment = {"ACCESS_GATEWAY_URL": url or self.url, "ACCESS_GATEWAY_KEY": ADMIN_KEY}
+        with tempfile.NamedTemporaryFile() as output:
+            process = await Forked(arguments, self.directory, environment, output.name).start()
+            return await process.wait(), output.read().decode()
 
     async def __aenter__(self):
         return self
