@@ -97,8 +97,8 @@ def target(request):
 
 
 @pytest.fixture
-async def desk(site, target, alternate):
+async def system(site, target, alternate):
     """The contract fixture: a running gateway with one target, for each vendor under each reading."""
     await site.add(target, alternate=alternate)
     await site.start()
-    return site.desks[target]
+    return site.systems[target]

@@ -17,7 +17,7 @@ ADAPTERS = {"hq": GenetecAdapter, "lobby": TwoNAdapter, "records": TribefireAdap
 
 class Bench:
     def __init__(self, site, target):
-        self.simulator, self.desk = site.simulators[target], site.desks[target]
+        self.simulator, self.system = site.simulators[target], site.systems[target]
         config = ADAPTERS[target].Config.model_validate(site.config["targets"][target])
         self.link, self.sent = Link(config), []
         exchange = self.link.exchange
@@ -32,7 +32,7 @@ class Bench:
         self.people = self.adapter.people
 
     def assignment(self, name="Holt", **fields):
-        tag, groups = hashlib.sha256(name.encode()).hexdigest()[:24], ("Employees",) * self.desk.has_groups
+        tag, groups = hashlib.sha256(name.encode()).hexdigest()[:24], ("Employees",) * self.system.has_groups
         return Assignment(tag, self.person(name, **fields), groups=groups, person_id=name)
 
     def person(self, name="Holt", card=None, **fields):
@@ -70,7 +70,7 @@ class Bench:
 
     async def bring_back(self, assignment, **fields):
         assignment.person, assignment.may_return, assignment.retired = self.person(**fields), False, ()
-        assignment.groups = ("Employees",) * self.desk.has_groups
+        assignment.groups = ("Employees",) * self.system.has_groups
         return await self.deliver(assignment)
 
     async def find(self, *values, kind="card", since=None, **more):

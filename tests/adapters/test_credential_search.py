@@ -31,13 +31,13 @@ def rewriting(part_of_path, change):
 async def test_a_hand_made_record_is_found_and_loses_only_that_card(bench_for, target):
     bench = await bench_for(target)
     ours = await bench.add(card=OTHER)
-    caretaker = await bench.desk.add("Care Taker", CARD, pin="246802")
+    caretaker = await bench.system.add("Care Taker", CARD, pin="246802")
     assert await bench.holders(UNUSED) == set()
     assert await bench.holders(CARD, OTHER, thorough=True) == {caretaker, ours.remote_id}
-    before, (record,) = await bench.desk.named("Care Taker"), await bench.find(CARD)
+    before, (record,) = await bench.system.named("Care Taker"), await bench.find(CARD)
     await bench.adapter.search.take_away(record, [Credential("card", CARD)])
-    assert replace(await bench.desk.named("Care Taker"), raw={}) == replace(before, cards=set(), raw={})
-    assert not bench.desk.has_pins or await bench.holders("246802", kind="pin") == {caretaker}
+    assert replace(await bench.system.named("Care Taker"), raw={}) == replace(before, cards=set(), raw={})
+    assert not bench.system.has_pins or await bench.holders("246802", kind="pin") == {caretaker}
     assert await bench.holders(CARD) == set()
     suspects = await bench.adapter.search.find(Question([Credential("card", UNUSED)], 0, suspects=[ours.remote_id]))
     assert [record.remote_id for record in suspects] == [ours.remote_id]
@@ -46,7 +46,7 @@ async def test_a_hand_made_record_is_found_and_loses_only_that_card(bench_for, t
 @pytest.mark.parametrize("fault", ["garbage", "error"])
 async def test_no_failed_request_reads_as_nobody(bench_for, target, fault):
     bench = await bench_for(target)
-    caretaker = await bench.desk.add("Care Taker", CARD)
+    caretaker = await bench.system.add("Care Taker", CARD)
     for skip in range(12):
         bench.simulator.faults.clear()
         bench.simulator.inject(fault, skip=skip)
@@ -61,11 +61,11 @@ async def test_no_failed_request_reads_as_nobody(bench_for, target, fault):
 
 async def test_genetec_finds_hidden_values_visitors_and_both_spellings(bench_for):
     bench = await bench_for("hq")
-    guest = (await bench.desk.write("entity=NewEntity(Visitor),Name=Ines Varga,Guid"))["Guid"]
-    await bench.desk.give(guest, f"WiegandCsn32CredentialFormat({int(CARD, 16)})")
-    await bench.desk.give(guest, "LicensePlateCredentialFormat(KX482TR)")
-    await bench.desk.give(guest, "KeypadCredentialFormat(135790)")
-    await bench.desk.give(guest, "KeypadCredentialFormat(246802)")
+    guest = (await bench.system.write("entity=NewEntity(Visitor),Name=Ines Varga,Guid"))["Guid"]
+    await bench.system.give(guest, f"WiegandCsn32CredentialFormat({int(CARD, 16)})")
+    await bench.system.give(guest, "LicensePlateCredentialFormat(KX482TR)")
+    await bench.system.give(guest, "KeypadCredentialFormat(135790)")
+    await bench.system.give(guest, "KeypadCredentialFormat(246802)")
     assert await bench.holders(CARD, f"csn32:{int(CARD, 16)}") == {guest}
     assert await bench.holders("AB1", "KX482TR", kind="plate") == {guest}
     (record,) = await bench.find("1111", "135790", "0135790", "123456789012", "246802", kind="pin")
@@ -94,7 +94,7 @@ async def test_genetec_needs_one_search_when_nobody_else_has_the_values(bench_fo
 )
 async def test_genetec_takes_no_odd_answer_for_nobody(bench_for, path, answer):
     bench = await bench_for("hq")
-    await bench.desk.add("Care Taker", CARD)
+    await bench.system.add("Care Taker", CARD)
     bench.tamper = rewriting(path, lambda body: body.update(Rsp=answer))
     with pytest.raises(TargetError):
         await bench.find(CARD)
@@ -114,7 +114,7 @@ async def test_2n_asks_nothing_after_its_own_writes_unless_another_wrote(bench_f
     record = await bench.deliver(assignment)
     assert await bench.find(CARD, since=since, known=[record]) == [] and len(bench.sent) == 3
 
-    caretaker = await bench.desk.add("Care Taker", CARD[2:])
+    caretaker = await bench.system.add("Care Taker", CARD[2:])
     assignment.person, since = bench.person(email="mira@example.org"), time.monotonic()
     await bench.deliver(assignment)
     assert await bench.holders(CARD, since=since) == {caretaker}
@@ -123,9 +123,9 @@ async def test_2n_asks_nothing_after_its_own_writes_unless_another_wrote(bench_f
 async def test_2n_notices_a_restore_by_an_update(bench_for):
     bench = await bench_for("lobby")
     assignment = await bench.add()
-    caretaker = await bench.desk.add("Care Taker", CARD)
+    caretaker = await bench.system.add("Care Taker", CARD)
     backup = bench.simulator.snapshot()
-    await bench.desk.remove(caretaker)
+    await bench.system.remove(caretaker)
     assert await bench.find(CARD) == []
     epoch, series = bench.adapter.epoch, bench.simulator._device.store.series
     bench.simulator.restore(backup)
@@ -139,16 +139,16 @@ async def test_2n_notices_a_restore_by_an_update(bench_for):
 async def test_2n_takes_codes_and_plates_away_but_not_from_other_managers(bench_for):
     bench = await bench_for("lobby")
     access = {"code": ["", "4711", "4712", ""], "licensePlates": "AB1,CD2"}
-    await bench.desk.add("Care Taker", access=access)
-    await bench.desk.add("From Cloud", CARD, owner="My2N")
+    await bench.system.add("Care Taker", access=access)
+    await bench.system.add("From Cloud", CARD, owner="My2N")
     (record,) = await bench.find("4711", kind="pin")
     await bench.adapter.search.take_away(record, [Credential("pin", "4711"), Credential("plate", "AB1")])
-    left = (await bench.desk.named("Care Taker")).raw["access"]
+    left = (await bench.system.named("Care Taker")).raw["access"]
     assert (left["code"], left["licensePlates"]) == (["", "", "4712", ""], "CD2")
     (record,) = await bench.find(CARD)
     with pytest.raises(TargetError) as refusal:
         await bench.adapter.search.take_away(record, [Credential("card", CARD)])
-    assert refusal.value.failure.code == "forbidden" and bench.desk.lets_in(CARD)
+    assert refusal.value.failure.code == "forbidden" and bench.system.lets_in(CARD)
 
 
 @pytest.mark.parametrize(
@@ -158,7 +158,7 @@ async def test_2n_takes_codes_and_plates_away_but_not_from_other_managers(bench_
 )
 async def test_2n_takes_nothing_missing_for_empty(bench_for, change):
     bench = await bench_for("lobby")
-    caretaker = await bench.desk.add("Care Taker", CARD)
+    caretaker = await bench.system.add("Care Taker", CARD)
     bench.tamper = rewriting("dir/", lambda body: change(body["result"]))
     with pytest.raises(TargetError):
         await bench.find(CARD)
@@ -168,7 +168,7 @@ async def test_2n_takes_nothing_missing_for_empty(bench_for, change):
 
 async def test_2n_gives_no_answer_from_a_directory_that_it_could_not_read_whole(bench_for):
     bench = await bench_for("lobby")
-    uuids = [await bench.desk.add(f"Mira Number{n}", f"05{n:06X}") for n in range(6)]
+    uuids = [await bench.system.add(f"Mira Number{n}", f"05{n:06X}") for n in range(6)]
     # The unit answers in pages, and takes no iterator before its last discarded tombstone.
     bench.simulator.switches.query_page_size, bench.simulator._device.store.invalid = 2, 4
     with pytest.raises(TargetError):

@@ -69,15 +69,15 @@ async def test_genetec_switches_off_whoever_has_expired(bench_for, monkeypatch):
     for module in (cardholders, writer):
         monkeypatch.setattr(module, "datetime", Later)
     set_server_clock(2)
-    assert not bench.desk.lets_in(CARD)
+    assert not bench.system.lets_in(CARD)
     await bench.bring_back(assignment, card=CARD, valid_until=end, active=False)
     set_server_clock(0)
-    assert not bench.desk.lets_in(CARD)
+    assert not bench.system.lets_in(CARD)
     set_server_clock(2)
     await bench.bring_back(assignment, card=CARD, valid_until=end + timedelta(days=5))
-    assert bench.desk.lets_in(CARD)
+    assert bench.system.lets_in(CARD)
     set_server_clock(7)
-    assert not bench.desk.lets_in(CARD)
+    assert not bench.system.lets_in(CARD)
 
 
 async def test_only_writes_that_give_may_grant(bench_for, target):
@@ -100,7 +100,7 @@ async def test_tribefire_verifies_more_than_the_id(bench_for):
     bench = await bench_for("records")
     ours = await bench.add()
     ours.memo.clear()
-    adopted = Assignment("a" * 24, bench.person(), await bench.desk.add("Care Taker"))
+    adopted = Assignment("a" * 24, bench.person(), await bench.system.add("Care Taker"))
     assert [record.verified for record in await bench.people.read([ours, adopted])] == [True, False]
     assert [record.verified for record in await bench.people.read([adopted])] == [True]
 
@@ -127,7 +127,7 @@ def break_reads_of(bench, target, broken, kind):
 @pytest.mark.parametrize("target", ["hq", "records"])
 async def test_one_unreadable_record_does_not_end_a_scan(bench_for, target, kind):
     bench = await bench_for(target, timeout=0.5)
-    ids = [await bench.desk.add(f"Mira Number{n}") for n in range(16)]
+    ids = [await bench.system.add(f"Mira Number{n}") for n in range(16)]
     unanswered = []
     bench.link._observe = lambda answered, seconds: unanswered.extend([seconds] * (not answered))
     break_reads_of(bench, target, ids[5], kind)

@@ -81,7 +81,7 @@ async def test_a_revocation_whose_commit_went_unanswered_is_delivered(site, prox
     await asyncio.sleep(0.2)  # The worker must be asleep, or it would find the revocation by chance.
     proxy.after = b"Leaver"
     assert ((await site.patch("e1", first_name="Leaver", cards=[])).status, proxy.cuts) == (503, 1)
-    await eventually(lambda: not site.desks["lobby"].lets_in(CARD), seconds=5)
+    await eventually(lambda: not site.systems["lobby"].lets_in(CARD), seconds=5)
 
 
 async def test_a_key_is_free_on_the_other_node_after_a_502(site, other):

@@ -47,11 +47,11 @@ async def test_nodes_share_the_targets_and_hear_each_other_and_one_takes_over(si
 
     await one.batch(staff(300, start=200), wait=0)
     await one.stop(signal.SIGKILL)
-    for desk in site.desks.values():
-        desk.lets_in(CARD)
+    for system in site.systems.values():
+        system.lets_in(CARD)
     await eventually(lambda: len(duties(other)) == 4, seconds=10)
     await other.settled()
-    assert [len(await desk.people()) for desk in site.desks.values()] == [501] * 4
+    assert [len(await system.people()) for system in site.systems.values()] == [501] * 4
     assert sorted(event["target"] for event in await other.events(4, type="access.granted")) == list(UNITS)
 
 
@@ -59,7 +59,7 @@ async def test_a_frozen_node_loses_its_targets_and_writes_nothing_stale_when_it_
     frozen, other = nodes
     duty, at = min(duties(frozen)), len(frozen.log())
     name = duty.partition(":")[2]
-    simulator, desk = site.simulators[name], site.desks[name]
+    simulator, system = site.simulators[name], site.systems[name]
     await frozen.put("e1")
     simulator.reset_counters()
     simulator.inject("latency", match="dir/get", latency_ms=500, count=2)
@@ -74,7 +74,7 @@ async def test_a_frozen_node_loses_its_targets_and_writes_nothing_stale_when_it_
         lambda: any(line["event"] == "duty given up" and line["duty"] == duty for line in frozen.log()[at:])
     )
     await eventually(lambda: len(duties(other) ^ duties(frozen)) == 4)
-    assert not desk.lets_in(CARD)
+    assert not system.lets_in(CARD)
 
 
 async def test_a_restart_of_postgresql_is_a_503_and_then_all_goes_on(site):
@@ -97,7 +97,7 @@ async def test_a_restart_of_postgresql_is_a_503_and_then_all_goes_on(site):
             return (await gateway.put("e2")).status == 200
 
         await eventually(is_applied)
-        assert await site.desks["lobby"].names() == ["Mira e2"]
+        assert await site.systems["lobby"].names() == ["Mira e2"]
         assert not [line for line in gateway.log() if "error_type" in line]
         await gateway.stop()
 
@@ -119,7 +119,7 @@ async def test_one_command_moves_a_store_to_postgresql(site, postgresql):
     assert ((await site.get("/v1/people")).text, await site.events()) == before
     await site.post("/v1/targets/lobby/resume")
     await site.settled()
-    assert site.desks["lobby"].lets_in(pin="480913") and lobby.writes == 1
+    assert site.systems["lobby"].lets_in(pin="480913") and lobby.writes == 1
     assert (await site.events())[-1]["id"] > before[1][-1]["id"]
 
 
@@ -145,5 +145,5 @@ async def test_a_killed_nodes_write_that_lands_late_is_undone(site, postgresql):
     await site.start()
     assert (await site.patch("e1", cards=[])).status == 200
     landed.set()
-    await eventually(lambda: site.desks["lobby"].lets_in(CARD))
-    await eventually(lambda: not site.desks["lobby"].lets_in(CARD))
+    await eventually(lambda: site.systems["lobby"].lets_in(CARD))
+    await eventually(lambda: not site.systems["lobby"].lets_in(CARD))

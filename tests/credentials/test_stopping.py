@@ -28,7 +28,7 @@ async def test_a_target_that_was_never_granted_is_asked_too(site, way):
     await site.add("lobby", probe_interval=30)
     await site.start()
     await site.group("office", ("hq", "Employees"))
-    await site.desks["lobby"].add("Care Taker", card=CARD)
+    await site.systems["lobby"].add("Care Taker", card=CARD)
     await site.put("e1", cards=[{"uid": CARD}], groups=["office"])
     await WAYS[way](site)
     await site.until("lobby", revoked_live=1)
@@ -45,16 +45,16 @@ async def test_a_target_that_was_never_granted_is_asked_too(site, way):
 @pytest.mark.parametrize(
     ("target", "way"), [("hq", "block"), ("hq", "groups"), ("lobby", "active"), ("records", "cards")]
 )
-async def test_saying_it_again_reads_the_target_again(site, desk, target, way):
+async def test_saying_it_again_reads_the_target_again(site, system, target, way):
     await site.put("e1", cards=[{"uid": CARD}])
-    backup = desk.simulator.snapshot()
+    backup = system.simulator.snapshot()
     await WAYS[way](site)
-    desk.simulator.restore(backup)
-    assert desk.lets_in(CARD)
+    system.simulator.restore(backup)
+    assert system.lets_in(CARD)
     await WAYS[way](site)
     if way == "groups":  # The target is no longer theirs, so the reply does not wait long for it.
-        await eventually(lambda: not desk.lets_in(CARD))
-    assert not desk.lets_in(CARD)
+        await eventually(lambda: not system.lets_in(CARD))
+    assert not system.lets_in(CARD)
 
 
 @pytest.mark.parametrize(
@@ -63,14 +63,14 @@ async def test_saying_it_again_reads_the_target_again(site, desk, target, way):
 async def test_switching_a_record_on_revives_no_revoked_card_of_an_operators(site, stop, resume):
     await site.add("hq", probe_interval=30)
     await site.start()
-    desk = site.desks["hq"]
+    system = site.systems["hq"]
     await site.put("e1", cards=[{"uid": CARD}])
     for card in (OTHER, "0E0E0E0E"):
-        await desk.give((await desk.only()).id, f"RawCardCredentialFormat({card},32)")
+        await system.give((await system.only()).id, f"RawCardCredentialFormat({card},32)")
     await site.patch("e1", **stop)
     assert (await site.revoke(OTHER, reason="stolen"))["verdict"] == "dead"
     answer = await site.patch("e1", **resume)
-    assert (answer.status, desk.lets_in(CARD), desk.lets_in("0E0E0E0E"), desk.lets_in(OTHER)) == (
+    assert (answer.status, system.lets_in(CARD), system.lets_in("0E0E0E0E"), system.lets_in(OTHER)) == (
         200,
         True,
         True,
@@ -82,10 +82,10 @@ async def test_switching_a_record_on_revives_no_revoked_card_of_an_operators(sit
 async def test_foreign_remove_reaches_a_record_that_is_switched_off(site):
     await site.add("lobby")
     await site.start()
-    desk = site.desks["lobby"]
-    await desk.add("Care Taker", access={"card": [CARD, OTHER], "accessPoints": [{"enabled": False}] * 2})
+    system = site.systems["lobby"]
+    await system.add("Care Taker", access={"card": [CARD, OTHER], "accessPoints": [{"enabled": False}] * 2})
     assert (await site.revoke(CARD, foreign="remove"))["verdict"] == "dead"
-    assert (await desk.only()).cards == {OTHER}
+    assert (await system.only()).cards == {OTHER}
 
 
 async def test_what_a_replaced_unit_said_proves_nothing_about_the_new_one(site):
@@ -94,7 +94,7 @@ async def test_what_a_replaced_unit_said_proves_nothing_about_the_new_one(site):
     assert (await site.revoke(CARD))["verdict"] == "dead"
     await site.stop()
     unit.replace()
-    await site.desks["lobby"].add("Care Taker", card=CARD)
+    await site.systems["lobby"].add("Care Taker", card=CARD)
     await site.start(ready=False)
     await site.until("lobby", state="down")
     (listed,) = (await site.get("/v1/credentials", verdict="unproven"))["items"]

@@ -20,26 +20,26 @@ def door(simulator, number=1):
 
 
 @both
-async def test_a_pulse_opens_once_and_is_logged(site, desk, target):
+async def test_a_pulse_opens_once_and_is_logged(site, system, target):
     answer = await site.post(f"/v1/doors/{target}/1/unlock")
     assert answer.body == {"status": {"hq": "accepted", "lobby": "confirmed"}[target]}
-    assert (door(desk.simulator), door(desk.simulator, 2)) == ((1, True), (0, False))
+    assert (door(system.simulator), door(system.simulator, 2)) == ((1, True), (0, False))
     (event,) = await site.events(type="door.unlock_requested")
     (shown,) = [each for each in (await site.get("/v1/doors"))["items"] if each["id"] == event["door"]]
     assert (event["actor"], event["data"]["outcome"], shown["locked"]) == ("admin", answer["status"], False)
 
 
 @both
-async def test_a_timed_unlock_ends_without_the_gateway_and_relock_ends_it_sooner(site, desk, target):
+async def test_a_timed_unlock_ends_without_the_gateway_and_relock_ends_it_sooner(site, system, target):
     await site.post(f"/v1/doors/{target}/2/unlock", {"seconds": 100})
-    assert door(desk.simulator, 2)[1]
+    assert door(system.simulator, 2)[1]
     assert (await site.post(f"/v1/doors/{target}/2/relock")).status == 200
-    assert not door(desk.simulator, 2)[1]
+    assert not door(system.simulator, 2)[1]
     assert (await site.post(f"/v1/doors/{target}/2/unlock", {"seconds": 301})).status == 422
     await site.post(f"/v1/doors/{target}/2/unlock", {"seconds": 1})
-    assert door(desk.simulator, 2)[1]
+    assert door(system.simulator, 2)[1]
     await site.stop()
-    await eventually(lambda: not door(desk.simulator, 2)[1], seconds=4)
+    await eventually(lambda: not door(system.simulator, 2)[1], seconds=4)
 
 
 async def test_a_timed_unlock_goes_by_the_servers_clock(site):
@@ -81,45 +81,45 @@ async def test_offline_and_unknown_doors(site):
 
 @both
 @pytest.mark.parametrize("outage", ["stop", "down"])
-async def test_a_target_that_is_down_is_reported_and_does_not_open_later(site, desk, target, outage):
+async def test_a_target_that_is_down_is_reported_and_does_not_open_later(site, system, target, outage):
     await site.post(f"/v1/doors/{target}/2/unlock")
-    await desk.simulator.stop() if outage == "stop" else desk.simulator.inject("down")
+    await system.simulator.stop() if outage == "stop" else system.simulator.inject("down")
     assert (await site.post(f"/v1/doors/{target}/1/unlock")).status == 503
     await site.until(target, state="down")
-    await desk.simulator.start() if outage == "stop" else desk.simulator.faults.clear()
+    await system.simulator.start() if outage == "stop" else system.simulator.faults.clear()
     await site.until(target, state="up")
-    assert door(desk.simulator) == (0, False)
+    assert door(system.simulator) == (0, False)
 
 
 @both
 @pytest.mark.parametrize("fault", ["drop_reply", "garbage"])
-async def test_an_unanswered_unlock_is_unknown_and_not_resent(site, desk, target, fault):
-    desk.simulator.inject(fault, writes_only=True, count=1)
+async def test_an_unanswered_unlock_is_unknown_and_not_resent(site, system, target, fault):
+    system.simulator.inject(fault, writes_only=True, count=1)
     for _ in range(2):
         answer = await site.post(f"/v1/doors/{target}/1/unlock", headers={"Idempotency-Key": "k"})
-        assert (answer.status, answer["code"], door(desk.simulator)[0]) == (504, "unknown_outcome", 1)
+        assert (answer.status, answer["code"], door(system.simulator)[0]) == (504, "unknown_outcome", 1)
 
 
 @both
-async def test_an_unlock_does_not_wait_behind_deliveries(site, desk, target):
-    desk.simulator.inject("hang", writes_only=True, match="entity" if target == "hq" else "dir/")
+async def test_an_unlock_does_not_wait_behind_deliveries(site, system, target):
+    system.simulator.inject("hang", writes_only=True, match="entity" if target == "hq" else "dir/")
     await site.batch(staff(500), wait=0)
-    await eventually(lambda: desk.simulator.writes)
+    await eventually(lambda: system.simulator.writes)
     assert (await site.post(f"/v1/doors/{target}/1/unlock")).status == 200
     assert (await site.targets())[target]["counts"]["applied"] == 0
-    desk.simulator.faults.clear()
+    system.simulator.faults.clear()
 
 
 @both
-async def test_many_unlocks_at_once(site, desk, target):
+async def test_many_unlocks_at_once(site, system, target):
     answers = await asyncio.gather(*(site.post(f"/v1/doors/{target}/1/unlock") for _ in range(15)))
-    assert ({answer.status for answer in answers}, door(desk.simulator)[0]) == ({200}, 15)
+    assert ({answer.status for answer in answers}, door(system.simulator)[0]) == ({200}, 15)
 
 
 async def test_confinement_and_the_rate_limit_hold_under_either_name_of_a_door(site):
     hq = await site.add("hq")
     lobby = await site.add("lobby")
-    key = site.add_key("desk", "doors:read", "doors:unlock", doors=["hq/1"])
+    key = site.add_key("system", "doors:read", "doors:unlock", doors=["hq/1"])
     reader = site.add_key("reader", "doors:read")
     site.config["doors"] = {"unlocks_per_minute": 2}
     await site.start()
@@ -133,7 +133,7 @@ async def test_confinement_and_the_rate_limit_hold_under_either_name_of_a_door(s
     assert [each["name"] for each in (await site.get("/v1/doors", key=key))["items"]] == ["Front door"]
     logged = [(event["actor"], event["data"]["outcome"]) for event in await site.events(type="door.unlock_requested")]
     assert logged[2:] == [
-        ("desk", o) for o in ("forbidden", "accepted", "accepted", "rate_limited", "rate_limited")
+        ("system", o) for o in ("forbidden", "accepted", "accepted", "rate_limited", "rate_limited")
     ] + [("reader", "forbidden"), ("admin", "accepted")]
 
 
@@ -157,7 +157,7 @@ async def test_a_dead_target_does_not_fail_the_list(site):
 async def test_a_genetec_lockdown_is_neither_lifted_nor_replaced(site):
     hq = await site.add("hq")
     await site.start()
-    await site.desks["hq"].write(
+    await site.systems["hq"].write(
         f"entity={seed.FRONT_DOOR},SetAutoUnlockOverride(false,2020-01-01T00:00:00Z,2040-01-01T00:00:00Z)"
     )
     hq.reset_counters()

@@ -10,11 +10,11 @@ pytestmark = pytest.mark.parametrize("target", ["hq", "lobby"])
 
 
 @pytest.fixture
-async def desk(site, target, alternate):
+async def system(site, target, alternate):
     await site.add(target, alternate=alternate, events=True)
     await site.start()
     await site.put("e1", cards=[{"uid": CARD}], pin="480913", plates=["AA11"])
-    return site.desks[target]
+    return site.systems[target]
 
 
 def raise_door_event(simulator, what):
@@ -25,20 +25,20 @@ def raise_door_event(simulator, what):
         simulator.log_event(names.get(what, "DoorStateChanged"), {"state": "in" if what in names else what})
 
 
-async def heard(site, desk):
+async def heard(site, system):
     """All that the target's listener has logged, once it has caught up with a last event raised here."""
     before = len(await site.events(type="door.held_open"))
-    raise_door_event(desk.simulator, "held_open")
+    raise_door_event(system.simulator, "held_open")
     await site.events(before + 1, type="door.held_open")
     return await site.events(type="access.*,events.gap,door.opened,door.closed,door.forced")
 
 
-async def test_one_badge_is_one_event_with_its_person(site, desk, target):
+async def test_one_badge_is_one_event_with_its_person(site, system, target):
     for credential in ({"card": CARD}, {"card": "DEADBEEF"}, {"pin": "480913"}, {"pin": "135790"}, {"plate": "AA11"}):
-        desk.lets_in(**credential)
+        system.lets_in(**credential)
     await site.patch("e1", active=False)
-    desk.lets_in(CARD)
-    events = await heard(site, desk)
+    system.lets_in(CARD)
+    events = await heard(site, system)
     granted, unknown = ("access.granted", "e1"), ("access.denied", None)
     assert [(event["type"], event["person"]) for event in events] == [
         granted,
@@ -55,55 +55,55 @@ async def test_one_badge_is_one_event_with_its_person(site, desk, target):
     assert b"480913" not in stored and b"135790" not in stored
 
 
-async def test_door_events_and_unknown_ones(site, desk):
+async def test_door_events_and_unknown_ones(site, system):
     for what in ("opened", "SomethingNew", "forced", "closed"):
-        raise_door_event(desk.simulator, what)
-    assert [event["type"] for event in await heard(site, desk)] == ["door.opened", "door.forced", "door.closed"]
+        raise_door_event(system.simulator, what)
+    assert [event["type"] for event in await heard(site, system)] == ["door.opened", "door.forced", "door.closed"]
 
 
-async def test_a_burst_loses_and_doubles_nothing(site, desk):
+async def test_a_burst_loses_and_doubles_nothing(site, system):
     for _ in range(300):
-        desk.lets_in(CARD)
-    assert [event["type"] for event in await heard(site, desk)] == ["access.granted"] * 300
+        system.lets_in(CARD)
+    assert [event["type"] for event in await heard(site, system)] == ["access.granted"] * 300
 
 
-async def test_interruptions_lose_and_double_nothing(site, desk, target):
-    simulator = desk.simulator
-    desk.lets_in(CARD)
+async def test_interruptions_lose_and_double_nothing(site, system, target):
+    simulator = system.simulator
+    system.lets_in(CARD)
     await site.events(1, type="access.granted")
     simulator.drop_listeners()
-    desk.lets_in(CARD)
+    system.lets_in(CARD)
     await site.events(2, type="access.granted")
     simulator.expire()
-    desk.lets_in(CARD)
+    system.lets_in(CARD)
     await site.events(3, type="access.granted")
     await simulator.stop()
-    desk.lets_in(CARD)
+    system.lets_in(CARD)
     await site.until(target, state="down")
     await simulator.start()
     await site.events(4, type="access.granted")
     await site.stop()
-    desk.lets_in(CARD)
+    system.lets_in(CARD)
     await site.start()
     await site.restart()
-    assert [event["type"] for event in await heard(site, desk)] == ["access.granted"] * 5
+    assert [event["type"] for event in await heard(site, system)] == ["access.granted"] * 5
 
 
-async def test_what_cannot_be_recovered_is_a_gap(site, desk, target):
-    desk.lets_in(CARD)
+async def test_what_cannot_be_recovered_is_a_gap(site, system, target):
+    system.lets_in(CARD)
     await site.events(1, type="access.granted")
     await site.stop()
     if target == "lobby":
-        desk.simulator.reboot()
+        system.simulator.reboot()
     else:
-        desk.simulator.inject("error", status=500, match="DoorActivity")
+        system.simulator.inject("error", status=500, match="DoorActivity")
     await site.start()
     await site.events(1, type="events.gap")
-    desk.lets_in(CARD)
-    assert [event["type"] for event in await heard(site, desk)] == ["access.granted", "events.gap", "access.granted"]
-    desk.simulator.faults.clear()
+    system.lets_in(CARD)
+    assert [event["type"] for event in await heard(site, system)] == ["access.granted", "events.gap", "access.granted"]
+    system.simulator.faults.clear()
     await site.restart()
-    assert len(await heard(site, desk)) == 3
+    assert len(await heard(site, system)) == 3
 
 
 async def test_listening_can_be_off(site, target):

@@ -39,7 +39,7 @@ async def test_a_2n_entry_that_spans_several_polls_is_one_event(site):
 async def test_2n_history_that_rolled_over_is_a_gap(site):
     lobby, _ = await start(site, "lobby", history_size=20)
     await site.stop()
-    site.desks["lobby"].lets_in(CARD)
+    site.systems["lobby"].lets_in(CARD)
     for _ in range(30):
         lobby.log_event("KeyPressed", {"key": "1"})
     await site.start()
@@ -60,13 +60,13 @@ async def test_genetec_events_that_are_uploaded_late_are_found(site):
 
 async def test_genetec_without_a_licence_for_the_stream_is_polled(site):
     hq, _ = await start(site, "hq", stream_takes_connection=True, sdk_connections=1)
-    site.desks["hq"].lets_in(CARD)
+    site.systems["hq"].lets_in(CARD)
     assert ([event["person"] for event in await site.events(1, type="access.*")], hq.open_streams) == (["e1"], 0)
 
 
 async def test_a_stumble_of_genetecs_history_does_not_cost_an_event_its_person(site):
     hq, _ = await start(site, "hq")
     hq.inject("error", match="DoorActivity", count=1)
-    site.desks["hq"].lets_in(CARD)
+    site.systems["hq"].lets_in(CARD)
     await eventually(lambda: hq.faults[0].count == 0)
     assert [event["person"] for event in await site.events(1, type="access.*")] == ["e1"]

@@ -28,7 +28,7 @@ async def test_a_second_target_at_one_address_gets_nothing_and_removes_nothing(s
     await site.group("other", "twin")
     assert (await site.put("e2", groups=["other"])).status == 202
     assert (await site.post("/v1/targets/twin/reconcile", {"confirm_removals": 5})).status == 502
-    assert await site.desks[target].names() == ["Mira e1"]
+    assert await site.systems[target].names() == ["Mira e1"]
 
 
 async def test_units_that_swap_addresses_get_no_write_and_confirm_no_revocation(site):
@@ -53,7 +53,7 @@ async def test_units_that_swap_addresses_get_no_write_and_confirm_no_revocation(
     site.config["targets"]["lobby"]["url"], site.config["targets"]["garage"]["url"] = urls
     await site.restart()
     await site.settled()
-    assert [await desk.names() for desk in site.desks.values()] == [[], ["Mira e2"]]
+    assert [await system.names() for system in site.systems.values()] == [[], ["Mira e2"]]
 
 
 @pytest.mark.parametrize("blank", [True, False])
@@ -64,21 +64,21 @@ async def test_a_replacement_is_refilled_by_itself_only_if_it_is_blank(site, bla
     await site.stop()
     lobby.replace()
     if not blank:
-        await site.desks["lobby"].add("The Neighbour")
+        await site.systems["lobby"].add("The Neighbour")
     await site.start(ready=False)
     if not blank:
         assert "access-gateway accept lobby" in (await site.until("lobby", state="down"))["last_error"]["message"]
-        assert not site.desks["lobby"].lets_in(CARD)
+        assert not site.systems["lobby"].lets_in(CARD)
         assert (await site.command("accept", "lobby"))[0] == 0
-    await eventually(lambda: site.desks["lobby"].lets_in(CARD))
+    await eventually(lambda: site.systems["lobby"].lets_in(CARD))
     assert (await site.targets())["lobby"]["device"] == lobby.serial_number
 
 
 @pytest.mark.parametrize("how", ["rename", "regroup and rename", "regroup and forget"])
 async def test_links_and_revocations_survive_a_new_name(either_store, target, how):
     site = either_store
-    simulator, desk = await site.add(target), site.desks[target]
-    await desk.add("Care Taker", card=CARD)
+    simulator, system = await site.add(target), site.systems[target]
+    await system.add("Care Taker", card=CARD)
     await site.start()
     await site.post(f"/v1/targets/{target}/adopt", {"create": True, "dry_run": False})
     await site.put("e1", cards=[{"uid": OTHER}])
@@ -91,14 +91,18 @@ async def test_links_and_revocations_survive_a_new_name(either_store, target, ho
     await site.start(ready=False)
     assert f"rename {target} new" in (await site.until("new", state="down"))["last_error"]["message"]
     for group in (await site.get("/v1/groups"))["items"] if "regroup" in how else ():
-        await site.group(group["id"], ("new", "Employees") if desk.has_groups else "new")
+        await site.group(group["id"], ("new", "Employees") if system.has_groups else "new")
     if "rename" in how:
         assert (await site.post(f"/v1/targets/{target}/rename", {"to": "new"}))["people"] == 2
     else:
         assert (await site.call("DELETE", f"/v1/targets/{target}")).status == 200
     await site.until("new", state="up", counts={"applied": 2, "pending": 0, "failed": 0})
-    assert (await desk.names(), desk.lets_in(OTHER), desk.lets_in(CARD)) == (["Care Taker", "Mira e1"], False, True)
-    assert (await site.revoke(CARD))["targets"].keys() == {"new"} and not desk.lets_in(CARD)
+    assert (await system.names(), system.lets_in(OTHER), system.lets_in(CARD)) == (
+        ["Care Taker", "Mira e1"],
+        False,
+        True,
+    )
+    assert (await site.revoke(CARD))["targets"].keys() == {"new"} and not system.lets_in(CARD)
 
 
 async def test_a_unit_that_was_restored_while_the_gateway_was_stopped_is_mended_unasked(site, alternate):
@@ -110,39 +114,39 @@ async def test_a_unit_that_was_restored_while_the_gateway_was_stopped_is_mended_
     await site.stop()
     lobby.restore(backup)
     await site.start()
-    await eventually(lambda: not site.desks["lobby"].lets_in("04000000"))
+    await eventually(lambda: not site.systems["lobby"].lets_in("04000000"))
 
 
-async def test_people_are_switched_off_by_our_clock_too_and_a_wrong_clock_is_shown(site, desk, target):
+async def test_people_are_switched_off_by_our_clock_too_and_a_wrong_clock_is_shown(site, system, target):
     await site.put("e1", cards=[{"uid": CARD}], valid_until=in_(seconds=2))
-    desk.simulator.switches.clock_offset_seconds = -600
+    system.simulator.switches.clock_offset_seconds = -600
     await site.restart()
-    await eventually(lambda: not desk.lets_in(CARD))
+    await eventually(lambda: not system.lets_in(CARD))
 
     async def skew():
         return -610 < await site.metric(f'gateway_target_clock_skew_seconds{{target="{target}"}}') < -590
 
     await eventually(skew)
-    desk.simulator.switches.clock_offset_seconds = 0
+    system.simulator.switches.clock_offset_seconds = 0
     await site.patch("e1", valid_until=in_(days=1))
-    assert desk.lets_in(CARD)
+    assert system.lets_in(CARD)
 
 
 async def test_on_2n_the_long_expired_need_no_entry_and_no_expired_person_is_missed(site):
     await site.add("lobby", keep_expired_days=10)
     await site.start()
-    desk = site.desks["lobby"]
+    system = site.systems["lobby"]
     for person_id, days in (("recent", -9), ("old", -11), ("leaving", 1), ("doorbell", 1)):
         assert (await site.put(person_id, valid_until=in_(days=days))).status == 200
-    await desk.update((await desk.named("Mira doorbell")).id, callPos=[{"peer": "2246"}])
+    await system.update((await system.named("Mira doorbell")).id, callPos=[{"peer": "2246"}])
     await site.patch("doorbell", valid_until=in_(days=-11))
     await site.patch("leaving", valid_until=in_(days=-10, seconds=2))
 
     async def are_left():
-        return await desk.names() == ["Mira doorbell", "Mira recent"]
+        return await system.names() == ["Mira doorbell", "Mira recent"]
 
     await eventually(are_left)
-    await desk.remove((await desk.named("Mira recent")).id)
+    await system.remove((await system.named("Mira recent")).id)
     assert (await site.reconcile("lobby"))["differences"] == []
     await site.patch("old", valid_until=None)
-    assert await desk.names() == ["Mira doorbell", "Mira old"]
+    assert await system.names() == ["Mira doorbell", "Mira old"]

@@ -19,20 +19,20 @@ async def lose_a_write(site, simulator, answer, **fields):
 
 @pytest.mark.parametrize("answer", ["timeout", "cut", "504"])
 async def test_a_revocation_is_pending_while_one_may_land_and_mends_it_after_a_restart(site, target, answer):
-    simulator, desk = await site.add(target, timeout=1.5), site.desks[target]
+    simulator, system = await site.add(target, timeout=1.5), site.systems[target]
     await site.start()
     await site.put("e1", cards=[{"uid": CARD}], active=False)
     await lose_a_write(site, simulator, answer, active=True)
     await site.settled()
     stopped = await site.patch("e1", active=False, wait=0.3)
     assert stopped.status == 202 and stopped.on(target)["revocation_pending_since"]
-    await eventually(lambda: not desk.lets_in(CARD))
+    await eventually(lambda: not system.lets_in(CARD))
     await site.stop()
     await simulator.land()
-    assert desk.lets_in(CARD)
+    assert system.lets_in(CARD)
     await site.start()
     await site.settled()
-    assert not desk.lets_in(CARD)
+    assert not system.lets_in(CARD)
 
 
 async def test_the_verdict_is_unproven_meanwhile(site):
@@ -42,9 +42,9 @@ async def test_the_verdict_is_unproven_meanwhile(site):
     await lose_a_write(site, lobby, "504", cards=[{"uid": CARD}])
     await site.settled()
     await site.patch("e1", cards=[], wait=0)  # A check that overtook the delivery would rightly say `live`.
-    await eventually(lambda: not site.desks["lobby"].lets_in(CARD))
+    await eventually(lambda: not site.systems["lobby"].lets_in(CARD))
     answer = await site.revoke(CARD, wait=0.5)
-    assert (answer.status, answer["verdict"]) == (202, "unproven") and not site.desks["lobby"].lets_in(CARD)
+    assert (answer.status, answer["verdict"]) == (202, "unproven") and not site.systems["lobby"].lets_in(CARD)
     await site.events(1, type="credential.dead")
 
 
@@ -65,14 +65,14 @@ async def test_one_that_lands_later_still_is_undone_unasked_after_a_restart(site
     await asyncio.sleep(0.7)  # Past the reconciliation that follows an unanswered create.
     await site.stop()
     await lobby.land()
-    assert site.desks["lobby"].lets_in(CARD)
+    assert site.systems["lobby"].lets_in(CARD)
     await site.start()
-    await eventually(lambda: not site.desks["lobby"].lets_in(CARD))
+    await eventually(lambda: not site.systems["lobby"].lets_in(CARD))
 
 
-async def test_a_write_that_is_seen_to_have_landed_holds_nothing_back(site, desk):
+async def test_a_write_that_is_seen_to_have_landed_holds_nothing_back(site, system):
     await site.put("e1", cards=[{"uid": CARD}], active=False)
-    desk.simulator.inject("drop_reply", writes_only=True, count=1)
+    system.simulator.inject("drop_reply", writes_only=True, count=1)
     await site.patch("e1", active=True)
     await site.settled()
     assert (await site.patch("e1", cards=[], wait=5)).status == 200
@@ -83,16 +83,16 @@ async def test_one_unreadable_cardholder_ends_no_reconciliation_and_is_told(site
     hq = await site.add("hq", timeout=1)
     await site.start()
     await site.batch(staff(20))
-    desk = site.desks["hq"]
-    bad = (await desk.named("First3 Last3")).id
-    await desk.remove((await desk.named("First9 Last9")).id)
+    system = site.systems["hq"]
+    bad = (await system.named("First3 Last3")).id
+    await system.remove((await system.named("First9 Last9")).id)
     hq.inject(fault, status=500, method="GET", match=bad)
     report = await site.reconcile("hq")
     assert sorted((d["kind"], d["person"]) for d in report["differences"]) == [
         ("missing", "p000009"),
         ("unreadable", "p000003"),
     ]
-    assert desk.lets_in("04000009") and await site.metric('gateway_unreadable_records{target="hq"}') == 1
+    assert system.lets_in("04000009") and await site.metric('gateway_unreadable_records{target="hq"}') == 1
 
 
 async def test_a_reconciliation_that_fails_on_a_target_that_is_up_is_told(site):
@@ -111,11 +111,11 @@ async def test_a_cardholder_that_hangs_costs_the_others_one_timeout_and_later_on
     hq = await site.add("hq", timeout=2)
     await site.start()
     await site.batch(staff(33))
-    desk = site.desks["hq"]
-    hq.inject("hang", match=(await desk.named("First0 Last0")).id, count=1000)
+    system = site.systems["hq"]
+    hq.inject("hang", match=(await system.named("First0 Last0")).id, count=1000)
     hang = hq.faults[0]
     await site.batch({key: person | {"cards": []} for key, person in staff(32).items()}, wait=0)
-    await eventually(lambda: not any(desk.lets_in(f"04{n:06X}") for n in range(1, 32)))
+    await eventually(lambda: not any(system.lets_in(f"04{n:06X}") for n in range(1, 32)))
     assert 1000 - hang.count <= 3  # Halving would have met it six times.
     met = hang.count
     await eventually(lambda: hang.count < met)
@@ -124,4 +124,4 @@ async def test_a_cardholder_that_hangs_costs_the_others_one_timeout_and_later_on
     assert (await site.sync("p000000"))["status"] == "pending"
     hq.faults.clear()
     await site.settled()
-    assert not desk.lets_in("04000000")
+    assert not system.lets_in("04000000")

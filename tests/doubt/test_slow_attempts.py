@@ -27,4 +27,4 @@ async def test_a_read_from_before_a_late_write_was_due_confirms_nothing(site, mo
 
     monkeypatch.setattr(Courier, "_ask_around", slowly)
     assert (await site.patch("e1", active=False)).status == 200
-    assert not site.desks["lobby"].lets_in(CARD)
+    assert not site.systems["lobby"].lets_in(CARD)

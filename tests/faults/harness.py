@@ -80,7 +80,7 @@ class Run:
             in_flight = any(simulator.in_flight for simulator in self.world.simulators.values())
             try:
                 found = await judge(self.world, self.shares, self.nodes[0])
-            except (AssertionError, KeyError) as error:  # A repair removed a record while the desk was listing them.
+            except (AssertionError, KeyError) as error:  # A repair removed a record while the system was listing them.
                 found = {"unreadable": [repr(error)]}
             deadline = deadline or time.monotonic() + self.patience
             if stuck or not (in_flight or any(found.values())) or time.monotonic() > deadline:

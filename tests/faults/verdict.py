@@ -12,7 +12,7 @@ async def judge(world, shares, gateway):
     """The faults found, as lists by kind."""
     found = {kind: [] for kind in KINDS}
     for target in TARGETS:
-        everyone = await world.desks[target].people()
+        everyone = await world.systems[target].people()
         for kind, fault in (*_records(world, target, everyone, shares), *_doors(world, target, shares)):
             found[kind].append(f"{target}: {fault}")
     found["twin_unreported"] = [fault async for fault in _unreported_twins(world, shares, gateway)]

@@ -12,7 +12,7 @@ _REFUSING = {"max_text_length": len(REFUSED_ADDRESS) - 10, "refuse_text": REFUSE
 
 class World:
     def __init__(self, site, random, counts):
-        self.site, self.simulators, self.desks = site, site.simulators, site.desks
+        self.site, self.simulators, self.systems = site, site.simulators, site.systems
         self._random, self._counts = random, counts
         # By target: the records that were there before the gateway, and the ids of the remote groups.
         self.foreign, self.group_ids = {}, {}
@@ -29,16 +29,16 @@ class World:
             for switch, value in (_REFUSING | ({"duplicate_credentials": "accept"} if name == "lobby" else {})).items():
                 if hasattr(switches, switch):
                     setattr(switches, switch, value)
-            desk = self.desks[name]
-            if desk.has_groups:
-                self.group_ids[name] = {"Employees": desk.employees}
-                self.group_ids[name] |= {group: await desk.add_group(group) for group in ("Night", "Extra")}
+            system = self.systems[name]
+            if system.has_groups:
+                self.group_ids[name] = {"Employees": system.employees}
+                self.group_ids[name] |= {group: await system.add_group(group) for group in ("Night", "Extra")}
             for number in range(0 if name == "garage" else 5):  # The garage is the unit that gets reset.
-                await desk.add(f"Foreign Person{number}", card=f"FFFFFFF{number}", pin=f"99{number}")
-            self.foreign[name] = await desk.people()
+                await system.add(f"Foreign Person{number}", card=f"FFFFFFF{number}", pin=f"99{number}")
+            self.foreign[name] = await system.people()
 
     def opens(self, way):
-        return self.desks[way.target].lets_in(**{way.credential.kind: way.credential.value})
+        return self.systems[way.target].lets_in(**{way.credential.kind: way.credential.value})
 
     async def misbehave(self, over):
         while not over.is_set():
@@ -87,40 +87,40 @@ class World:
             await simulator.land()
 
     @asynccontextmanager
-    async def _at_the_desk(self, name):
+    async def _at_the_system(self, name):
         """The faults are meant for the gateway, so they wait while an operator works."""
         async with self._turns[name]:
             faults = self.simulators[name].faults
             waiting, faults[:] = faults[:], []
-            yield self.desks[name]
+            yield self.systems[name]
             faults += waiting
 
     async def add_twin(self, way):
         kind, value = way.credential
-        async with self._at_the_desk(way.target) as desk:
+        async with self._at_the_system(way.target) as system:
             name = f"Twin {value}"
             if way in self.twins:
                 return
             if kind != "plate":
-                made = await desk.add(name, **{kind: value})
+                made = await system.add(name, **{kind: value})
             elif TARGETS[way.target] == "2n":
-                made = await desk.add(name, access={"licensePlates": value})
+                made = await system.add(name, access={"licensePlates": value})
             else:
-                made = await desk.add(name)
-                desk.simulator.update("example.Person", int(made), plates=[value])
+                made = await system.add(name)
+                system.simulator.update("example.Person", int(made), plates=[value])
             self.twins[way] = made
             self._counts["twins"] += 1
 
     async def add_extra(self, name, person_id):
-        async with self._at_the_desk(name) as desk:
+        async with self._at_the_system(name) as system:
             self.extras.add((name, person_id))
             try:
-                for held in await desk.people():
+                for held in await system.people():
                     if held.name.endswith(f" {person_id}"):
-                        if desk.has_groups:
-                            await desk.join(held.id, self.group_ids[name]["Extra"])
+                        if system.has_groups:
+                            await system.join(held.id, self.group_ids[name]["Extra"])
                         else:
-                            await desk.update(held.id, callPos=[{"peer": "2246"}])
+                            await system.update(held.id, callPos=[{"peer": "2246"}])
                         self._counts["extras"] += 1
             except (AssertionError, KeyError, TypeError, ValueError):  # The gateway removed a record meanwhile.
                 self._counts["extras_too_late"] += 1

@@ -113,7 +113,7 @@ async def test_adoption_beyond_a_preview_needs_the_right_to_write_people(admitte
 async def test_a_key_confined_to_doors_reads_only_their_events(site):
     hq = await site.add("hq")
     await site.add("lobby")
-    key = site.add_key("desk", "events:read", doors=["hq/1", "lobby/2"])
+    key = site.add_key("system", "events:read", doors=["hq/1", "lobby/2"])
     whole = site.add_key("whole", "events:read", doors=["lobby/*"])
     await site.start()
     for door in ("hq/2", "lobby/1", "hq/1", "lobby/2"):

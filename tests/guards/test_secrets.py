@@ -57,8 +57,8 @@ async def test_planted_secrets_appear_nowhere(site):
             simulator.faults.clear()
         await gateway.patch("e1", pin=None)
     await gateway.put("e1", pin=PIN)
-    for desk in site.desks.values():
-        desk.lets_in(pin=PIN)
+    for system in site.systems.values():
+        system.lets_in(pin=PIN)
     await gateway.events(2, type="access.granted")
     for body in ({"pin": PIN}, {"pin": int(PIN)}, {"pin": PIN + "x"}, {"pinn": PIN}, {"cards": PIN}):
         await gateway.put("e2", **body)

@@ -49,7 +49,7 @@ async def test_a_locked_database_acknowledges_nothing_and_doors_still_open(site)
         answer = await site.put("e1")
         assert (answer.status, answer["code"]) == (503, "store_unavailable") and "locked" in answer["detail"]
         assert (await site.post("/v1/doors/lobby/1/unlock")).status == 200
-    assert ((await site.get("/v1/people/e1")).status, await site.desks["lobby"].people()) == (404, [])
+    assert ((await site.get("/v1/people/e1")).status, await site.systems["lobby"].people()) == (404, [])
     assert (await site.put("e1")).status == 200
     assert len(await site.events(1, type="door.unlock_requested")) == 1
 
@@ -113,7 +113,7 @@ async def test_the_secret_key_can_be_rotated(either_store):
     del site.config["previous_secret_key"]
     lobby.reset()
     await site.restart()
-    await eventually(lambda: site.desks["lobby"].lets_in(pin="480913"))
+    await eventually(lambda: site.systems["lobby"].lets_in(pin="480913"))
     assert (await site.put("e2", pin="480913")).status == 409
     site.config["secret_key"] = SECRET_KEY
     with pytest.raises(CannotStart, match="secret_key"):
@@ -133,7 +133,7 @@ async def test_a_live_backup_restores_and_does_not_undo_later_revocations_by_its
     await site.restart()
     assert (await site.get("/v1/people/e1"))["cards"] == [{"uid": CARD}]
     await site.events(1, type="drift.found")
-    assert not site.desks["lobby"].lets_in(CARD)
+    assert not site.systems["lobby"].lets_in(CARD)
     await site.reconcile("lobby", dry_run=True)
     await site.reconcile("lobby")
-    assert site.desks["lobby"].lets_in(CARD) and site.desks["lobby"].lets_in(pin="480913")
+    assert site.systems["lobby"].lets_in(CARD) and site.systems["lobby"].lets_in(pin="480913")

@@ -16,7 +16,7 @@ SAMPLE = Path(__file__).parents[2] / "config" / "people.example.csv"
 async def lobby(site):
     await site.add("lobby")
     await site.start()
-    return site.desks["lobby"]
+    return site.systems["lobby"]
 
 
 async def load(site, text, *options):

@@ -67,8 +67,8 @@ async def test_write_settles_the_unconfirmed_facts_and_leaves_nothing(site):
         ("tribefire", "reading a property needs a partition", "no", "yes"),
     ]:
         assert f"{fact}: {usual}" in report[f"usual-{vendor}"] and f"{fact}: {other}" in report[f"other-{vendor}"]
-    for desk in site.desks.values():
-        assert await desk.people() == [] and not desk.simulator.dump().get("credentials")
+    for system in site.systems.values():
+        assert await system.people() == [] and not system.simulator.dump().get("credentials")
 
 
 async def test_write_finds_a_missing_write_privilege(site):

@@ -61,7 +61,7 @@ async def test_an_operator_finds_what_is_wrong_and_mends_it_by_keyboard(site, pa
     await expect(page.locator("#summary")).to_have_text("Everything is delivered")
     await page.get_by_label("Unlock Lobby at lobby").press("Enter")
     await eventually(lambda: lobby.dump()["switches"][0]["active"])
-    site.desks["lobby"].lets_in("04C7E21B")
+    site.systems["lobby"].lets_in("04C7E21B")
     for words in ("admin unlocked Lobby", "e1 was refused at Lobby"):
         await expect(page.locator("#events")).to_contain_text(words)
     await expect(page.get_by_label("Unlock Lobby at lobby")).to_be_focused()
@@ -87,7 +87,7 @@ async def shows(page, part, *texts):
 
 
 async def test_what_still_opens_a_door_is_shown_with_its_record(site, page):
-    hq, lobby = site.desks["hq"], site.desks["lobby"]
+    hq, lobby = site.systems["hq"], site.systems["lobby"]
     lobby.simulator.switches.duplicate_credentials = "accept"
     theirs = await lobby.add("Care Taker", card=CARD)
     granted = await site.put("e1", cards=[{"uid": CARD}])

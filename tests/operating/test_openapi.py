@@ -75,13 +75,13 @@ async def test_a_generated_client_puts_a_person_unlocks_a_door_and_patches_only_
     options = ("--path", "openapi.json", "--meta", "none", "--output-path", "generated", "--fail-on-warning")
     await run(TOOLS / "openapi-python-client", "generate", *options)
     assert (await run(sys.executable, "-c", CLIENT, site.url, ADMIN_KEY)).split() == ["applied", "confirmed"]
-    assert site.simulators["lobby"].dump()["switches"][0]["held"] and site.desks["hq"].lets_in("04C7E21B")
+    assert site.simulators["lobby"].dump()["switches"][0]["held"] and site.systems["hq"].lets_in("04C7E21B")
 
     await site.put("leaver", active=False, cards=[{"uid": "04AABBCC"}])
     printed = (await run(sys.executable, "-c", PATCHES, site.url, ADMIN_KEY)).split()
     assert printed == ["False", "applied", "applied"] * 2 + ["applied"] * 2
     for name in ("hq", "lobby"):
-        assert site.desks[name].lets_in("04C7E21B") and not site.desks[name].lets_in("04AABBCC")
+        assert site.systems[name].lets_in("04C7E21B") and not site.systems[name].lets_in("04AABBCC")
 
 
 async def test_nothing_that_a_patch_can_hold_has_a_default(site):

@@ -86,7 +86,7 @@ async def test_sighup_reloads_without_dropping_a_request(site):
     await writer
     assert set(statuses) <= {200, 202}
     await gateway.settled()
-    assert await site.desks["records"].names() == await site.desks["lobby"].names() == [f"N{len(statuses) - 1} e1"]
+    assert await site.systems["records"].names() == await site.systems["lobby"].names() == [f"N{len(statuses) - 1} e1"]
 
     del site.config["targets"]["records"], site.config["api_keys"]["new"]
     await reload("A TARGET THAT STILL HOLDS PEOPLE")
@@ -99,7 +99,7 @@ async def test_sighup_reloads_without_dropping_a_request(site):
     site.config["targets"]["records"] = records
     await reload("config reloaded")
     await gateway.settled()
-    assert await site.desks["records"].names() == ["Later e1"]
+    assert await site.systems["records"].names() == ["Later e1"]
 
 
 async def test_a_target_that_is_out_of_service_can_be_forgotten(site):

@@ -20,7 +20,7 @@ async def test_targets_run_side_by_side_and_results_keep_their_order(site):
     site.simulators["hq"].inject("hang", match="report/")
     lists = [{"target": name, "op": "list", "type": kind} for name, kind in READS.items()]
     running = asyncio.create_task(site.operate("", *lists, *CREATE["operations"]))
-    await eventually(site.desks["lobby"].people)
+    await eventually(site.systems["lobby"].people)
     site.simulators["hq"].faults.clear()
     assert [len(result.get("value", "x")) for result in (await running)["results"]] == [2, 0, 1, 1]
 
@@ -51,7 +51,7 @@ async def test_limits_confinement_and_the_audit_trail(site):
     assert [target["name"] for target in (await site.get("/v1/targets", key=key))["items"]] == ["lobby"]
     assert "hq" not in {event["target"] for event in (await site.get("/v1/events", key=key))["items"]}
     (event,) = await site.events(1, type="operations.executed")
-    assert (event["actor"], event["data"]["operations"][0]["id"]) == ("panel", (await site.desks["lobby"].only()).id)
+    assert (event["actor"], event["data"]["operations"][0]["id"]) == ("panel", (await site.systems["lobby"].only()).id)
     assert "480913" not in str(event)
 
 
@@ -67,14 +67,14 @@ async def test_an_idempotency_key_replays_across_a_restart(either_store):
     answered = (await first).text
     await site.restart()
     replay = await site.post("/v1/operations", CREATE, headers=ONCE)
-    assert (replay.text, replay.headers["Idempotency-Replayed"], await site.desks["lobby"].names()) == (
+    assert (replay.text, replay.headers["Idempotency-Replayed"], await site.systems["lobby"].names()) == (
         answered,
         "true",
         ["Once"],
     )
     assert (await site.post("/v1/operations", CREATE | {"dry_run": True}, headers=ONCE)).status == 422
     await site.post("/v1/operations", CREATE, headers=ONCE, key=other)
-    assert await site.desks["lobby"].names() == ["Once", "Once"]
+    assert await site.systems["lobby"].names() == ["Once", "Once"]
 
 
 async def test_an_idempotency_key_is_free_again_after_a_day(site, monkeypatch):
@@ -83,7 +83,7 @@ async def test_an_idempotency_key_is_free_again_after_a_day(site, monkeypatch):
     await site.post("/v1/operations", CREATE, headers=ONCE)
     monkeypatch.setattr("gateway.store.replays.KEPT_FOR", 0)
     await site.post("/v1/operations", CREATE, headers=ONCE)
-    assert await site.desks["lobby"].names() == ["Once", "Once"]
+    assert await site.systems["lobby"].names() == ["Once", "Once"]
 
 
 async def test_a_request_cut_off_by_a_kill_does_not_run_again(site):
@@ -97,4 +97,4 @@ async def test_a_request_cut_off_by_a_kill_does_not_run_again(site):
     await asyncio.gather(running, return_exceptions=True)
     await gateway.start()
     assert (await gateway.post("/v1/operations", CREATE, headers=ONCE))["code"] == "unknown_outcome"
-    assert await site.desks["lobby"].names() == ["Once"]
+    assert await site.systems["lobby"].names() == ["Once"]

@@ -18,17 +18,17 @@ def target():
     return "hq"
 
 
-def held(desk, guid):
-    return next(entity for kind in desk.simulator.dump().values() for entity in kind if entity["Guid"] == guid)
+def held(system, guid):
+    return next(entity for kind in system.simulator.dump().values() for entity in kind if entity["Guid"] == guid)
 
 
 def code(result):
     return result["errors"][0]["code"]
 
 
-async def test_reads(site, desk):
-    await desk.call("PUT", f"customField/{seed.FRONT_DOOR}/BuildingCode/B7")
-    desk.simulator.reset_counters()
+async def test_reads(site, system):
+    await system.call("PUT", f"customField/{seed.FRONT_DOOR}/BuildingCode/B7")
+    system.simulator.reset_counters()
     by_guid, by_logical_id, whole, basic, there, absent, missing, unknown = await site.results(
         "hq",
         {"op": "get", "type": "Door", "id": seed.LOADING_DOCK, "fields": ["Name", "description", "EntityType"]},
@@ -53,32 +53,32 @@ async def test_reads(site, desk):
         "not_found",
         "invalid_value",
     )
-    assert desk.simulator.writes == 0
+    assert system.simulator.writes == 0
 
 
 @pytest.mark.parametrize(
     "texts", [["fun,crazy,cool", "Price is 10@50% off", "Check this smiley :)", "(a+b)*c", "25°C", "x,Name=y\\"]]
 )
-async def test_updates_keep_text_as_text(site, desk, texts):
+async def test_updates_keep_text_as_text(site, system, texts):
     for text in texts:
         assert (await site.result("hq", op="update", **DOOR, values={"Name": "South Door", "Description": text}))[
             "status"
         ] == "ok"
-        door = held(desk, seed.FRONT_DOOR)
+        door = held(system, seed.FRONT_DOOR)
         assert (door["Name"], door["Description"]) == ("South Door", text)
     await site.result("hq", op="update", **DOOR, values={"Description": None})
-    assert held(desk, seed.FRONT_DOOR)["Description"] == ""
+    assert held(system, seed.FRONT_DOOR)["Description"] == ""
 
 
-async def test_a_null_that_does_not_clear_is_a_failure(site, desk):
-    desk.simulator.switches.empty_value_clears = False
+async def test_a_null_that_does_not_clear_is_a_failure(site, system):
+    system.simulator.switches.empty_value_clears = False
     results = await site.results(
         "hq", *({"op": "update", **DOOR, "values": {"Description": text}} for text in ("x", None))
     )
     assert [result["status"] for result in results] == ["ok", "failed"]
 
 
-async def test_multi_value_fields(site, desk):
+async def test_multi_value_fields(site, system):
     field = {**DOOR, "field": "UnlockSchedules"}
     for operation, expected in [
         ({"op": "add", **field, "values": SCHEDULES}, SCHEDULES),
@@ -92,67 +92,72 @@ async def test_multi_value_fields(site, desk):
         ({"op": "call", **DOOR, "method": "UnlockSchedules.Clear"}, []),
     ]:
         assert (await site.result("hq", **operation))["status"] == "ok"
-        assert sorted(held(desk, seed.FRONT_DOOR)["UnlockSchedules"]) == sorted(expected), operation
+        assert sorted(held(system, seed.FRONT_DOOR)["UnlockSchedules"]) == sorted(expected), operation
     emails = {"type": "User", "id": seed.OPERATOR, "field": "Emails"}
     await site.result("hq", op="replace", **emails, values=["a-b@example.com", "admin@example.com"])
     await site.result("hq", op="remove", **emails, values=["a-b@example.com"])
-    assert held(desk, seed.OPERATOR)["Emails"] == ["admin@example.com"]
+    assert held(system, seed.OPERATOR)["Emails"] == ["admin@example.com"]
 
 
-async def test_methods(site, desk):
+async def test_methods(site, system):
     elevator = {"op": "call", "type": "Elevator", "id": seed.ELEVATOR, "args": [seed.CAMERA]}
     await site.results(
         "hq", {"op": "call", **DOOR, "method": "SetBuzzerState", "args": [True]}, elevator | {"method": "AddCamera"}
     )
-    assert held(desk, seed.FRONT_DOOR)["buzzing"] and held(desk, seed.ELEVATOR)["Cameras"] == [seed.CAMERA]
+    assert held(system, seed.FRONT_DOOR)["buzzing"] and held(system, seed.ELEVATOR)["Cameras"] == [seed.CAMERA]
     await site.result("hq", **elevator, method="RemoveCamera")
-    assert held(desk, seed.ELEVATOR)["Cameras"] == []
+    assert held(system, seed.ELEVATOR)["Cameras"] == []
     assert isinstance((await site.result("hq", op="call", **DOOR, method="GetPartitions"))["value"], list)
 
 
-async def test_every_creatable_type_and_deleting_it(site, desk):
+async def test_every_creatable_type_and_deleting_it(site, system):
     kinds = dict.fromkeys(("Cardholder", "Credential", "CardholderGroup", "Alarm", "Schedule", "Visitor"), {})  # noqa: RUF024
     kinds |= {"AccessRule": {"access_rule_type": "Temporary"}, "CustomEntity": {"descriptor": seed.LOCKER_DESCRIPTOR}}
-    before = desk.simulator.dump()
+    before = system.simulator.dump()
     creates = [
         {"op": "create", "type": kind, "values": {"Name": f"My {kind}"}, "options": kinds[kind]} for kind in kinds
     ]
     ids = dict(zip(kinds, (result["id"] for result in await site.results("hq", *creates)), strict=True))
-    assert [(held(desk, ids[kind])["Name"], held(desk, ids[kind])["Description"]) for kind in kinds] == [
+    assert [(held(system, ids[kind])["Name"], held(system, ids[kind])["Description"]) for kind in kinds] == [
         (f"My {k}", "") for k in kinds
     ]
-    assert held(desk, ids["AccessRule"])["AccessRuleType"] == "Temporary"
+    assert held(system, ids["AccessRule"])["AccessRuleType"] == "Temporary"
     await site.results("hq", *({"op": "delete", "type": kind, "id": guid} for kind, guid in ids.items()))
-    assert desk.simulator.dump() == before
+    assert system.simulator.dump() == before
     assert code(await site.result("hq", op="create", type="Door")) == "unsupported"
 
 
-async def test_a_create_an_update_and_a_read_share_a_request(site, desk):
+async def test_a_create_an_update_and_a_read_share_a_request(site, system):
     credential = await site.result("hq", op="create", type="Credential", id={"logical_id": 42})
-    desk.simulator.reset_counters()
+    system.simulator.reset_counters()
     created, _, read = await site.results(
         "hq",
         {"op": "create", "type": "Cardholder", "values": {"Name": "Alice Smith", "FirstName": "Alice"}},
         {"op": "update", "type": "Credential", "id": {"logical_id": 42}, "values": {"Name": "My Credential"}},
         {"op": "get", "type": "Door", "id": seed.FRONT_DOOR, "fields": ["Name"]},
     )
-    assert (held(desk, created["id"])["FirstName"], held(desk, credential["id"])["Name"]) == ("Alice", "My Credential")
-    assert (read["value"], desk.simulator.writes) == ({"Name": "Front door"}, 1)
+    assert (held(system, created["id"])["FirstName"], held(system, credential["id"])["Name"]) == (
+        "Alice",
+        "My Credential",
+    )
+    assert (read["value"], system.simulator.writes) == ({"Name": "Front door"}, 1)
 
 
-async def test_a_picture_too_large_for_a_url(site, desk):
+async def test_a_picture_too_large_for_a_url(site, system):
     picture = base64.b64encode(b"\x89PNG\r\n\x1a\n" + bytes(range(256)) * 400).decode()
-    holder = {"type": "Cardholder", "id": await desk.add("Ode Larsen")}
+    holder = {"type": "Cardholder", "id": await system.add("Ode Larsen")}
     _, read = await site.results(
         "hq", {"op": "update", **holder, "values": {"Picture": picture}}, {"op": "get", **holder, "fields": ["Picture"]}
     )
     assert (
-        read["value"] == {"Picture": picture} == {"Picture": (await desk.read([holder["id"]], "Picture"))[0]["Picture"]}
+        read["value"]
+        == {"Picture": picture}
+        == {"Picture": (await system.read([holder["id"]], "Picture"))[0]["Picture"]}
     )
 
 
-async def test_credentials_are_made_from_plain_values_and_pins_never_come_back(site, desk):
-    holder = await desk.add("Ode Larsen")
+async def test_credentials_are_made_from_plain_values_and_pins_never_come_back(site, system):
+    holder = await system.add("Ode Larsen")
     formats = [
         {"pin": "480913"},
         {"uid": "04C7E21B"},
@@ -163,7 +168,7 @@ async def test_credentials_are_made_from_plain_values_and_pins_never_come_back(s
     trial = await site.operate("hq", *creates, dry_run=True)
     ids = [result["id"] for result in await site.results("hq", *creates)]
     await site.result("hq", op="add", type="Cardholder", id=holder, field="Credentials", values=ids)
-    assert desk.lets_in(pin="480913") and desk.lets_in("04C7E21B") and desk.lets_in(plate="KX482")
+    assert system.lets_in(pin="480913") and system.lets_in("04C7E21B") and system.lets_in(plate="KX482")
     pin = {"op": "get", "type": "Credential", "id": ids[0]}
     too_long = {"op": "create", "type": "Credential", "values": {"Format": {"pin": "4809134809134"}}}
     listing = {"op": "list", "type": "Credential", "fields": ["Format"]}
@@ -172,7 +177,7 @@ async def test_credentials_are_made_from_plain_values_and_pins_never_come_back(s
     assert not any(spelling in text for spelling in ("480913", f"{480913:X}") for text in (answer.text, trial.text))
 
 
-async def test_paged_listing(site, desk):
+async def test_paged_listing(site, system):
     await site.results(
         "hq",
         *(
@@ -185,7 +190,7 @@ async def test_paged_listing(site, desk):
         page = await site.result("hq", op="list", type="Cardholder", limit=5, **position)
         names += [row["Name"] for row in page["value"]]
         position = {"cursor": page["next_cursor"]}
-    assert sorted(names) == await desk.names()
+    assert sorted(names) == await system.names()
     for where, count in (
         ({"Name": "N1"}, 1),
         ({"Name": "N1", "NameSearchMode": "StartsWith"}, 3),
@@ -194,8 +199,8 @@ async def test_paged_listing(site, desk):
         assert len((await site.result("hq", op="list", type="Cardholder", where=where))["value"]) == count
 
 
-async def test_nothing_reaches_an_entity_of_another_type_or_carries_syntax(site, desk):
-    before, door = desk.simulator.dump(), {"type": "Cardholder", "id": seed.FRONT_DOOR}
+async def test_nothing_reaches_an_entity_of_another_type_or_carries_syntax(site, system):
+    before, door = system.simulator.dump(), {"type": "Cardholder", "id": seed.FRONT_DOOR}
     answer = await site.operate(
         "hq",
         {"op": "delete", **door},
@@ -210,23 +215,23 @@ async def test_nothing_reaches_an_entity_of_another_type_or_carries_syntax(site,
         {"op": "list", "type": "Door", "where": {"Name=x,Page": 1}},
     )
     assert {code(result) for result in answer["results"]} == {"invalid_value"}
-    assert (answer["status"], desk.simulator.writes, desk.simulator.dump()) == ("failed", 0, before)
+    assert (answer["status"], system.simulator.writes, system.simulator.dump()) == ("failed", 0, before)
 
 
-async def test_one_callers_bad_operation_neither_fails_nor_repeats_anothers(site, desk):
-    desk.simulator.latency_ms = 20
+async def test_one_callers_bad_operation_neither_fails_nor_repeats_anothers(site, system):
+    system.simulator.latency_ms = 20
     creates = [
         {"op": "create", "type": "Cardholder", "values": {"Name": f"N{n}", "Description": "kept"}} for n in range(30)
     ]
     creates[20]["values"]["NoSuchField"] = 1
     results = await asyncio.gather(*(site.result("hq", **create) for create in creates))
     assert [n for n, result in enumerate(results) if result["status"] != "ok"] == [20]
-    holders = await desk.people()
+    holders = await system.people()
     assert sorted(h.name for h in holders) == sorted(f"N{n}" for n in range(30) if n != 20)
-    assert {h.raw["Description"] for h in holders} == {"kept"} and desk.simulator.writes < 25
+    assert {h.raw["Description"] for h in holders} == {"kept"} and system.simulator.writes < 25
 
 
-async def test_operations_on_one_entity_take_effect_in_order_around_a_failure(site, desk):
+async def test_operations_on_one_entity_take_effect_in_order_around_a_failure(site, system):
     read = {"op": "get", "type": "Door", "id": seed.FRONT_DOOR, "fields": ["Name"]}
     renames = [{"op": "update", **DOOR, "values": {"Name": name}} for name in "AB"]
     bad = {"op": "update", "type": "Door", "id": seed.LOADING_DOCK, "values": {"Nope": 1}}
@@ -235,67 +240,67 @@ async def test_operations_on_one_entity_take_effect_in_order_around_a_failure(si
 
 
 @pytest.mark.parametrize("count", [1, 3])
-async def test_an_unanswered_create_is_unknown_and_not_resent(site, desk, count):
-    desk.simulator.inject("drop_reply", writes_only=True, count=1)
+async def test_an_unanswered_create_is_unknown_and_not_resent(site, system, count):
+    system.simulator.inject("drop_reply", writes_only=True, count=1)
     results = await site.results("hq", *[{"op": "create", "type": "Cardholder", "values": {"Name": "Once"}}] * count)
     assert [result["status"] for result in results] == ["unknown"] * count
-    assert [(h.name, h.raw["Description"]) for h in await desk.people()] == [("Once", "")] * count
+    assert [(h.name, h.raw["Description"]) for h in await system.people()] == [("Once", "")] * count
 
 
-async def test_200_reads_take_at_most_10_requests(site, desk):
+async def test_200_reads_take_at_most_10_requests(site, system):
     ids = [
         r["id"]
         for r in await site.results(
             "hq", *({"op": "create", "type": "Alarm", "values": {"Name": f"A{n}"}} for n in range(200))
         )
     ]
-    desk.simulator.reset_counters()
+    system.simulator.reset_counters()
     results = await site.results(
         "hq", *({"op": "get", "type": "Alarm", "id": guid, "fields": ["Name"]} for guid in ids)
     )
     assert [result["value"]["Name"] for result in results] == [f"A{n}" for n in range(200)]
-    assert desk.simulator.counters()["requests"] <= 10
+    assert system.simulator.counters()["requests"] <= 10
 
 
-async def test_a_dry_run_shows_the_requests_that_are_then_sent(site, desk):
-    operation, sent, serve = {"op": "update", **DOOR, "values": {"Name": "A, b"}}, [], desk.simulator._serve
+async def test_a_dry_run_shows_the_requests_that_are_then_sent(site, system):
+    operation, sent, serve = {"op": "update", **DOOR, "values": {"Name": "A, b"}}, [], system.simulator._serve
     trial = await site.operate("hq", operation, dry_run=True)
-    assert desk.simulator.writes == 0 and "Name=A\\, b" in unquote(trial["requests"][-1]["url"])
-    desk.simulator._serve = lambda request, *rest: (
+    assert system.simulator.writes == 0 and "Name=A\\, b" in unquote(trial["requests"][-1]["url"])
+    system.simulator._serve = lambda request, *rest: (
         sent.append((request.method, request.raw_path)) or serve(request, *rest)
     )
     await site.operate("hq", operation)
-    shown = [(request["method"], request["url"].removeprefix(desk.simulator.origin)) for request in trial["requests"]]
+    shown = [(request["method"], request["url"].removeprefix(system.simulator.origin)) for request in trial["requests"]]
     assert shown == [request for request in sent if "entity" in request[1]]
 
 
-async def test_a_mistyped_type_fails_alone(site, desk):
+async def test_a_mistyped_type_fails_alone(site, system):
     results = await site.results(
         "hq", *({"op": "update", **DOOR, "type": kind, "values": {"Name": "A"}} for kind in ("Dor", "Door"))
     )
     assert [result["status"] for result in results] == ["failed", "ok"]
 
 
-async def test_a_create_that_names_an_entity_keeps_its_place(site, desk):
-    holder = await desk.add("Ode Larsen")
+async def test_a_create_that_names_an_entity_keeps_its_place(site, system):
+    holder = await system.add("Ode Larsen")
     create = {"op": "create", "type": "Credential", "values": {"Format": {"uid": "04C7E21B"}, "CardholderGuid": holder}}
     answer = await site.operate(
         "hq", create, {"op": "clear", "type": "Cardholder", "id": holder, "field": "Credentials"}
     )
-    assert answer.status == 200 and not desk.lets_in("04C7E21B")
+    assert answer.status == 200 and not system.lets_in("04C7E21B")
 
 
-async def test_a_credential_is_not_taken_from_its_holder(site, desk):
-    one, other = await desk.add("First Holder", card="04C7E21B"), await desk.add("Second Holder")
-    values = held(desk, one)["Credentials"]
+async def test_a_credential_is_not_taken_from_its_holder(site, system):
+    one, other = await system.add("First Holder", card="04C7E21B"), await system.add("Second Holder")
+    values = held(system, one)["Credentials"]
     assert (
         code(await site.result("hq", op="add", type="Cardholder", id=other, field="Credentials", values=values))
         == "conflict"
     )
 
 
-async def test_text_that_is_stored_differently_is_a_failure_and_a_password_is_masked(site, desk):
-    desk.simulator.switches.keeps_dash_escapes = True
+async def test_text_that_is_stored_differently_is_a_failure_and_a_password_is_masked(site, system):
+    system.simulator.switches.keeps_dash_escapes = True
     assert code(await site.result("hq", op="update", **DOOR, values={"Name": "North-East"})) == "invalid_value"
     trial = await site.operate(
         "hq", {"op": "update", "type": "User", "id": seed.OPERATOR, "values": {"Password": "hunter,2x"}}, dry_run=True

@@ -17,8 +17,8 @@ def errors(result):
     return [(error["code"], error.get("field")) for error in result["errors"]]
 
 
-async def test_the_first_example_creates_overwrites_and_names_every_error(site, desk):
-    await desk.add("Before", card="AABBCC", uuid=UUID)
+async def test_the_first_example_creates_overwrites_and_names_every_error(site, system):
+    await system.add("Before", card="AABBCC", uuid=UUID)
     create = {"op": "create", "type": "user", "overwrite": True}
     bad = {"name": "Third", "email": "mycountry", "access": {"pin": "5678"}, "test": "something", "albert": "einstein"}
     answer = await site.operate(
@@ -31,12 +31,14 @@ async def test_the_first_example_creates_overwrites_and_names_every_error(site, 
     )
     assert (answer.status, answer["status"], answer["counts"]) == (207, "partial", {"ok": 4, "failed": 1, "unknown": 0})
     assert errors(answer["results"][2]) == [("invalid_value", field) for field in ("email", "test", "albert")]
-    assert await desk.names() == ["", "", "First", "Second"]
-    assert desk.lets_in(pin="1234") and not desk.lets_in("AABBCC")
-    assert {result["id"] for result in answer["results"] if "id" in result} == {held.id for held in await desk.people()}
+    assert await system.names() == ["", "", "First", "Second"]
+    assert system.lets_in(pin="1234") and not system.lets_in("AABBCC")
+    assert {result["id"] for result in answer["results"] if "id" in result} == {
+        held.id for held in await system.people()
+    }
 
 
-async def test_the_second_example_sets_call_numbers(site, desk):
+async def test_the_second_example_sets_call_numbers(site, system):
     emails = {"user1": "user1gmail.com", "user2": "user2@example.com"}
     values = [
         {"name": name, "email": email, "callPos": [{"peer": "2246", "grouped": False}]}
@@ -44,10 +46,10 @@ async def test_the_second_example_sets_call_numbers(site, desk):
     ]
     first, second = await site.results("lobby", *({"op": "create", "type": "user", "values": each} for each in values))
     assert first["errors"][0]["vendor_code"] == "EDIR_FIELD_VALUE_ERROR"
-    assert ((await desk.only()).id, (await desk.only()).raw["callPos"][0]["peer"]) == (second["id"], "2246")
+    assert ((await system.only()).id, (await system.only()).raw["callPos"][0]["peer"]) == (second["id"], "2246")
 
 
-async def test_update_get_and_delete_in_order_with_secrets_masked(site, desk):
+async def test_update_get_and_delete_in_order_with_secrets_masked(site, system):
     answer = await site.operate(
         "lobby",
         {
@@ -73,12 +75,12 @@ async def test_update_get_and_delete_in_order_with_secrets_masked(site, desk):
         "callPos[0].peer": "",
     }
     assert results[3]["value"]["access"]["code"] == ["***", "", "", ""]
-    assert (answer.status, results[5]["value"], await desk.people()) == (200, False, [])
+    assert (answer.status, results[5]["value"], await system.people()) == (200, False, [])
     assert "480913" not in answer.text and "775533" not in answer.text
 
 
-async def test_slots(site, desk):
-    await desk.add("A", uuid=UUID)
+async def test_slots(site, system):
+    await system.add("A", uuid=UUID)
     cards, plates = {**USER, "field": "access.card"}, {**USER, "field": "access.licensePlates"}
     added = await site.results(
         "lobby", *({"op": "add", **cards, "values": [card]} for card in ("AAAAAA", "aaaaaa", "BBBBBB", "CCCCCC"))
@@ -94,10 +96,10 @@ async def test_slots(site, desk):
         ({"op": "clear"}, ["", ""]),
     ]:
         await site.result("lobby", **cards, **operation)
-        assert (await desk.only()).raw["access"]["card"] == expected
+        assert (await system.only()).raw["access"]["card"] == expected
     await asyncio.gather(*(site.result("lobby", op="add", **plates, values=[f"P{n}"]) for n in range(5)))
     await site.result("lobby", op="remove", **plates, values=["P0"])
-    assert [desk.lets_in(plate=f"P{n}") for n in range(5)] == [False, True, True, True, True]
+    assert [system.lets_in(plate=f"P{n}") for n in range(5)] == [False, True, True, True, True]
 
 
 async def test_every_item_error_has_a_code(site, alternate):
@@ -132,48 +134,50 @@ async def test_every_item_error_has_a_code(site, alternate):
     assert "call" not in (await site.targets())["lobby"]["capabilities"]["operations"]
 
 
-async def test_200_creates_take_at_most_6_requests_and_can_be_listed(site, desk):
-    desk.simulator.reset_counters()
+async def test_200_creates_take_at_most_6_requests_and_can_be_listed(site, system):
+    system.simulator.reset_counters()
     creates = ({"op": "create", "type": "user", "values": {"name": f"N{n % 100}"}} for n in range(200))
     assert (await site.operate("lobby", *creates)).status == 200
-    assert desk.simulator.counters()["requests"] <= 6
+    assert system.simulator.counters()["requests"] <= 6
     first = await site.result("lobby", op="list", type="user", fields=["name"], limit=150)
     second = await site.result("lobby", op="list", type="user", fields=["name"], limit=150, cursor=first["next_cursor"])
-    assert sorted(row["uuid"] for row in first["value"] + second["value"]) == sorted(h.id for h in await desk.people())
+    assert sorted(row["uuid"] for row in first["value"] + second["value"]) == sorted(
+        h.id for h in await system.people()
+    )
     assert second["next_cursor"] is None
     assert len((await site.result("lobby", op="list", type="user", where={"name": "N7"}))["value"]) == 2
     assert (await site.result("lobby", op="get", type="template"))["value"]["access"]["card"] == ["", ""]
 
 
-async def test_a_request_refused_whole_is_split(site, desk):
-    desk.simulator.refuse("dir/create", 12, count=2)
+async def test_a_request_refused_whole_is_split(site, system):
+    system.simulator.refuse("dir/create", 12, count=2)
     answer = await site.operate(
         "lobby", *({"op": "create", "type": "user", "values": {"name": f"N{n}"}} for n in range(8))
     )
-    assert (answer.status, len(await desk.people())) == (200, 8)
+    assert (answer.status, len(await system.people())) == (200, 8)
 
 
-async def test_a_lost_reply_is_unknown_and_nothing_is_sent_after_it(site, desk):
-    await desk.add("Stays", uuid=UUID)
-    desk.simulator.inject("drop_reply", writes_only=True, count=1)
+async def test_a_lost_reply_is_unknown_and_nothing_is_sent_after_it(site, system):
+    await system.add("Stays", uuid=UUID)
+    system.simulator.inject("drop_reply", writes_only=True, count=1)
     results = await site.results(
         "lobby", {"op": "create", "type": "user", "values": {"name": "Once"}}, {"op": "delete", **USER}
     )
     assert [result["status"] for result in results] == ["unknown", "failed"]
-    assert await desk.names() == ["Once", "Stays"]
+    assert await system.names() == ["Once", "Stays"]
 
 
-async def test_a_dry_run_writes_nothing_and_masks_the_pin(site, desk):
+async def test_a_dry_run_writes_nothing_and_masks_the_pin(site, system):
     trial = await site.operate("lobby", {"op": "create", **USER, "values": {"access": {"pin": "480913"}}}, dry_run=True)
     body = {"users": [{"uuid": UUID, "access": {"pin": "***"}}]}
     assert trial["requests"] == [
-        {"target": "lobby", "method": "PUT", "url": f"{desk.simulator.url}/api/dir/create", "body": body}
+        {"target": "lobby", "method": "PUT", "url": f"{system.simulator.url}/api/dir/create", "body": body}
     ]
-    assert await desk.people() == [] and await site.events(type="operations.executed") == []
+    assert await system.people() == [] and await site.events(type="operations.executed") == []
 
 
-async def test_another_managers_entry_is_changed_only_on_purpose(site, desk):
-    await desk.add("Cloud", uuid=UUID, owner="My2N")
+async def test_another_managers_entry_is_changed_only_on_purpose(site, system):
+    await system.add("Cloud", uuid=UUID, owner="My2N")
     assert errors(await site.result("lobby", op="delete", **USER)) == [("forbidden", "id")]
     await site.result("lobby", op="delete", **USER, options={"ignore_owner": True})
-    assert await desk.people() == []
+    assert await system.people() == []

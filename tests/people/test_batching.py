@@ -25,8 +25,8 @@ async def test_a_thousand_people_in_one_batch(site, alternate):
     await start_all(site, alternate=alternate)
     assert (await site.batch(staff(1000)))["counts"]["applied"] == 1000
     assert over_budget(site) == {}
-    for desk in site.desks.values():
-        assert len(await desk.people()) == 1000 and desk.lets_in(f"04{999:06X}")
+    for system in site.systems.values():
+        assert len(await system.people()) == 1000 and system.lets_in(f"04{999:06X}")
 
 
 async def test_a_thousand_single_writes_from_64_clients(site):
@@ -58,4 +58,4 @@ async def test_a_request_that_is_too_large_is_halved(site, target, limit):
     await site.start()
     assert (await site.batch(staff(60))).status == 200
     setattr(switches, limit, 16_000)
-    assert len(await site.desks[target].people()) == 60
+    assert len(await site.systems[target].people()) == 60

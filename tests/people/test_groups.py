@@ -20,7 +20,7 @@ async def api(site):
 
 
 def opens(site):
-    return [name for name, desk in site.desks.items() if desk.lets_in(CARD)]
+    return [name for name, system in site.systems.items() if system.lets_in(CARD)]
 
 
 @pytest.mark.parametrize("method", ["PUT", "PATCH"])
@@ -118,6 +118,6 @@ async def test_a_half_done_revocation_outlasts_another_change_and_a_restart(api,
     for body in ({"grants": [EMPLOYEES]}, second):
         answer = await api.call("PATCH", STAFF, body, wait=0.2)
         assert answer["sync"]["status"] == "pending" and answer.on("lobby")["counts"]["pending"] >= 2
-    assert api.desks["lobby"].lets_in("04000002")
+    assert api.systems["lobby"].lets_in("04000002")
     await api.restart()
-    await eventually(lambda: not any(api.desks["lobby"].lets_in(f"04{n:06X}") for n in range(3)))
+    await eventually(lambda: not any(api.systems["lobby"].lets_in(f"04{n:06X}") for n in range(3)))

@@ -26,7 +26,7 @@ async def test_an_acknowledged_write_survives_a_kill_and_reaches_a_target_that_r
     for simulator in site.simulators.values():
         await simulator.start()
     await gateway.settled()
-    assert all(desk.lets_in(CARD) for desk in site.desks.values())
+    assert all(system.lets_in(CARD) for system in site.systems.values())
 
 
 async def test_sigterm_finishes_the_batch_under_way_and_answers_whoever_waits(site):
@@ -55,7 +55,7 @@ async def test_ten_edits_during_an_outage_cost_one_delivery(site):
     lobby.reset_counters()
     await lobby.start()
     await site.settled()
-    assert (await site.desks["lobby"].names(), lobby.writes) == (["Edit9 e1"], 1)
+    assert (await site.systems["lobby"].names(), lobby.writes) == (["Edit9 e1"], 1)
 
 
 async def test_the_answer_to_an_older_version_does_not_confirm_a_newer_one(site):
@@ -65,17 +65,17 @@ async def test_the_answer_to_an_older_version_does_not_confirm_a_newer_one(site)
     await site.put("e1", wait=0)
     await eventually(lambda: lobby.writes)
     assert (await site.patch("e1", first_name="Newer")).status == 200
-    assert await site.desks["lobby"].names() == ["Newer e1"]
+    assert await site.systems["lobby"].names() == ["Newer e1"]
 
 
 @pytest.mark.parametrize("fault", ["garbage", "error"])
-async def test_a_reply_that_says_nothing_confirms_nothing(site, desk, target, fault):
-    desk.simulator.inject(fault)
+async def test_a_reply_that_says_nothing_confirms_nothing(site, system, target, fault):
+    system.simulator.inject(fault)
     answer = await site.put("e1")
     assert (answer.status, answer.on(target)["error"]["code"]) == (202, "upstream_error")
-    desk.simulator.faults.clear()
+    system.simulator.faults.clear()
     await site.settled()
-    assert await desk.names() == ["Mira e1"]
+    assert await system.names() == ["Mira e1"]
 
 
 async def test_a_write_that_was_accepted_and_not_kept_is_no_success(site):
@@ -97,7 +97,7 @@ async def test_a_revocation_is_read_back(site, monkeypatch):
         answer = await site.patch("e1", cards=[])
         assert answer.status != 200 and answer.on("lobby")["revocation_pending_since"]
         await site.until("lobby", counts={"applied": 0, "pending": 0, "failed": 1})
-    await eventually(lambda: not site.desks["lobby"].lets_in(CARD))
+    await eventually(lambda: not site.systems["lobby"].lets_in(CARD))
 
 
 async def test_a_revocation_passes_the_queue(site):
@@ -109,8 +109,8 @@ async def test_a_revocation_passes_the_queue(site):
     await site.patch("leaver", cards=[], wait=0)
     lobby.inject("hang", writes_only=True, skip=1)  # Only one write gets through.
     await site.post("/v1/targets/lobby/resume")
-    await eventually(lambda: not site.desks["lobby"].lets_in(OTHER))
-    assert await site.desks["lobby"].names() == ["Mira leaver"]
+    await eventually(lambda: not site.systems["lobby"].lets_in(OTHER))
+    assert await site.systems["lobby"].names() == ["Mira leaver"]
     lobby.faults.clear()
 
 
@@ -121,11 +121,11 @@ def refuse_long_addresses(simulator):
     return "x" * 70  # No e-mail address, so 2N refuses it too.
 
 
-async def test_a_bad_address_never_keeps_a_lost_card_alive(site, desk, target):
+async def test_a_bad_address_never_keeps_a_lost_card_alive(site, system, target):
     await site.put("e1", cards=[{"uid": CARD}, {"uid": OTHER}])
-    answer = await site.patch("e1", cards=[{"uid": OTHER}], email=refuse_long_addresses(desk.simulator))
+    answer = await site.patch("e1", cards=[{"uid": OTHER}], email=refuse_long_addresses(system.simulator))
     assert (answer.status, answer.on(target)["error"]["code"]) == (207, "invalid_value")
-    assert not desk.lets_in(CARD) and desk.lets_in(OTHER)
+    assert not system.lets_in(CARD) and system.lets_in(OTHER)
     assert "revocation_pending_since" not in answer.on(target)
 
 
@@ -139,24 +139,24 @@ async def test_a_refused_revocation_is_retried_unasked(site):
     assert await site.metric('gateway_oldest_pending_revocation_timestamp_seconds{target="hq"}') > 0
     hq.switches.may_write = True
     await site.until("hq", counts={"applied": 1, "pending": 0, "failed": 0}, oldest_pending_revocation=None)
-    assert not site.desks["hq"].lets_in(CARD)
+    assert not site.systems["hq"].lets_in(CARD)
 
 
 @pytest.mark.parametrize("target", ["hq", "records"])
-async def test_no_step_of_a_delivery_grants_what_was_not_there_before_or_after(site, desk, target):
-    night = await desk.add_group("Night")
+async def test_no_step_of_a_delivery_grants_what_was_not_there_before_or_after(site, system, target):
+    night = await system.add_group("Night")
     await site.group("night", (target, "Night"))
     await site.put("e1", cards=[{"uid": CARD}])
-    seen, handle = [], desk.simulator._serve
+    seen, handle = [], system.simulator._serve
 
     async def watched(request, *rest):
         response = await handle(request, *rest)
-        if desk.simulator.is_write(request):
-            seen.extend((held.name, held.cards, held.groups) for held in await desk.people())
-            seen.extend(("opens", card, None) for card in (OTHER, "04000002", "04000003") if desk.lets_in(card))
+        if system.simulator.is_write(request):
+            seen.extend((held.name, held.cards, held.groups) for held in await system.people())
+            seen.extend(("opens", card, None) for card in (OTHER, "04000002", "04000003") if system.lets_in(card))
         return response
 
-    desk.simulator._serve = watched
+    system.simulator._serve = watched
     await site.patch("e1", cards=[{"uid": OTHER}], groups=["night"], valid_from="2035-01-01T00:00:00Z")
     await site.put("e2", cards=[{"uid": "04000002"}], active=False, valid_until="2035-01-01T00:00:00Z")
     await site.put("e3", cards=[{"uid": "04000003"}], valid_until="2020-01-01T00:00:00Z")
@@ -164,18 +164,18 @@ async def test_no_step_of_a_delivery_grants_what_was_not_there_before_or_after(s
     assert not [
         step
         for step in seen
-        if (CARD in step[1] and night in step[2]) or (OTHER in step[1] and desk.employees in step[2])
+        if (CARD in step[1] and night in step[2]) or (OTHER in step[1] and system.employees in step[2])
     ]
 
 
 @pytest.mark.parametrize("lost", range(3))
-async def test_a_lost_reply_makes_no_twin(site, desk, lost):
-    desk.simulator.inject("drop_reply", writes_only=True, skip=lost, count=1)
+async def test_a_lost_reply_makes_no_twin(site, system, lost):
+    system.simulator.inject("drop_reply", writes_only=True, skip=lost, count=1)
     await site.batch(staff(3))
     await site.settled()
-    assert await desk.names() == ["First0 Last0", "First1 Last1", "First2 Last2"]
-    assert len(desk.simulator.dump().get("credentials", range(6))) == 6
-    assert all(desk.lets_in(f"0400000{n}") for n in range(3))
+    assert await system.names() == ["First0 Last0", "First1 Last1", "First2 Last2"]
+    assert len(system.simulator.dump().get("credentials", range(6))) == 6
+    assert all(system.lets_in(f"0400000{n}") for n in range(3))
 
 
 async def test_a_lost_reply_makes_no_twin_while_searches_lag(site):
@@ -188,46 +188,46 @@ async def test_a_lost_reply_makes_no_twin_while_searches_lag(site):
     assert len(hq.dump()["cardholders"]) == 1
 
 
-async def test_someone_deleted_after_a_lost_reply_is_still_removed(site, desk, target):
-    desk.simulator.inject("drop_reply", writes_only=True, count=1)
-    desk.simulator.inject("latency", writes_only=True, latency_ms=100)
+async def test_someone_deleted_after_a_lost_reply_is_still_removed(site, system, target):
+    system.simulator.inject("drop_reply", writes_only=True, count=1)
+    system.simulator.inject("latency", writes_only=True, latency_ms=100)
     await site.put("e1", cards=[{"uid": CARD}], wait=0)
-    await eventually(lambda: desk.simulator.writes)
+    await eventually(lambda: system.simulator.writes)
     await site.delete("e1")
     await site.settled()
-    assert await desk.people() == []
+    assert await system.people() == []
 
 
-async def test_a_gateway_that_lost_its_store_finds_its_records_again(site, desk):
+async def test_a_gateway_that_lost_its_store_finds_its_records_again(site, system):
     people = staff(3) | {"bare": {"first_name": "No card", "groups": ["staff"]}}
     await site.batch(people)
     site.config["database"] = "sqlite:///another.db"
     await site.restart()
     assert (await site.batch(people)).status == 200
-    assert len(await desk.people()) == 4
+    assert len(await system.people()) == 4
 
 
-async def test_one_bad_item_fails_alone(site, desk, target):
+async def test_one_bad_item_fails_alone(site, system, target):
     people = staff(40)
-    people["p000017"]["email"] = refuse_long_addresses(desk.simulator)
+    people["p000017"]["email"] = refuse_long_addresses(system.simulator)
     answer = await site.batch(people)
     assert [item["id"] for item in answer["items"] if item["status"] != "applied"] == ["p000017"]
     assert (answer.status, answer["status"]) == (207, "partial")
-    assert len(set(await desk.names())) == len(await desk.people()) == 39
+    assert len(set(await system.names())) == len(await system.people()) == 39
     assert [event["person"] for event in await site.events(type="sync.failed")] == ["p000017"]
 
 
 @pytest.mark.parametrize("target", ["hq", "records"])
-async def test_an_item_that_crashes_the_target_holds_up_nobody(site, desk, target):
+async def test_an_item_that_crashes_the_target_holds_up_nobody(site, system, target):
     if target == "hq":
-        desk.simulator.inject("error", status=500, match="Last7,")
+        system.simulator.inject("error", status=500, match="Last7,")
     else:
-        desk.simulator.switches.refuse_text = "Last7"
+        system.simulator.switches.refuse_text = "Last7"
     answer = await site.batch(staff(20))
     assert [(item["id"], item["status"]) for item in answer["items"] if item["status"] != "applied"] == [
         ("p000007", "pending")
     ]
-    assert len(set(await desk.names())) == len(await desk.people()) == 19
+    assert len(set(await system.names())) == len(await system.people()) == 19
 
 
 async def test_a_hanging_target_delays_no_other(site):
@@ -236,7 +236,7 @@ async def test_a_hanging_target_delays_no_other(site):
     await site.start()
     site.simulators["hq"].inject("hang")
     await site.put("e1", cards=[{"uid": CARD}], wait=0)
-    await eventually(lambda: site.desks["lobby"].lets_in(CARD) and site.desks["records"].lets_in(CARD))
+    await eventually(lambda: site.systems["lobby"].lets_in(CARD) and site.systems["records"].lets_in(CARD))
     assert (await site.get("/v1/people/e1")).on("hq")["status"] == "pending"
     assert (await site.get("/readyz")).status == 200
     site.simulators["hq"].faults.clear()
@@ -261,11 +261,11 @@ async def test_a_timeout_is_reported_and_outlived(site, monkeypatch):
     assert [event["type"] for event in await site.events(type="target.*")] == ["target.up", "target.down", "target.up"]
 
 
-async def test_expired_sessions_and_nonces_go_unnoticed(site, desk):
+async def test_expired_sessions_and_nonces_go_unnoticed(site, system):
     await site.put("e1")
-    desk.simulator.expire()
+    system.simulator.expire()
     assert (await site.patch("e1", first_name="Ode")).status == 200
-    assert await desk.names() == ["Ode e1"]
+    assert await system.names() == ["Ode e1"]
 
 
 async def test_revocations_that_keep_failing_block_nothing(site):
@@ -279,19 +279,19 @@ async def test_revocations_that_keep_failing_block_nothing(site):
         200,
         200,
     ]
-    assert not any(site.desks["hq"].lets_in(f"04{n:06X}") for n in range(13))
+    assert not any(site.systems["hq"].lets_in(f"04{n:06X}") for n in range(13))
 
 
 @pytest.mark.parametrize("failing", ["RemoveCardholderFromGroup", "Name=Lab"])
 async def test_trouble_with_a_group_never_keeps_a_lost_card_alive(site, failing):
     hq = await site.add("hq")
     await site.start()
-    await site.desks["hq"].add_group("Lab")
+    await site.systems["hq"].add_group("Lab")
     await site.group("lab", ("hq", "Lab"))
     await site.put("e1", cards=[{"uid": CARD}])
     hq.inject("error", status=500, match=failing)
     assert (await site.patch("e1", cards=[], groups=["lab"])).status == 202
-    assert (await site.desks["hq"].only()).cards == set()
+    assert (await site.systems["hq"].only()).cards == set()
 
 
 async def test_a_write_that_was_overtaken_says_so(site):
@@ -314,4 +314,4 @@ async def test_a_write_that_lands_after_its_timeout_is_undone_unasked(site):
     assert (await site.patch("e1", cards=[])).status == 200
     await site.events(1, type="drift.found")
     await site.settled()
-    assert not site.desks["lobby"].lets_in(CARD)
+    assert not site.systems["lobby"].lets_in(CARD)

@@ -33,7 +33,7 @@ async def test_get_edit_put_keeps_the_pin_and_never_shows_it(api):
     assert (shown["cards"], shown["valid_until"]) == ([CARD], "2031-12-31T18:00:00Z")
     assert (await api.call("PUT", "/v1/people/e1", shown.body))["version"] == 1
     assert (await api.call("PUT", "/v1/people/e1", shown.body | {"first_name": "Ode"}))["version"] == 2
-    assert api.desks["lobby"].lets_in(pin="480913")
+    assert api.systems["lobby"].lets_in(pin="480913")
     assert not (await api.put("e1", pin=None))["has_pin"]
 
 
@@ -145,7 +145,7 @@ async def test_a_batch_answers_in_order_and_rejects_an_item_alone(api):
     assert trial["counts"]["rejected"] == 4 and await ids(api) == []
     answer = await api.post("/v1/people:batch", {"items": items})
     assert (answer.status, answer["status"], [item["status"] for item in answer["items"]]) == (207, "partial", statuses)
-    assert await api.desks["lobby"].names() == ["A", "A Patched"]
+    assert await api.systems["lobby"].names() == ["A", "A Patched"]
 
 
 async def test_a_changed_grant_redelivers_its_members(api):
@@ -154,7 +154,7 @@ async def test_a_changed_grant_redelivers_its_members(api):
     await api.batch(staff(250))
     await api.group("staff", "records")
     await api.settled()
-    assert (len(await api.desks["records"].people()), await api.desks["lobby"].people()) == (250, [])
+    assert (len(await api.systems["records"].people()), await api.systems["lobby"].people()) == (250, [])
     assert (await api.call("DELETE", "/v1/groups/staff")).status == 409
     await api.batch(dict.fromkeys(staff(250)))
     assert (await api.call("DELETE", "/v1/groups/staff")).status == 200

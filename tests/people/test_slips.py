@@ -11,49 +11,49 @@ CARD, OTHER = "04C7E21B", "04A1B2C3D4E5F6"
 
 @pytest.mark.parametrize("target", ["lobby"])
 @pytest.mark.parametrize("fault", [None, "drop_reply"])
-async def test_a_2n_entry_comes_back_as_it_was(site, desk, fault):
+async def test_a_2n_entry_comes_back_as_it_was(site, system, fault):
     uuid = (await site.put("e1", cards=[{"uid": CARD}], pin="4321")).on("lobby")["remote_id"]
     points = [{"enabled": True, "profiles": "P=1"}, {"enabled": False}]
-    await desk.update(uuid, callPos=[{"peer": "2246"}], access={"code": ["9876"], "accessPoints": points})
-    before = (await desk.only()).raw
+    await system.update(uuid, callPos=[{"peer": "2246"}], access={"code": ["9876"], "accessPoints": points})
+    before = (await system.only()).raw
     if fault:
-        desk.simulator.inject(fault, writes_only=True, count=1)
+        system.simulator.inject(fault, writes_only=True, count=1)
     await site.patch("e1", groups=[])
     await site.settled()
     assert (await site.sync("e1"))["targets"]["lobby"]["parked_until"]
-    assert not any([desk.lets_in(CARD), desk.lets_in(pin="4321"), desk.lets_in(pin="9876")])
-    assert not desk.simulator.can_be_called(uuid)
+    assert not any([system.lets_in(CARD), system.lets_in(pin="4321"), system.lets_in(pin="9876")])
+    assert not system.simulator.can_be_called(uuid)
     await site.restart()
     assert (await site.reconcile("lobby"))["differences"] == []
     assert b"9876" not in b"".join(path.read_bytes() for path in site.directory.glob("gateway.db-wal"))
     assert (await site.patch("e1", groups=["staff"])).status == 200
-    assert (await desk.only()).raw | {"timestamp": 0} == before | {"timestamp": 0}
+    assert (await system.only()).raw | {"timestamp": 0} == before | {"timestamp": 0}
 
 
 @pytest.mark.parametrize("target", ["hq", "records"])
-async def test_an_operators_memberships_and_cards_come_back_with_the_same_record(site, desk, target):
+async def test_an_operators_memberships_and_cards_come_back_with_the_same_record(site, system, target):
     record = (await site.put("e1", cards=[{"uid": CARD}])).on(target)["remote_id"]
-    await desk.join(record, await desk.add_group("Servers"))
+    await system.join(record, await system.add_group("Servers"))
     if target == "hq":
-        await desk.give(record, f"RawCardCredentialFormat({OTHER},56)")
-    before = await desk.only()
+        await system.give(record, f"RawCardCredentialFormat({OTHER},56)")
+    before = await system.only()
     await site.group("staff")
-    assert not desk.lets_in(CARD) and not desk.lets_in(OTHER)
+    assert not system.lets_in(CARD) and not system.lets_in(OTHER)
     await site.group("staff", (target, "Employees"))
-    after = await desk.only()
-    assert (after.id, after.groups, after.cards) == (before.id, before.groups, before.cards) and desk.lets_in(CARD)
+    after = await system.only()
+    assert (after.id, after.groups, after.cards) == (before.id, before.groups, before.cards) and system.lets_in(CARD)
 
 
 @pytest.mark.parametrize("end", ["time", "delete"])
 async def test_a_parked_record_goes_in_the_end(site, end):
     await site.add("hq", keep_parked_days=2 / 86400 if end == "time" else 30)
     await site.start()
-    desk = site.desks["hq"]
-    await desk.join((await site.put("e1")).on("hq")["remote_id"], await desk.add_group("Servers"))
+    system = site.systems["hq"]
+    await system.join((await site.put("e1")).on("hq")["remote_id"], await system.add_group("Servers"))
     assert (await site.patch("e1", groups=[])).on("hq")["parked_until"]
     assert (await site.get("/v1/people", target="hq"))["items"] == []
     await (site.delete("e1") if end == "delete" else site.restart())
-    await eventually(lambda: not desk.simulator.dump()["cardholders"])
+    await eventually(lambda: not system.simulator.dump()["cardholders"])
 
 
 async def test_a_read_only_field_that_would_be_taken_for_a_switch_is_refused(site):
@@ -106,7 +106,7 @@ async def test_erasing_leaves_nothing_of_the_person_but_their_revoked_card(site,
     await site.batch(staff(3))
     await site.put("zq1042", last_name="Okafor", email="okafor@example.org", cards=[{"uid": CARD}], pin="4321")
     backup = lobby.snapshot()
-    site.desks["lobby"].lets_in(CARD)
+    site.systems["lobby"].lets_in(CARD)
     await site.events(1, type="access.granted")
     assert len(traces(site)) == 2
     await {"afterwards": lambda: site.delete("zq1042"), "target down": lobby.stop}.get(when, site.targets)()
@@ -122,7 +122,7 @@ async def test_erasing_leaves_nothing_of_the_person_but_their_revoked_card(site,
     (card,) = (await site.get("/v1/credentials", state="revoked"))["items"]
     assert (card["value"], card["last_holder"]) == (CARD, None)
     lobby.restore(backup)
-    await eventually(lambda: not site.desks["lobby"].lets_in(CARD))
+    await eventually(lambda: not site.systems["lobby"].lets_in(CARD))
 
 
 async def test_a_deleted_person_goes_with_the_event_retention(either_store):
@@ -143,5 +143,5 @@ async def test_a_deleted_person_goes_with_the_event_retention(either_store):
     await eventually(forgotten)
     await lobby.start()
     await site.settled()
-    assert await site.desks["lobby"].people() == []
+    assert await site.systems["lobby"].people() == []
     assert [item["last_holder"] for item in (await site.get("/v1/credentials"))["items"]] == [None, None]

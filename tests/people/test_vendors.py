@@ -21,57 +21,57 @@ FORMATS = [
 
 
 @pytest.mark.parametrize("target", ["hq", "records"])
-async def test_every_card_format(site, desk):
+async def test_every_card_format(site, system):
     assert (await site.put("e1", cards=FORMATS)).status == 200
-    assert all(map(desk.lets_in, FORMATS))
+    assert all(map(system.lets_in, FORMATS))
     assert (await site.patch("e1", cards=FORMATS[:1])).status == 200
-    assert list(filter(desk.lets_in, FORMATS)) == FORMATS[:1]
+    assert list(filter(system.lets_in, FORMATS)) == FORMATS[:1]
 
 
 @pytest.mark.parametrize("target", ["hq"])
-async def test_genetec_keeps_a_credential_and_a_description_that_others_added(site, desk):
+async def test_genetec_keeps_a_credential_and_a_description_that_others_added(site, system):
     holder = (await site.put("e1", cards=[{"uid": CARD}])).on("hq")["remote_id"]
-    by_hand = await desk.give(holder, f"RawCardCredentialFormat({OTHER},56)")
-    await desk.write(f"entity={holder},Description=Has a bike")
+    by_hand = await system.give(holder, f"RawCardCredentialFormat({OTHER},56)")
+    await system.write(f"entity={holder},Description=Has a bike")
     assert (await site.patch("e1", cards=[])).status == 200
-    held = await desk.only()
+    held = await system.only()
     assert held.cards == {OTHER} and held.raw["Description"].endswith(" Has a bike")
     await site.delete("e1")
-    assert [credential["Guid"] for credential in desk.simulator.dump()["credentials"]] == [by_hand]
-    assert not desk.lets_in(OTHER)
+    assert [credential["Guid"] for credential in system.simulator.dump()["credentials"]] == [by_hand]
+    assert not system.lets_in(OTHER)
 
 
 @pytest.mark.parametrize("target", ["hq"])
-async def test_genetec_does_not_take_a_card_from_someone_elses_cardholder(site, desk):
-    await desk.add("By Hand", card=CARD)
+async def test_genetec_does_not_take_a_card_from_someone_elses_cardholder(site, system):
+    await system.add("By Hand", card=CARD)
     answer = await site.put("e1", cards=[{"uid": CARD}, {"uid": OTHER}])
     error = answer.on("hq")["error"]
     assert (answer.status, error["code"], error["field"]) == (207, "conflict", "cards")
-    assert {held.name: held.cards for held in await desk.people()} == {"By Hand": {CARD}, "Mira e1": {OTHER}}
+    assert {held.name: held.cards for held in await system.people()} == {"By Hand": {CARD}, "Mira e1": {OTHER}}
 
 
 async def test_genetec_leaves_a_card_blocked_and_says_so(site):
     hq = await site.add("hq")
     await site.start()
     await site.put("e1", cards=[{"uid": CARD}])
-    await site.desks["hq"].write(f"entity={hq.dump()['credentials'][0]['Guid']},Status.Stolen()")
+    await site.systems["hq"].write(f"entity={hq.dump()['credentials'][0]['Guid']},Status.Stolen()")
     answer = await site.patch("e1", first_name="Ode", pin="1234567890")
     assert [warning.partition(":")[0] for warning in answer.on("hq")["warnings"]] == ["cards", "pin"]
-    assert not site.desks["hq"].lets_in(CARD)
+    assert not site.systems["hq"].lets_in(CARD)
 
 
 async def test_genetec_does_not_assign_a_pin_that_lost_its_zero(site):
     (await site.add("hq")).switches.keeps_leading_zeros = False
     await site.start()
     assert (await site.put("e1", pin="0123")).on("hq")["error"]["field"] == "pin"
-    assert not site.desks["hq"].lets_in(pin="123")
+    assert not site.systems["hq"].lets_in(pin="123")
 
 
 async def test_genetec_dashes_can_go_bare(site):
     (await site.add("hq", escape_dashes=False)).switches.keeps_dash_escapes = True
     await site.start()
     await site.put("e1", first_name="Anne-Marie")
-    assert await site.desks["hq"].names() == ["Anne-Marie e1"]
+    assert await site.systems["hq"].names() == ["Anne-Marie e1"]
 
 
 async def test_mapped_attributes(site, alternate):
@@ -84,7 +84,7 @@ async def test_mapped_attributes(site, alternate):
     await site.start()
 
     async def held():
-        hq, lobby, records = [(await desk.only()).raw for desk in site.desks.values()]
+        hq, lobby, records = [(await system.only()).raw for system in site.systems.values()]
         return hq["Department"], lobby["virtNumber"], records.get("department"), records.get("extras")
 
     answer = await site.put("e1", attributes={"dept": "R&D, 100%", "room": "12"})
@@ -102,9 +102,13 @@ async def test_2n_follows_each_models_template(site):
     await site.start()
     answer = await site.put("e1", email="m@example.org", cards=[{"uid": CARD}], pin="4321", plates=["AA11"])
     assert answer.status == 200
-    for model, desk in site.desks.items():
+    for model, system in site.systems.items():
         warned = {warning.partition(":")[0] for warning in answer.on(model)["warnings"]}
-        opens = {"cards": desk.lets_in(CARD), "pin": desk.lets_in(pin="4321"), "plates": desk.lets_in(plate="AA11")}
+        opens = {
+            "cards": system.lets_in(CARD),
+            "pin": system.lets_in(pin="4321"),
+            "plates": system.lets_in(plate="AA11"),
+        }
         assert {field for field in opens if not opens[field]} == warned - {"email"}, model
     assert answer.on("verso")["warnings"] == [] and len(answer.on("uni")["warnings"]) == 4
     assert (await site.targets())["ip-one"]["capabilities"]["max_cards"] == 0
@@ -118,25 +122,25 @@ async def test_2n_names_what_it_cannot_hold_and_takes_the_rest(site):
     answer = await site.put("e1", first_name="ř" * 40, cards=cards, pin="1235", valid_until="2050-01-01T00:00:00Z")
     fields = sorted(warning.partition(":")[0] for warning in answer.on("lobby")["warnings"])
     assert (answer.status, fields) == (200, ["cards", "cards", "name", "pin", "valid_until"])
-    held = await site.desks["lobby"].only()
+    held = await site.systems["lobby"].only()
     assert (held.name, held.cards, held.valid_until.year) == ("ř" * 31, {CARD, OTHER}, 2038)
 
 
 @pytest.mark.parametrize("target", ["lobby"])
-async def test_2n_keeps_what_others_set_and_wipes_codes_only_when_disabling(site, desk):
+async def test_2n_keeps_what_others_set_and_wipes_codes_only_when_disabling(site, system):
     uuid = (await site.put("e1", cards=[{"uid": CARD}])).on("lobby")["remote_id"]
     points = [{"enabled": True, "profiles": "P=1"}, {"enabled": False}]
-    await desk.update(
+    await system.update(
         uuid, callPos=[{"peer": "2246"}], access={"fpt": "AAAA", "code": ["9876"], "accessPoints": points}
     )
-    before = (await desk.only()).raw
+    before = (await system.only()).raw
     await site.patch("e1", first_name="Ode", cards=[], pin="1111")
-    after = (await desk.only()).raw
+    after = (await system.only()).raw
     assert after["callPos"] == before["callPos"]
     assert all(after["access"][key] == before["access"][key] for key in ("fpt", "code", "accessPoints"))
     await site.patch("e1", active=False)
-    assert not desk.lets_in(pin="9876")
-    assert (await desk.only()).raw["access"]["accessPoints"][0]["profiles"] == "P=1"
+    assert not system.lets_in(pin="9876")
+    assert (await system.only()).raw["access"]["accessPoints"][0]["profiles"] == "P=1"
 
 
 async def test_2n_reports_a_full_directory(site):
@@ -149,10 +153,10 @@ async def test_2n_reports_a_full_directory(site):
 
 async def test_2n_adds_nobody_to_a_unit_that_access_commander_manages(site):
     await site.add("lobby")
-    await site.desks["lobby"].add("Theirs", owner="ACOM")
+    await site.systems["lobby"].add("Theirs", owner="ACOM")
     await site.start()
     assert (await site.put("e1")).on("lobby")["error"]["code"] == "forbidden"
-    assert await site.desks["lobby"].names() == ["Theirs"]
+    assert await site.systems["lobby"].names() == ["Theirs"]
 
 
 async def test_2n_sends_basic_only_over_tls(site, tmp_path):
@@ -170,9 +174,9 @@ async def test_tribefire_withholds_cards_when_it_cannot_say_inactive(site):
     await site.add("records", people={"type": "example.Person", "fields": {"name": "name", "cards": "cards"}})
     await site.start()
     await site.put("e1", cards=[{"uid": CARD}])
-    assert site.desks["records"].lets_in(CARD)
+    assert site.systems["records"].lets_in(CARD)
     await site.patch("e1", active=False)
-    assert not site.desks["records"].lets_in(CARD)
+    assert not site.systems["records"].lets_in(CARD)
 
 
 async def test_tribefire_never_writes_to_an_id_that_was_given_out_again(site):
@@ -181,9 +185,9 @@ async def test_tribefire_never_writes_to_an_id_that_was_given_out_again(site):
     empty = records.snapshot()
     ours = (await site.put("e1")).on("records")["remote_id"]
     records.restore(empty)
-    assert await site.desks["records"].add("Someone Else") == ours
+    assert await site.systems["records"].add("Someone Else") == ours
     await site.patch("e1", first_name="Ode")
-    assert await site.desks["records"].names() == ["Ode e1", "Someone Else"]
+    assert await site.systems["records"].names() == ["Ode e1", "Someone Else"]
 
 
 @pytest.mark.parametrize("trust", ["ca_file", "fingerprint", "legacy"])

@@ -66,15 +66,15 @@ async def each_target(site, action, body=None):
 
 async def move_in(site):
     for name in ("hq", "records"):
-        await site.desks[name].add_group("Laboratory")
+        await site.systems[name].add_group("Laboratory")
     await site.group("lab", ("hq", "Laboratory"), ("records", "Laboratory"))
     assert (await site.batch(PEOPLE)).status == 200
     await each_target(site, "pause")
-    for desk in site.desks.values():
-        await desk.add(*HAND_MADE)
-        record = await desk.add("Ada Okonkwo", "04A0000A", pin="710010")
-        if desk.has_groups:
-            await desk.join(record, await desk.add_group("First aiders"))
+    for system in site.systems.values():
+        await system.add(*HAND_MADE)
+        record = await system.add("Ada Okonkwo", "04A0000A", pin="710010")
+        if system.has_groups:
+            await system.join(record, await system.add_group("First aiders"))
     await site.put("adopted", **ADOPTED)
     await each_target(site, "adopt", {"dry_run": False})
     await each_target(site, "resume")
@@ -110,7 +110,7 @@ async def leave_work_undone(site, earlier):
     await asyncio.sleep(4)
     for name, simulator in site.simulators.items():
         simulator.faults.clear()
-        assert "Dara Whitlock" in await site.desks[name].names()
+        assert "Dara Whitlock" in await site.systems[name].names()
         assert (await site.get("/v1/people/doubtful")).on(name)["status"] == "pending"
 
     # Not on hq, where a reconciliation would queue the failed delivery again.

@@ -21,17 +21,17 @@ class Genetec:
         return {"records": [{key: e[key] for key in _GENETEC_KEPT if key in e} for e in entities]}
 
     @staticmethod
-    async def load(desk, held):
-        directory, yesterday = desk.simulator.snapshot(), datetime.now(UTC) - timedelta(days=1)
+    async def load(system, held):
+        directory, yesterday = system.simulator.snapshot(), datetime.now(UTC) - timedelta(days=1)
         for entity in held["records"]:
             texts = {key: entity[key] for key in _GENETEC_TEXTS if entity.get(key)}
             directory.create(entity["EntityType"], yesterday, entity["Guid"], **texts)
-        desk.simulator.restore(directory)
+        system.simulator.restore(directory)
         for entity in held["records"]:
             if steps := list(Genetec._steps(entity)):
-                await desk.write(",".join([f"entity={entity['Guid']}", *steps]))
+                await system.write(",".join([f"entity={entity['Guid']}", *steps]))
             for rule in entity.get("AccessRules", ()):
-                await desk.write(f"entity={rule},AddCardholders({entity['Guid']})")
+                await system.write(f"entity={rule},AddCardholders({entity['Guid']})")
 
     @staticmethod
     def _steps(entity):
@@ -61,13 +61,13 @@ class TwoN:
         return {"unit": {key: held[key] for key in ("serial_number", "series", "timestamp")}, "records": users}
 
     @staticmethod
-    async def load(desk, held):
-        await desk.call("PUT", "dir/create", {"users": held["records"]})
+    async def load(system, held):
+        await system.call("PUT", "dir/create", {"users": held["records"]})
         if unit := held.get("unit"):
-            device = desk.simulator._device
+            device = system.simulator._device
             device.serial_number = unit["serial_number"]
             device.store.series, device.store.timestamp = unit["series"], unit["timestamp"]
-            assert TwoN.read(desk.simulator)["unit"] == unit
+            assert TwoN.read(system.simulator)["unit"] == unit
 
 
 class Tribefire:
@@ -78,9 +78,9 @@ class Tribefire:
         return {"records": [{k: v for k, v in e.items() if v not in (None, [], {})} for e in groups + people]}
 
     @staticmethod
-    async def load(desk, held):
+    async def load(system, held):
         for entity in held["records"]:
-            desk.simulator.add(entity["type"], **{key: value for key, value in entity.items() if key != "type"})
+            system.simulator.add(entity["type"], **{key: value for key, value in entity.items() if key != "type"})
 
 
 _VENDORS = {"genetec": Genetec, "2n": TwoN, "tribefire": Tribefire}
@@ -93,7 +93,7 @@ def read(site):
 async def load(site, held):
     """Add to each target named in `held`."""
     for name, records in held.items():
-        await _vendor(site, name).load(site.desks[name], records)
+        await _vendor(site, name).load(site.systems[name], records)
 
 
 def _vendor(site, name):
@@ -105,9 +105,9 @@ async def summary(site):
     return {
         name: sorted(
             [p.name, p.email, p.active, str(p.valid_until), sorted(p.cards), sorted(p.groups)]
-            for p in await desk.people()
+            for p in await system.people()
         )
-        for name, desk in site.desks.items()
+        for name, system in site.systems.items()
     }
 
 
@@ -115,9 +115,9 @@ def opened_by(site, credentials):
     """Each of these `[kind, value]` that opens a door, with the target."""
     return [
         (name, kind, value)
-        for name, desk in site.desks.items()
+        for name, system in site.systems.items()
         for kind, value in credentials
-        if desk.lets_in(**{kind: value})
+        if system.lets_in(**{kind: value})
     ]
 
 
@@ -125,7 +125,7 @@ def shut_to(site, credentials):
     """Each of these that a target refuses although it has such credentials."""
     return [
         (name, kind, value)
-        for name, desk in site.desks.items()
+        for name, system in site.systems.items()
         for kind, value in credentials
-        if (kind != "pin" or desk.has_pins) and not desk.lets_in(**{kind: value})
+        if (kind != "pin" or system.has_pins) and not system.lets_in(**{kind: value})
     ]

@@ -55,7 +55,7 @@ async def upgrade(site, left, request, way):
 
 
 async def resume(site):
-    for name in site.desks:
+    for name in site.systems:
         assert (await site.post(f"/v1/targets/{name}/resume")).status == 200
     await site.settled()
 
@@ -85,12 +85,12 @@ async def untouched_records(site, expected):
     """With whatever a vendor changes at each write: 2N's timestamp, and Genetec's ModifiedOn."""
     people = [expected["shown_at_stop"]["people"][key] for key in expected["untouched"]]
     found = {}
-    for name, desk in site.desks.items():
-        held = {record.id: record.raw for record in await desk.people()}
+    for name, system in site.systems.items():
+        held = {record.id: record.raw for record in await system.people()}
         found[name] = [held[person["sync"]["targets"][name]["remote_id"]] for person in people]
         if site.config["targets"][name]["vendor"] == "genetec":
             guids = [guid for record in found[name] for guid in (record["Guid"], *record["Credentials"])]
-            found[name] += await desk.read(guids, "ModifiedOn")
+            found[name] += await system.read(guids, "ModifiedOn")
     return found
 
 
@@ -134,10 +134,10 @@ async def test_the_store_reads_back_and_its_work_is_finished(site, left, request
     await assert_delivered(site, expected)
     assert (await site.get("/v1/people/leaving")).status == 404
 
-    workshop = await site.desks["hq"].add_group("Workshop")
+    workshop = await site.systems["hq"].add_group("Workshop")
     await site.post("/v1/targets/hq/retry")
     await site.settled()
-    assert workshop in (await site.desks["hq"].named("Farid Nakamura")).groups
+    assert workshop in (await site.systems["hq"].named("Farid Nakamura")).groups
 
     for name, simulator in site.simulators.items():
         simulator.reset_counters()
@@ -160,7 +160,7 @@ async def test_what_the_release_took_away_is_taken_from_restored_targets_again(s
         simulator.restore(left.backups[name])
     assert not records.shut_to(site, left.expected["doors"]["revoked"])
     await resume(site)
-    for name in site.desks:
+    for name in site.systems:
         await site.reconcile(name, confirm_removals=3)
     await site.settled()
     await assert_delivered(site, left.expected)
@@ -178,5 +178,5 @@ async def test_a_backup_opens_and_is_known_to_be_old(site, left):
     await eventually(repairs_are_held)
     await site.settled()
     assert not records.opened_by(site, left.expected["doors"]["revoked"])
-    for desk in site.desks.values():
-        assert "Farid Nakamura" in await desk.names()
+    for system in site.systems.values():
+        assert "Farid Nakamura" in await system.names()

@@ -49,17 +49,17 @@ async def test_a_kill_during_a_creation_makes_no_twin(site):
     await site.make_ready(gateway)
     await create_without_an_answer(gateway, hq)
     await gateway.stop()
-    assert await site.desks["hq"].names() == ["Mira e1"]
+    assert await site.systems["hq"].names() == ["Mira e1"]
     await site.start()
     await site.settled()
-    assert await site.desks["hq"].names() == ["Mira e1"]
+    assert await site.systems["hq"].names() == ["Mira e1"]
 
 
 async def test_a_stray_that_finds_its_person_before_its_removal_stays(site):
-    lobby, desk = await site.add("lobby"), site.desks["lobby"]
+    lobby, system = await site.add("lobby"), site.systems["lobby"]
     await site.start()
     uuid = (await site.put("e1")).on("lobby")["remote_id"]
-    await desk.update(uuid, callPos=[{"peer": "2246"}])
+    await system.update(uuid, callPos=[{"peer": "2246"}])
     backup = lobby.snapshot()
     await site.delete("e1")
     lobby.inject("error", match="dir/delete")
@@ -75,4 +75,4 @@ async def test_a_stray_that_finds_its_person_before_its_removal_stays(site):
             return not await strays.earliest(connection, "lobby", 1)
 
     await eventually(no_removal_is_left)
-    assert desk.lets_in(CARD) and lobby.can_be_called(uuid)
+    assert system.lets_in(CARD) and lobby.can_be_called(uuid)

@@ -17,8 +17,8 @@ import aiohttp
 from gateway.cli.simulating import make_simulator
 from gateway.config import load_config
 from gateway.server import serving
-from tests.support.desks import DESKS
 from tests.support.forking import Forked
+from tests.support.systems import SYSTEMS
 
 ADMIN_KEY = "admin-key-for-tests-0123456789"
 SECRET_KEY = "secret-key-for-tests-0123456789-0123456789"
@@ -219,7 +219,7 @@ class Site(Client):
     def __init__(self, directory: Path, database="sqlite:///gateway.db"):
         super().__init__(aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0)))
         self.directory, self.config_path = directory, directory / "gateway.toml"
-        self.simulators, self.desks, self.processes = {}, {}, []
+        self.simulators, self.systems, self.processes = {}, {}, []
         self.config = {
             "site": "north",
             "listen": "127.0.0.1:0",
@@ -234,7 +234,7 @@ class Site(Client):
         vendor = vendor or VENDORS[name]
         simulator = self.simulators[name] = make_simulator(vendor, model, alternate, latency_ms=latency_ms)
         await simulator.start(tls=tls_context)
-        self.desks[name] = DESKS[vendor](simulator, self.session)
+        self.systems[name] = SYSTEMS[vendor](simulator, self.session)
         login = {"vendor": vendor, "url": simulator.url, "username": "demo", "password": "demo"}
         self.config["targets"][name] = login | {"probe_interval": 0.5, "events": False} | SETTINGS[vendor] | settings
         return simulator
@@ -254,12 +254,12 @@ class Site(Client):
         return self
 
     async def make_ready(self, client):
-        targets = {name: self.config["targets"][name] for name in self.desks if name in self.config["targets"]}
+        targets = {name: self.config["targets"][name] for name in self.systems if name in self.config["targets"]}
         for name, settings in targets.items():
             await client.until(name, state="up", **({"listening": True} if settings["events"] else {}))
         if (await client.get("/v1/groups/staff")).status == 404:
             holding = [name for name, settings in targets.items() if settings.get("people", True)]
-            await client.group("staff", *((n, "Employees") if self.desks[n].has_groups else n for n in holding))
+            await client.group("staff", *((n, "Employees") if self.systems[n].has_groups else n for n in holding))
 
     async def stop(self):
         await self._running.aclose()

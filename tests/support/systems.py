@@ -1,4 +1,4 @@
-"""An administrator at each vendor's own interface. It shares no code with the adapters, and is what tests judge by."""
+"""Each system as its own administrator sees it. This shares no code with the adapters, and is what tests judge by."""
 
 import base64
 import json
@@ -36,7 +36,7 @@ def _time(text):
     return datetime.fromisoformat(text).astimezone(UTC) if text else None
 
 
-class Desk:
+class System:
     has_groups = has_pins = True
 
     def __init__(self, simulator, session):
@@ -59,7 +59,7 @@ class Desk:
         return held
 
 
-class GenetecDesk(Desk):
+class GenetecSystem(System):
     employees = seed.EMPLOYEES
     _FORMATS = {"200": "", "300": "h10306:", "400": "h10302:", "500": "h10304:", "600": "corporate1000_35:"}  # noqa: RUF012
     _FORMATS |= {"700": "csn32:", "800": "corporate1000_48:"}
@@ -152,7 +152,7 @@ class GenetecDesk(Desk):
         await self.call("DELETE", f"entity/{holder}")
 
 
-class TwoNDesk(Desk):
+class TwoNSystem(System):
     has_groups = False
 
     async def call(self, method, function, body=None):
@@ -200,7 +200,7 @@ class TwoNDesk(Desk):
         await self.call("PUT", "dir/delete", {"users": [{"uuid": uuid}]})
 
 
-class TribefireDesk(Desk):
+class TribefireSystem(System):
     has_pins = False
     employees = "1"
 
@@ -249,4 +249,4 @@ class TribefireDesk(Desk):
         self.simulator.remove("example.Person", int(person))
 
 
-DESKS = {"genetec": GenetecDesk, "2n": TwoNDesk, "tribefire": TribefireDesk}
+SYSTEMS = {"genetec": GenetecSystem, "2n": TwoNSystem, "tribefire": TribefireSystem}
