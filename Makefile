@@ -9,7 +9,7 @@ demo: .venv/.runtime
 
 # Most tests wait for something, so there are more workers than cores.
 test: .venv/.dev
-	$(BIN)/pytest -q -rs -n 4 --dist worksteal $(ARGS)
+	$(BIN)/pytest -q -rs -n 5 --dist worksteal $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

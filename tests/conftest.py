@@ -6,6 +6,7 @@ import uvloop
 from hypothesis import HealthCheck, settings
 
 from gateway import logs
+from tests.support.head_start import share_compiled_statements
 from tests.support.needs import need
 from tests.support.postgresql import Postgresql, find_programs
 from tests.support.site import VENDORS, Site
@@ -14,6 +15,7 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+share_compiled_statements()
 
 # aiohttp reports a client's broken HTTP, and asyncpg a query that was cancelled at a stop.
 NOT_OURS = ("BadHttpMessage", "unexpected connection_lost")

@@ -64,7 +64,7 @@ async def test_schemathesis_finds_no_server_error_and_no_reply_off_its_schema(si
     output = await run(
         TOOLS / "schemathesis",
         *("run", f"{site.url}/openapi.json", "--header", f"Authorization: Bearer {ADMIN_KEY}", "--checks", checks),
-        *("--seed", "1", "--max-examples", "8", "--phases", "examples,fuzzing", "--generation-database", "none"),
+        *("--seed", "1", "--max-examples", "15", "--phases", "examples,fuzzing", "--generation-database", "none"),
         *("--exclude-path", "/v1/events/stream", "--suppress-health-check", "all"),  # A stream never ends.
     )
     assert "passed" in output

@@ -97,4 +97,4 @@ async def test_a_request_cut_off_by_a_kill_does_not_run_again(site):
     await asyncio.gather(running, return_exceptions=True)
     await gateway.start()
     assert (await gateway.post("/v1/operations", CREATE, headers=ONCE))["code"] == "unknown_outcome"
-    assert await site.systems["lobby"].names() == ["Once"]
+    assert await eventually(site.systems["lobby"].names) == ["Once"]

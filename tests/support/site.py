@@ -18,6 +18,7 @@ from gateway.cli.simulating import make_simulator
 from gateway.config import load_config
 from gateway.server import serving
 from tests.support.forking import Forked
+from tests.support.head_start import copy_empty_store
 from tests.support.systems import SYSTEMS
 
 ADMIN_KEY = "admin-key-for-tests-0123456789"
@@ -247,6 +248,8 @@ class Site(Client):
     async def start(self, *, ready=True):
         """With `ready`: each target is up, and the group `staff` grants them all."""
         write_config(self.config_path, self.config)
+        if self.config["database"] == "sqlite:///gateway.db" and not any(self.directory.glob("gateway.db*")):
+            await copy_empty_store(self.directory / "gateway.db")
         self.server = await self._running.enter_async_context(serving(load_config(self.config_path)))
         self.url = self.server.url
         if ready:
