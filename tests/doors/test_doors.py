@@ -7,6 +7,8 @@ import pytest
 from simulators.genetec import seed
 from tests.support.site import eventually, staff
 
+pytestmark = pytest.mark.one_reading
+
 both = pytest.mark.parametrize("target", ["hq", "lobby"])
 
 

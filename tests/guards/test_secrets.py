@@ -4,7 +4,11 @@ import asyncio
 import base64
 import signal
 
+import pytest
+
 from tests.support.site import ADMIN_KEY, SECRET_KEY, VENDORS, staff
+
+pytestmark = pytest.mark.one_reading
 
 PIN, PASSWORD, APPLICATION_ID = "918273645", "planted-password", "planted-application-id"
 

@@ -67,9 +67,11 @@ async def test_a_full_disk_acknowledges_nothing_that_is_not_there_afterwards(sit
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (600_000, 600_000))
     )
     await site.make_ready(gateway)
-    statuses = {person_id: (await gateway.put(person_id, **person)).status for person_id, person in staff(60).items()}
-    assert set(statuses.values()) == {200, 503}
-    assert (await gateway.get("/readyz")).status == 503
+    statuses, readiness = {}, set()
+    for person_id, person in staff(60).items():
+        statuses[person_id] = (await gateway.put(person_id, **person)).status
+        readiness.add((await gateway.get("/readyz")).status)  # Not just at the end: a checkpoint can make room again.
+    assert set(statuses.values()) == readiness == {200, 503}
     await gateway.stop()
     await site.start()
     assert [item["id"] for item in (await site.get("/v1/people"))["items"]] == [

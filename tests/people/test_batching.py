@@ -6,6 +6,8 @@ import pytest
 
 from tests.support.site import VENDORS, staff
 
+pytestmark = pytest.mark.one_reading
+
 BUDGET = {"hq": 300, "lobby": 70, "records": 100}
 
 
