@@ -46,6 +46,8 @@ class Standing:
     reconcile_error: Any = None
     # When a reconciliation is due, whatever the schedule says.
     reconcile_by: float | None = None
+    # An unanswered create may leave a twin until then, so a reconciliation that starts earlier is not enough.
+    twins_until: float | None = None
     # The time of a restore of the store, until an operator has confirmed this target; then in `confirmed_restore`.
     restored_at: float | None = None
     confirmed_restore: float | None = None
@@ -145,6 +147,10 @@ class Target:
 
     async def record(self, transaction: Transaction, **changes: Any) -> Standing:
         return await change_standing(transaction, self.name, **changes)
+
+    async def expect_twins(self, transaction: Transaction, until: float) -> None:
+        earlier = (await stored_standing(transaction.connection, self.name)).twins_until
+        await self.record(transaction, twins_until=max(until, earlier or 0))
 
     def _observe(self, answered: bool, seconds: float) -> None:
         if self._metrics:

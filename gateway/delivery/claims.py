@@ -175,7 +175,8 @@ async def inherit(transaction: Transaction, target: Target) -> None:
             await state.BATCHES[name].put(connection, None)
     if not sent:
         return
-    until = now + target.config.timeout
+    # It may have left just now: one timeout that it would have been waited for, and one in which it may still land.
+    until = now + 2 * target.config.timeout
     late = [LateWrite(person_id, revision, now, until, until, AS_PLANNED) for person_id, revision in sent.items()]
     await note_late_writes(transaction, target.name, late)
     changes = deliveries.DeliveryChanges(transaction)
@@ -183,8 +184,8 @@ async def inherit(transaction: Transaction, target: Target) -> None:
         delivery.in_doubt = True
         changes.put(delivery)
     await changes.save()
-    if not all(delivery.remote_id for delivery in theirs):  # A late create would leave a twin.
-        await target.record(transaction, reconcile_by=until)
+    if not all(delivery.remote_id for delivery in theirs):
+        await target.expect_twins(transaction, until)
 
 
 async def note_late_writes(transaction: Transaction, target: str, new: Sequence[LateWrite]) -> None:

@@ -149,4 +149,4 @@ async def _keep_doubts(transaction: Transaction, target: Target, results: Sequen
     await late_writes.save(transaction.connection, target.name, [result.late for result in changed if result.late])
     await note_late_writes(transaction, target.name, [result.loose for result in results if result.loose])
     if creates := [result.loose.look_at for result in results if result.loose and not result.outcome.remote_id]:
-        await target.record(transaction, reconcile_by=max(creates))  # A late create would leave a twin.
+        await target.expect_twins(transaction, max(creates))

@@ -4,6 +4,7 @@ A listing is only a first look: it may be stale, or skip rows while others write
 read again by itself before it counts as drift.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 
 from gateway.delivery.claims import Claim, claims_for
@@ -90,10 +91,14 @@ class Comparison:
         """A delivery that is under way or refused may own a record that it has not told the store of."""
         if not self._unclaimed:
             return
-        tags: set[str] = set()
+        tags, records = set[str](), Counter(self._unclaimed.values())
         for which in ("pending", "failed"):
             async for page in deliveries.walk(self._store.database, self._target.name, which):
-                tags.update(person_tag(self._target.site, d.person_id) for d in page)
+                for delivery in page:
+                    tag = person_tag(self._target.site, delivery.person_id)
+                    if self._unclaimed.get(delivery.remote_id or "") != tag:  # Otherwise any other is a twin.
+                        tags.add(tag)
+                        self._survey.undecided_twins |= which == "pending" and records[tag] > 1
                 self._claimed.update(d.remote_id for d in page if d.remote_id)
         self._claimed.update(remote_id for remote_id, tag in self._unclaimed.items() if tag in tags)
 

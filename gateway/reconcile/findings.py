@@ -49,6 +49,8 @@ class Survey:
     checked: int = 0
     # Whether only the changes since a cursor were looked at.
     partial: bool = False
+    # Two records bear the tag of a delivery that has yet to say which is its own.
+    undecided_twins: bool = False
     cursor: str | None = None
     # Credentials that were seen outside their holders' records, and those records.
     keys: set[str] = field(default_factory=set)

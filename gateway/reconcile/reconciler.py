@@ -225,7 +225,7 @@ class Reconciler:
             "epoch": epoch,
             "full_at": earlier.get("full_at") if survey.partial else now,
             # Findings that remain would be lost to a run that looks only at what changed.
-            "cursor": None if held or foreign or unreadable else survey.cursor,
+            "cursor": None if held or foreign or unreadable or survey.undecided_twins else survey.cursor,
             "foreign_cards": foreign,
             "repairs_held": len(survey.of_kind(*held)),
             "unreadable": unreadable,
@@ -237,6 +237,10 @@ class Reconciler:
             before = await target.record(transaction, reconciled=reconciled, reconcile_error=None, **sorted_out)
             if before.reconcile_by and before.reconcile_by <= started:
                 await target.record(transaction, reconcile_by=None)
+            if survey.undecided_twins and not target.standing.restored_at:
+                await target.expect_twins(transaction, now + target.config.timeout)
+            elif before.twins_until and before.twins_until <= started:
+                await target.record(transaction, twins_until=None)
             for kind, message in held.items():
                 data = {"kind": "held", "held": kind, "count": len(survey.of_kind(kind)), "message": message}
                 transaction.events.append(Event("drift.found", target.name, actor=actor, data=data))

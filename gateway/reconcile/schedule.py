@@ -39,7 +39,7 @@ class Schedule:
         target, interval = self._target, self._config().reconcile.interval
         last = target.standing.reconciled
         overdue = bool(interval) and time.time() >= last.get("at", 0) + interval
-        overdue |= time.time() >= (target.standing.reconcile_by or math.inf)
+        overdue |= time.time() >= min(target.standing.reconcile_by or math.inf, target.standing.twins_until or math.inf)
         return not target.obstacle and (overdue or last.get("epoch") != target.epoch)
 
     async def _step(self) -> None:

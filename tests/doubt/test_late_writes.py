@@ -125,3 +125,15 @@ async def test_a_cardholder_that_hangs_costs_the_others_one_timeout_and_later_on
     hq.faults.clear()
     await site.settled()
     assert not system.lets_in("04000000")
+
+
+async def test_the_twin_of_a_late_create_is_found_although_its_person_is_pending(site):
+    hq, system = await site.add("hq", timeout=30), site.systems["hq"]
+    await site.start()
+    hq.inject("late", answer="504", writes_only=True, count=1)
+    assert (await site.put("e1")).status == 200
+    await hq.land()
+    assert len(await system.people()) == 2
+    await site.post("/v1/targets/hq/pause")
+    await site.patch("e1", phone="5550100", wait=0)
+    assert (await site.reconcile("hq", dry_run=True))["counts"]["stray"] == 1
