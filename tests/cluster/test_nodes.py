@@ -26,7 +26,7 @@ def duties(node):
 async def nodes(site, postgresql):
     site.config |= {"database": postgresql.new_database(), "log_level": "debug"}
     for name in UNITS:
-        await site.add(name, "2n", events=True)
+        await site.add(name, "2n", events=True, timeout=4)  # A takeover holds revocations back for two of these.
     one, other = await asyncio.gather(site.process().start(), site.process().start())
     await eventually(lambda: len(duties(one)) == len(duties(other)) == 2)
     await site.make_ready(one)
