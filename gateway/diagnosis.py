@@ -93,7 +93,7 @@ async def diagnose(target: Target, known: Known, *, write: bool) -> list[Finding
     except Exception as error:
         findings.append(await _problem(target, failure_of(error)))
     finally:
-        await target.link.close()
+        await target.close()
     return findings
 
 

@@ -102,7 +102,7 @@ class Supervisor:
 
     async def close(self) -> None:
         await tasks.cancel(*self._retiring)
-        await asyncio.gather(*(target.link.close() for target in self.targets.values()))
+        await asyncio.gather(*(target.close() for target in self.targets.values()))
 
     async def _admit(self, config: Config, added: dict[str, Target], transaction: Transaction) -> None:
         for name in config.webhooks:
@@ -145,7 +145,7 @@ class Supervisor:
             try:
                 await asyncio.sleep(10 * target.config.timeout)  # Callers' operations may still be using it.
             finally:
-                await target.link.close()
+                await target.close()
 
         task = tasks.spawn(close_when_idle())
         self._retiring.add(task)

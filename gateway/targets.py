@@ -1,8 +1,10 @@
 """A configured target: its link, its adapter, and what is known of it."""
 
+import asyncio
 import hashlib
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -19,6 +21,7 @@ from gateway.store.notices import Topic
 
 State = Literal["up", "down", "unknown"]
 UNCONFIGURED = Failure(Code.UNREACHABLE, "this target is no longer in the config")
+_TIME_TO_LOG_OUT = 1.0
 _PAUSED = Failure(Code.PAUSED, "deliveries to this target are paused")
 # Keys that change how a target is reached, and not what it should hold.
 _TRANSPORT = {*TargetConfig.model_fields} - {"url", "vendor"}
@@ -141,6 +144,11 @@ class Target:
             refused = standing.address and self.obstacle and self.obstacle.code is Code.WRONG_DEVICE
             if standing.device or refused or channel is self.link.bulk:
                 raise TargetError(Code.WRONG_DEVICE, f"the device {device} answers, which is not known as {self.name}")
+
+    async def close(self) -> None:
+        with suppress(TargetError, TimeoutError):
+            await asyncio.wait_for(self.adapter.close(), _TIME_TO_LOG_OUT)
+        await self.link.close()
 
     async def load(self, connection: AsyncConnection) -> None:
         self.standing = await stored_standing(connection, self.name)

@@ -1,7 +1,7 @@
 """What the gateway asks of a vendor's package. Any async method here may raise `TargetError`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import AsyncGenerator, Sequence
+from collections.abc import AsyncGenerator, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
@@ -105,15 +105,26 @@ class Events(Protocol):
 class Finding(NamedTuple):
     """A line in the report of `access-gateway check`."""
 
-    level: Literal["ok", "warning", "problem"]
+    # `open`: something that could not be tried.
+    level: Literal["ok", "open", "warning", "problem"]
     message: str
     fix: str = ""
+
+    @classmethod
+    def answer(cls, question: str, answer: bool | str, fix: str = "") -> "Finding":
+        """To one of `Adapter.unconfirmed`. With a `fix`, it is a warning."""
+        said = answer if isinstance(answer, str) else "yes" if answer else "no"
+        return cls("warning" if fix else "ok", f"{question}: {said}", fix)
 
 
 class Adapter(ABC):
     """One target. Registered under its `vendor` name in the entry-point group `access_gateway.adapters`."""
 
     Config: ClassVar[type[TargetConfig]] = TargetConfig
+    # The open questions on the vendor's page, each with what `check --write` says if `experiment` gives no answer.
+    unconfirmed: ClassVar[Mapping[str, str]] = {}
+    # The JSON keys whose plain values describe the protocol or the equipment, and never a person. A recording keeps them.
+    impersonal_keys: ClassVar[Collection[str]] = ()
 
     people: People | None = None
     operations: Operations | None = None
@@ -165,5 +176,11 @@ class Adapter(ABC):
         return None
 
     async def experiment(self, record: Record) -> list[Finding]:
-        """Settle unconfirmed protocol facts by writing to this disabled test record, and to nothing else."""
+        """Settle unconfirmed protocol facts by writing to this disabled test record, and to nothing else.
+
+        Values that it makes up are derived from the record, so that a recording can be replayed.
+        """
         return []
+
+    async def close(self) -> None:  # noqa: B027
+        """End any session. The link is still open, and is closed a second later at the latest."""

@@ -207,6 +207,8 @@ class Link:
         self._continuity: defaultdict[str, Continuity] = defaultdict(Continuity)
         # Raises unless the right device answers on the channel. None where devices cannot be told apart.
         self.check_device: Callable[[Channel], Awaitable[None]] | None = None
+        # Hears each request that was answered.
+        self.tap: Callable[[Request, Reply], None] = lambda *_: None
         self._dated: tuple[str, float] | None = None
         shared, login = asyncio.Semaphore(config.max_connections), LoginGate()
         self.bulk = Channel(self, "main", login, shared, asyncio.Semaphore(config.max_connections))
@@ -314,6 +316,7 @@ class Link:
         finally:
             if pool != "listen":
                 self._observe(answered, time.monotonic() - started)
+        self.tap(request, reply)
         if date := reply.headers.get("Date"):
             self._dated = date, time.time()
         if reply.status in (413, 414, 431):
