@@ -1,9 +1,11 @@
 """The commands that work on this machine, from a config file or from nothing."""
 
 import asyncio
+import json
 import os
 import secrets
 from importlib.resources import files
+from itertools import repeat
 from pathlib import Path
 from string import Template
 from typing import Annotated, Literal
@@ -68,10 +70,18 @@ def check(
         bool, typer.Option("--write", help="Also create, change and remove a disabled test person.")
     ] = False,
     only: Annotated[list[str] | None, typer.Option("--target", help="Only this target; may be repeated.")] = None,
+    group: Annotated[
+        str | None, typer.Option(help="The remote group that the test person joins. By default, one that is granted.")
+    ] = None,
+    record: Annotated[
+        Path | None, typer.Option(help="Save the exchange here, without secrets and others' personal data.")
+    ] = None,
 ) -> None:
     """Validate the config, then probe each target and say what to fix. Exits with 1 if there is a problem."""
     from gateway.config import load_config
-    from gateway.diagnosis import diagnose, look_at_store
+    from gateway.diagnosis.recording import FORMAT, Recorder
+    from gateway.diagnosis.store import look_at_store
+    from gateway.diagnosis.target import Scope, diagnose
     from gateway.port.tls import client_context
     from gateway.server import server_context
     from gateway.targets import Target
@@ -87,16 +97,39 @@ def check(
             server_context(loaded.tls)
         say(f"{config} is valid.")
         of_store, known = await look_at_store(loaded)
-        of_targets = await asyncio.gather(*(diagnose(t, known, write=write) for t in targets))
+        scopes = [
+            Scope(
+                write,
+                [*filter(None, [group]), *sorted(known.granted.get(t.name, set()) - {group})],
+                secrets.randbits(48),
+            )
+            for t in targets
+        ]
+        recorders = [Recorder(target) for target in targets] if record else []
+        of_targets = await asyncio.gather(*map(diagnose, targets, repeat(known), scopes))
         titles = ["store", *(f"{t.name} ({t.config.vendor}, {t.config.url})" for t in targets)]
         for title, findings in zip(titles, [of_store, *of_targets], strict=True):
             say(f"\n{title}")
             for level, message, fix in findings:
                 say(f"  {level:8}{message}" + f"\n          Fix: {fix}" * bool(fix))
+        if record:
+            documents = map(Recorder.document, recorders, scopes, of_targets)
+            recorded = {target.name: document for target, document in zip(targets, documents, strict=True)}
+            _save(record, json.dumps({"format": FORMAT, "targets": recorded}, indent=1))
+            say(f"\nThe exchange is in {record}. Read it before you send it to anyone.")
         return any(finding.level == "problem" for findings in [of_store, *of_targets] for finding in findings)
 
+    if record and (record.exists() or not record.parent.is_dir()):
+        stop(f"{record} exists already" if record.exists() else f"there is no directory {record.parent}")
     logs.configure("error")
     raise typer.Exit(Exit.REFUSED if run(work()) else Exit.DONE)
+
+
+def _save(path: Path, text: str) -> None:
+    try:
+        path.write_text(text + "\n", encoding="utf-8")
+    except OSError as error:
+        stop(f"cannot write {path}: {error.strerror}")
 
 
 def simulate(

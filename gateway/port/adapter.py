@@ -123,7 +123,7 @@ class Adapter(ABC):
     Config: ClassVar[type[TargetConfig]] = TargetConfig
     # The open questions on the vendor's page, each with what `check --write` says if `experiment` gives no answer.
     unconfirmed: ClassVar[Mapping[str, str]] = {}
-    # The JSON keys whose plain values describe the protocol or the equipment, and never a person. A recording keeps them.
+    # The JSON keys whose values describe the protocol or the equipment, and never a person. A recording keeps them.
     impersonal_keys: ClassVar[Collection[str]] = ()
 
     people: People | None = None

@@ -4,7 +4,7 @@ import gc
 import importlib
 
 for name in (
-    *("gateway.cli", "gateway.server", "gateway.diagnosis", "gateway.store.copies"),
+    *("gateway.cli", "gateway.server", "gateway.diagnosis.recording", "gateway.store.copies"),
     *("adapters.genetec", "adapters.twon", "adapters.tribefire"),
     *("aiosqlite", "sqlalchemy.dialects.sqlite", "sqlalchemy.dialects.postgresql", "rich.table", "uvloop"),
 ):

@@ -1,0 +1,1 @@
+"""`access-gateway check`: looking the store and the targets over, trying a test person, and recording it all."""

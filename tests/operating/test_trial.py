@@ -1,0 +1,83 @@
+"""`check --write` says of each step only what the target has confirmed, and `--record` keeps the exchange."""
+
+import re
+from pathlib import Path
+
+from gateway.config import adapter_class
+from simulators.genetec import seed
+from tests.operating.test_check import sections
+from tests.support.replay import load, replay
+from tests.support.site import VENDORS
+
+ROOT = Path(__file__).parents[2]
+
+
+async def check(site, *flags):
+    code, output = await site.command("check", "--config", site.config_path, "--write", *flags)
+    return code, output, sections(output)
+
+
+async def test_each_step_that_a_target_refuses_is_a_problem(site):
+    expected = {}
+
+    async def case(name, vendor, words, **fault):
+        (await site.add(name, vendor)).inject("error", **{"status": 400, "writes_only": True} | fault)
+        expected[name] = words
+
+    await case("create", "genetec", "problem the test person was not created", match="NewEntity(Cardholder")
+    await case("card", "genetec", "problem a card: not given", match="RawCardCredentialFormat")
+    await case("wiegand", "genetec", "problem a Wiegand card: not given", match="WiegandStandard")
+    await case("pin", "genetec", "problem a PIN: not given", match="KeypadCredentialFormat")
+    await case("zero", "genetec", "warning a PIN with a leading zero: not given", match="KeypadCredentialFormat(0")
+    await case("plate", "genetec", "problem a plate: not given", match="LicensePlateCredentialFormat")
+    await case("join", "genetec", "problem a membership of 'Employees': not given", match=seed.EMPLOYEES)
+    await case("leave", "genetec", "problem a membership of 'Employees': not ended", match=seed.EMPLOYEES, skip=1)
+    await case("doors", "2n", "problem the doors were not read", match="switch/caps", writes_only=False)
+    await case("unit-card", "2n", "problem a card: not given", match_body='"04')
+    await case("unit-revoke", "2n", "problem a card: not revoked", match="dir/update", skip=1)
+    await case("unit-remove", "2n", "problem the test person was not removed", match="dir/delete")
+    await case("store-card", "tribefire", "problem a card: not given", match_body='"04')
+    code, _, report = await check(site, "--group", "Employees")
+    assert {name: report[name] for name, words in expected.items() if words not in report[name]} == {}
+    assert code == 1 and "a card: given" not in report["card"] + report["unit-card"] + report["store-card"]
+
+
+async def test_a_target_that_takes_no_credential_fails_the_check(site):
+    (await site.add("hq")).inject("error", status=500, match="CredentialFormat", writes_only=True)
+    code, output, _ = await check(site)
+    assert code == 1 and "read back and revoked" not in output
+    assert "a membership: not tried" in output and await site.systems["hq"].people() == []
+
+
+async def test_each_open_question_of_a_vendors_page_is_answered_or_said_not_to_be(site):
+    for name in VENDORS:
+        await site.add(name)
+    code, output, report = await check(site, "--group", "Employees")
+    assert code == 0 and output.count("given, read back and ended") == 2, output
+    for name, vendor in VENDORS.items():
+        page = (ROOT / "docs" / "vendors" / f"{vendor}.md").read_text().partition("## Unconfirmed")[2]
+        questions = re.findall(r"^\| (.*?) \|", page, re.M)[1:]
+        assert questions == list(adapter_class(vendor).unconfirmed)
+        assert [q for q in questions if report[name].count(f"{q}: ") != 1] == []
+        assert "a Wiegand card: given, read back and revoked" in report[name]
+
+
+async def test_a_recording_tells_nothing_of_others_and_replays_to_the_same_findings(site, alternate):
+    telling = {"name": "Ysolde Quarrington", "email": "ysolde@example.net", "card": "04D1CEC0FFEE42", "pin": "74920155"}
+    secret = {"username": "svc-gatehouse", "password": "pa$$ wörd/9174"}
+    others = []
+    for name in VENDORS:
+        simulator = await site.add(name, alternate=alternate, events=True, **secret)
+        others.append(await site.systems[name].add(**telling, number="8812"))
+        site.systems[name].lets_in(telling["card"])
+        simulator.switches.username, simulator.switches.password = secret.values()
+    code, output, _ = await check(site, "--group", "Employees", "--record", "exchange.json")
+    assert code == 0, output
+    saved = (site.directory / "exchange.json").read_text().casefold()
+    planted = ["Ysolde", "Quarrington", "D1CEC0FFEE42", "74920155", "gatehouse", "wörd", "w\\u00f6rd", "127.0.0.1"]
+    assert [each for each in (*planted, *others[:2]) if each.casefold() in saved] == []
+    for name, recorded in load(site.directory / "exchange.json").items():
+        findings, unrecorded = await replay(name, recorded)
+        assert unrecorded == []
+        assert [[level, message] for level, message, _ in findings] == recorded["findings"]
+    assert (await check(site, "--record", "exchange.json"))[0] == 2
