@@ -44,6 +44,7 @@ class Scrubber:
         # What was replaced: ids, which later requests may name, and any text, which a finding may quote.
         self._their_ids: dict[str, str] = {}
         self._their_texts: dict[str, str] = {}
+        self._harmless: set[str] = set()
 
     def exchange(self, path: str, body: str, reply: str, *, write: bool) -> tuple[str, str, str]:
         named = {guid.lower() for guid in _GUID.findall(unquote(path) + body)}
@@ -56,7 +57,9 @@ class Scrubber:
             document = json.loads(reply)
         except ValueError:
             return path, body, self.words(reply)
-        scrubbed = self._value(document, "", ours=bool(named) and named <= self._our_ids and not write)
+        scrubbed = self._value(
+            document, "id" if write else "", ours=bool(named) and named <= self._our_ids and not write
+        )
         return path, body, json.dumps(scrubbed, ensure_ascii=False)
 
     def words(self, text: str) -> str:
@@ -72,7 +75,7 @@ class Scrubber:
 
     def finding(self, text: str) -> str:
         """Our own wording, which may quote the target's."""
-        for theirs in sorted(self._their_texts, key=len, reverse=True):
+        for theirs in sorted(self._their_texts.keys() - self._harmless, key=len, reverse=True):
             text = text.replace(theirs, self._their_texts[theirs])
         return self._without_secrets(text)
 
@@ -87,7 +90,7 @@ class Scrubber:
 
     def _without_secrets(self, text: str) -> str:
         for secret in self._secrets:
-            # One that the config also uses as a plain word, such as an access's name, cannot be hidden anyway.
+            # A short one may be part of any word. It is masked in the login, and unknown words are replaced anyway.
             for spelled in {secret, quote(secret, safe=""), json.dumps(secret)[1:-1]} if len(secret) > 5 else ():
                 text = text.replace(spelled, MASK)
         return text
@@ -99,10 +102,9 @@ class Scrubber:
             if marked or identities or "_type" in value:
                 wrapper = ours and value.keys() <= {"_type", "value"}
                 ours = marked or wrapper or any(each.lower() in self._our_ids for each in identities)
-            # A wrapped id is still an id.
-            inner = key if value.keys() == {"_type", "value"} else None
+            wrapped = value.keys() == {"_type", "value"}
             return {
-                self._key(name): self._value(item, inner if inner and name == "value" else name, ours=ours)
+                self._key(name): self._value(item, self._place(key, name, wrapped=wrapped), ours=ours)
                 for name, item in value.items()
             }
         if isinstance(value, list):
@@ -112,6 +114,13 @@ class Scrubber:
         if isinstance(value, bool) or value in (None, 0) or ours or key in self._impersonal or key in _IDENTITY_KEYS:
             return value
         return int(self._lookalike(str(int(value)))) or 1
+
+    def _place(self, parent: str, name: str, *, wrapped: bool) -> str:
+        """The name by which a value is judged: an error's `code` is harmless, and a keypad's is not."""
+        if wrapped and name == "value":
+            return parent
+        dotted = f"{parent.rpartition('.')[2]}.{name}"
+        return dotted if dotted in self._impersonal else name
 
     def _key(self, name: str) -> str:
         """A map may have people for keys, which the protocol's own keys do not look like."""
@@ -124,6 +133,7 @@ class Scrubber:
         if text in ("", "0") or (key in _IDENTITY_KEYS and text.isdecimal()):
             return text
         if key in self._impersonal or (ours and not is_prose):
+            self._harmless.add(text)
             return _GUID.sub(lambda found: self._id(found[0]), self._without_secrets(text))
         if date := _DATE.fullmatch(text):
             return text if text[:4] in ("0001", "9999") else "2001-01-01" + "T00:00:00" * bool(date[1]) + date[2]

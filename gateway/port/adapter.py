@@ -124,6 +124,7 @@ class Adapter(ABC):
     # The open questions on the vendor's page, each with what `check --write` says if `experiment` gives no answer.
     unconfirmed: ClassVar[Mapping[str, str]] = {}
     # The JSON keys whose values describe the protocol or the equipment, and never a person. A recording keeps them.
+    # `error.code` stands for `code` within `error` only.
     impersonal_keys: ClassVar[Collection[str]] = ()
 
     people: People | None = None

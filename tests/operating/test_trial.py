@@ -70,11 +70,24 @@ async def test_a_recording_tells_nothing_of_others_and_replays_to_the_same_findi
         simulator = await site.add(name, alternate=alternate, events=True, **secret)
         others.append(await site.systems[name].add(**telling, number="8812"))
         site.systems[name].lets_in(telling["card"])
+        if name == "lobby":
+            await site.systems[name].update(others[-1], access={"code": ["58203317", "", "", ""]})
+            site.systems[name].lets_in(pin=telling["pin"])
         simulator.switches.username, simulator.switches.password = secret.values()
     code, output, _ = await check(site, "--group", "Employees", "--record", "exchange.json")
     assert code == 0, output
     saved = (site.directory / "exchange.json").read_text().casefold()
-    planted = ["Ysolde", "Quarrington", "D1CEC0FFEE42", "74920155", "gatehouse", "wörd", "w\\u00f6rd", "127.0.0.1"]
+    planted = [
+        "Ysolde",
+        "Quarrington",
+        "D1CEC0FFEE42",
+        "74920155",
+        "58203317",
+        "gatehouse",
+        "wörd",
+        "w\\u00f6rd",
+        "127.0.0.1",
+    ]
     assert [each for each in (*planted, *others[:2]) if each.casefold() in saved] == []
     for name, recorded in load(site.directory / "exchange.json").items():
         findings, unrecorded = await replay(name, recorded)
