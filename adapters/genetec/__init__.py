@@ -18,6 +18,7 @@ from gateway.port import Adapter, Capabilities, Finding, Link, Record
 
 class GenetecAdapter(Adapter):
     Config = GenetecConfig
+    unconfirmed, impersonal_keys = checks.UNCONFIRMED, checks.IMPERSONAL_KEYS
 
     def __init__(self, config: GenetecConfig, link: Link, site: str) -> None:
         self._client = Client(config, link.bulk)

@@ -10,6 +10,22 @@ from gateway.port import Finding
 
 _LOGIN = 'check username and password, and that the account is local and may "Log on using the SDK"'
 _LICENCE = "have the SDK certificate of this application id added to the site's licence"
+UNCONFIRMED = {
+    "Whether a failed request is undone as a whole": "the trial did not get that far",
+    "Whether dates in the past are accepted": "the trial did not get that far",
+    "Whether `\\-`, a leading `$`, non-Latin names and empty values are stored as meant": (
+        "see the four lines above that try them"
+    ),
+    "Whether PINs and plates can be read": "it is not tried",
+    "Whether several values can be searched for at once (`UniqueIds@a@b`)": "it is not tried",
+    "How soon a search finds a credential that an operator has just made": "it takes an operator",
+    "What a refused search means": "it is not tried",
+    "Whether `Deactivate()` changes a `State` of `Expired`": "it is not tried",
+    "Which login faults are 401 and which 403": "a wrong login could lock the account",
+    "Whether `Ok` means that a door opened": "it would open a door",
+    "Whether an operation can write a custom field": "it would change a field of the site's",
+}
+IMPERSONAL_KEYS = ("Status", "SdkErrorCode", "State", "EntityType", "Type")
 
 
 def advise(failure: Failure) -> str | None:
@@ -74,7 +90,7 @@ async def experiment(client: Client, guid: str) -> list[Finding]:
         findings.append(Finding("ok", f"{what}: works") if works else Finding("warning", f"{what}: does not work", fix))
     now = datetime.now(UTC).replace(microsecond=0)
     past, soon, later = (syntax.date(now + timedelta(days=days)) for days in (-30, 30, 60))
-    facts = {"dates in the past are accepted": await after(f"Status.Activate({past})") is not None}
+    facts = {"Whether dates in the past are accepted": await after(f"Status.Activate({past})") is not None}
     row = await after("Status.Deactivate()", f"Status.Deactivate({later})")
     facts["a date call enables a disabled person"] = bool(row and row["Status"]["State"] == "Active")
     row = await after("Status.Activate()", f"Status.Activate({soon},{later})")
@@ -82,7 +98,7 @@ async def experiment(client: Client, guid: str) -> list[Finding]:
     row = await after("Status.Deactivate()")
     facts["Deactivate() keeps the dates"] = bool(row and row["Status"]["ExpirationDate"])
     await after("FirstName=kept", f"Guid,entity={guid}", "NoSuchProperty=1")
-    facts["a failed request is undone as a whole"] = (await client.read([guid], ["FirstName"]))[guid][
+    facts["Whether a failed request is undone as a whole"] = (await client.read([guid], ["FirstName"]))[guid][
         "FirstName"
     ] != "kept"
-    return findings + [Finding("ok", f"{fact}: {'yes' if holds else 'no'}") for fact, holds in facts.items()]
+    return findings + [Finding.answer(fact, holds) for fact, holds in facts.items()]

@@ -14,6 +14,7 @@ from gateway.port import Adapter, Capabilities, Finding, Link, Record
 
 class TribefireAdapter(Adapter):
     Config = TribefireConfig
+    unconfirmed, impersonal_keys = checks.UNCONFIRMED, checks.IMPERSONAL_KEYS
 
     def __init__(self, config: TribefireConfig, link: Link, site: str) -> None:
         session = Session(config)

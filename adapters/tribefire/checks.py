@@ -13,6 +13,13 @@ _ADVICE = {
     "417": "the access is not deployed: deploy it in the Control Center",
     "login": "url must end in the services' path, usually /tribefire-services",
 }
+UNCONFIRMED = {
+    "Whether a failed bulk request is undone in a SQL store": "it is not tried",
+    "Whether searches ignore case": "the trial did not get that far",
+    "How SQL stores treat partitions": "the trial did not get that far",
+    "Which faults are the caller's": "it cannot be provoked",
+}
+IMPERSONAL_KEYS = ("_type", "_id", "_ref", "type")
 
 
 def advise(failure: Failure) -> str | None:
@@ -69,15 +76,14 @@ async def experiment(client: Client, entity_id: str) -> list[Finding]:
     global_id = str(entity.properties.get("globalId")) if entity else ""
     if not global_id.startswith("gw."):
         return [Finding("problem", "the store does not keep our globalId", "a lost reply could then create a twin")]
-    facts = {"searches ignore case": bool(await client.find(kind, {"where.globalId": global_id.upper(), "depth": 0}))}
+    facts = {
+        "Whether searches ignore case": bool(await client.find(kind, {"where.globalId": global_id.upper(), "depth": 0}))
+    }
     try:
         await client.call("GET", client.property(kind, entity_id, "globalId"))
-        facts["reading a property needs a partition"] = False
+        facts["How SQL stores treat partitions: reading a property needs a partition"] = False
     except TargetError as error:
         if error.failure.code is not Code.NOT_FOUND:
             raise
-        facts["reading a property needs a partition"] = True
-    return [
-        Finding("ok", f"{fact}: {'yes' if holds else 'no'}")
-        for fact, holds in ({"globalId is kept": True} | facts).items()
-    ]
+        facts["How SQL stores treat partitions: reading a property needs a partition"] = True
+    return [Finding.answer(fact, holds) for fact, holds in ({"globalId is kept": True} | facts).items()]

@@ -19,6 +19,7 @@ _USUAL_ACCESS = {"card": ["", ""], "pin": "", "licensePlates": ""}
 
 class TwoNAdapter(Adapter):
     Config = TwoNConfig
+    unconfirmed, impersonal_keys = checks.UNCONFIRMED, checks.IMPERSONAL_KEYS
 
     def __init__(self, config: TwoNConfig, link: Link, site: str) -> None:
         self._config, self._unit = config, Unit(most_entries=config.batch_size)

@@ -17,6 +17,19 @@ _ADVICE = {
     "10": f"the account lacks a privilege: give it System, Switch and the monitoring ones {_WHERE}",
     BASIC_IN_CLEAR: f"change url to https://, or set the service's authentication to Digest {_WHERE}",
 }
+UNCONFIRMED = {
+    "Whether a short array clears the other slots": "this model has no two card slots",
+    "How many entries and connections a unit takes": "it would load the unit",
+    "The form of `licensePlates`": "this model holds no plates",
+    "Whether a restore starts a new `series`": "it takes a restore",
+    "Whether a reply can leave out fields that were asked for": "it cannot be provoked",
+    "Whether history survives a restart": "it takes a restart",
+    "Whether failed logins lock the account": "it could lock the account",
+}
+IMPERSONAL_KEYS = (
+    *("error.code", "errors.code", "field", "series", "timestamp", "systemTime"),
+    *("variant", "swVersion", "switch", "mode", "type", "events"),
+)
 
 
 def advise(failure: Failure) -> str | None:
@@ -75,7 +88,10 @@ async def experiment(directory: Directory, uuid: str) -> list[Finding]:
     if len(access.get("card", ())) == 2:
         first, second = (uuid.replace("-", "")[2:] + end for end in ("01", "02"))
         facts["a card may have 32 digits"] = await after(card=[first, second]) is not None
-        facts["a short array clears the other slots"] = (await after(card=[first]) or {}).get("card") == [first, ""]
+        facts["Whether a short array clears the other slots"] = (await after(card=[first]) or {}).get("card") == [
+            first,
+            "",
+        ]
         if (await after(card=["", ""]) or {}).get("card") != ["", ""]:
             return [Finding("problem", "empty slots do not clear cards", "revocations will be reported as failed")]
     if "validTo" in access:
@@ -84,7 +100,7 @@ async def experiment(directory: Directory, uuid: str) -> list[Finding]:
         ) == "2200000000"
     if "licensePlates" in access:
         plates = f"T{uuid[-8:]},U{uuid[-8:]}"
-        facts["plates are a comma-separated list"] = (await after(licensePlates=plates) or {}).get(
+        facts["The form of `licensePlates`: a comma-separated list"] = (await after(licensePlates=plates) or {}).get(
             "licensePlates"
         ) == plates
-    return [Finding("ok", f"{fact}: {'yes' if holds else 'no'}") for fact, holds in facts.items()]
+    return [Finding.answer(fact, holds) for fact, holds in facts.items()]
