@@ -31,11 +31,12 @@ class Status(NamedTuple):
         return before_start if self.activation and now < self.activation else "Active"
 
     def describe(self, now: datetime, switches: GenetecSwitches) -> dict[str, Any]:
+        is_untyped = switches.expired_reads_never and self.state_at(now) == "Expired"
         return {
             "ActivationDate": self.activation and utc_date(self.activation),
             "ActivationType": "SpecificDate" if self.activation else "Never",
             "ExpirationDate": utc_date(self.expiration) if self.expiration and self.days is None else None,
-            "ExpirationType": self.expiration_type,
+            "ExpirationType": "Never" if is_untyped else self.expiration_type,
             "ExpirationDuration": self.days,
             "State": self.state_at(now, switches.state_before_start),
         }

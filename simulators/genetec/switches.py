@@ -44,6 +44,7 @@ class GenetecSwitches(Switches):
     # Cardholders and credentials.
     state_before_start: Literal["Active", "Inactive"] = "Active"
     accepts_past_dates: bool = True
+    expired_reads_never: bool = Field(default=False, description="On: once expired, ExpirationType reads Never")
     deactivate_keeps_dates: bool = True
     date_call_reenables: bool = True
     delete_takes_credentials: bool = False

@@ -35,6 +35,8 @@ PERSON.declare(
     limits=MapType(INTEGER, Simple.DECIMAL),
     anything=Simple.OBJECT,
 )
+CONTRACTOR = EntityType("example.Contractor", supertype=PERSON).declare(company=STRING)
+DOOR_GROUP = EntityType("example.DoorGroup", supertype=GROUP).declare(door=STRING)
 NOTE = EntityType("example.Note", STRING).declare(
     Property("text", STRING, mandatory=True), Property("code", STRING, unique=True)
 )
@@ -75,6 +77,6 @@ USER.declare(
 MEMBERSHIP_INVERSES = {(USER, "groups"): "users", (USER_GROUP, "users"): "groups"}
 
 MODELS = {
-    "demo": Model([GROUP, PERSON, NOTE, LOCKER, ARCHIVED_LOCKER], [STATUS]),
+    "demo": Model([GROUP, DOOR_GROUP, PERSON, CONTRACTOR, NOTE, LOCKER, ARCHIVED_LOCKER], [STATUS]),
     "auth": Model([IDENTITY, USER, USER_GROUP, ROLE, LOCALIZED_STRING, RESOURCE]),
 }

@@ -15,7 +15,7 @@ def is_admitted(store: Store, presentation: Presentation, now: datetime) -> bool
         name, credential = "plates", presentation.plate
     else:
         return False
-    candidates = store.tables[PERSON].candidates(name, credential)
+    candidates = [each for table in store.tables_of(PERSON) for each in table.candidates(name, credential)]
     return any(credential in person.values[name] and _is_current(person, now) for person in candidates)
 
 

@@ -26,6 +26,10 @@ class Sessions:
         self._switches = switches
         self._sessions: dict[str, _Session] = {}
 
+    @property
+    def open_count(self) -> int:
+        return len(self._sessions)
+
     def open(self, user: object, password: object) -> str:
         self._check_password(user, password)
         session_id = f"{datetime.now(UTC):%Y%m%d%H%M%S%f}"[:-3] + f"-{uuid.uuid4()}"
@@ -50,6 +54,9 @@ class Sessions:
             session_id = request.headers.get("gm-session-id")
         if session_id is None:
             raise Unsatisfied("MissingCredentials", "No credentials were found in the request")
+        if self._switches().auth_filter_faults:
+            self._switches().auth_filter_faults -= 1
+            raise Unsatisfied("AuthenticationFailure", "Internal error")
         self._touch(session_id)
         return session_id
 

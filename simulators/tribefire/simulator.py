@@ -95,7 +95,7 @@ class TribefireSimulator(Simulator[TribefireSwitches]):
             access: {t.signature: self.records(t.signature, access=access) for t in store.tables}
             for access, store in self._stores.items()
         }
-        return {**accesses, "failed_logins": self._sessions.failed_logins}
+        return {**accesses, "failed_logins": self._sessions.failed_logins, "open_sessions": self._sessions.open_count}
 
     def reset(self) -> None:
         self._sessions = Sessions(lambda: self.switches)

@@ -49,8 +49,8 @@ class Store:
         return [e for table in tables for e in table.candidates(name, value) if e.values[name] == value]
 
     def find(self, entity_type: EntityType, entity_id: Value, partition: str | None = None) -> Entity | None:
-        """Resolve a reference as a write does: of several entities with the id, any will do."""
-        found = self.holders(entity_type, "id", entity_id)
+        """Resolve a reference as a write does: by its concrete type. Of several entities with the id, any will do."""
+        found = [e for e in self.holders(entity_type, "id", entity_id) if entity_type.abstract or e.type is entity_type]
         if self.switches.partition_aware and partition not in (None, ANY_PARTITION):
             found = [entity for entity in found if entity.partition == partition]
         return found[0] if found else None
@@ -150,7 +150,8 @@ class Store:
     def _claim_id(self, entity_type: EntityType, entity_id: Value, partition: str | None) -> None:
         if entity_id is None:
             raise Refusal(500, "The id of a persistent entity cannot be null")
-        if any(entity.partition == partition for entity in self.holders(entity_type, "id", entity_id)):
+        holders = self.holders(entity_type, "id", entity_id)
+        if any(entity.partition == partition and entity.type is entity_type for entity in holders):
             raise Refusal(500, f"Another entity is already indexed as {entity_type.signature}[{entity_id}]")
         if isinstance(entity_id, Long):
             self._last_ids[entity_type] = max(self._last_ids[entity_type], entity_id)

@@ -36,6 +36,7 @@ class TribefireSwitches(Switches):
     fail_authorization: int = Field(default=0, ge=0, description="Calls still to get a 401 despite a good session")
 
     # The installation.
+    auth_filter_faults: int = Field(default=0, ge=0, description="Calls still to get a 401 from the filter's own fault")
     deployed: bool = True
     security_aspect: bool = Field(default=True, description="Whether mandatory and unique properties are checked")
     clock_offset_seconds: float = 0
