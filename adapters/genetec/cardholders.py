@@ -10,7 +10,7 @@ from adapters.genetec.credentials import LONGEST_PIN, Credential, Kind
 from adapters.genetec.markers import Markers
 from adapters.genetec.status import Validity
 from gateway.model.people import Person
-from gateway.port import Assignment, Profile, Record
+from gateway.port import Assignment, Link, Profile, Record
 
 # Notes in an assignment's memo.
 SWITCHED_OFF, NO_PAST_DATES = "switched_off", "no_past_dates"
@@ -65,7 +65,8 @@ def values_of(profile: Profile) -> list[tuple[Kind, str]]:
 
 
 class Cardholders:
-    def __init__(self, markers: Markers, attributes: Mapping[str, str]) -> None:
+    def __init__(self, markers: Markers, attributes: Mapping[str, str], link: Link) -> None:
+        self._link = link
         self._markers = markers
         self.custom_fields = {f"attributes.{name}": custom for name, custom in attributes.items()}
         self.text_fields = _TEXT | self.custom_fields
@@ -78,7 +79,9 @@ class Cardholders:
         text = {name: _as_text(row.get(vendor.lower())) for name, vendor in self.text_fields.items()}
         profile = Profile(
             text | {"marker": self._markers.marker(mark.tag)},
-            *status.read(row["status"], datetime.now(UTC), before_start=before_start),
+            *status.read(
+                row["status"], datetime.now(UTC), status.lead(self._link.clock_skew), before_start=before_start
+            ),
             cards=frozenset(credential.label for credential in held if credential.kind == "card"),
             pin=pin_of(held),
             plates=frozenset(credential.label for credential in held if credential.kind == "plate"),
@@ -119,6 +122,7 @@ class Cardholders:
                 Validity(person.active, person.valid_from, person.valid_until),
                 validity(record.profile) if record else None,
                 datetime.now(UTC),
+                status.lead(self._link.clock_skew),
                 past_dates=NO_PAST_DATES not in assignment.memo,
             ),
             cards=frozenset(cards | {credential.label for credential in others if credential.kind == "card"}),

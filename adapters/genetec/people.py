@@ -35,7 +35,7 @@ class GenetecPeople:
     def __init__(self, client: Client, site: str) -> None:
         self._client = client
         self._markers = Markers(site)
-        self._cardholders = Cardholders(self._markers, client.config.attributes)
+        self._cardholders = Cardholders(self._markers, client.config.attributes, client.channel.link)
         self.groups = RemoteGroups(self.find_groups)
         # An earlier process may have died in the middle of a create.
         self._experience = Experience(searchable_at=time.monotonic() + client.config.search_delay)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from adapters.genetec import credentials, lookup, status, syntax
 from adapters.genetec.cardholders import Cardholder, Cardholders
@@ -28,7 +28,7 @@ class GenetecSearch:
 
     def __init__(self, client: Client, site: str) -> None:
         self._client, self._markers = client, Markers(site)
-        self._cardholders = Cardholders(self._markers, {})  # Visitors lack the cardholders' custom fields.
+        self._cardholders = Cardholders(self._markers, {}, client.channel.link)  # Visitors lack custom fields.
 
     async def find(self, question: Question) -> list[Record]:
         try:
@@ -77,7 +77,10 @@ class GenetecSearch:
             if not (syntax.guid(holder) or str(holder).replace("-", "") == "0" * 32) or not _has_state(row):
                 raise unreadable("a credential came without its holder or state")
             found[guid] = credentials.parse(row, self._markers)
-            if row["Status"]["State"] == "Inactive" and status.read(row["Status"], _now(), before_start=True).active:
+            if (
+                row["Status"]["State"] == "Inactive"
+                and status.read(row["Status"], _now(), timedelta(0), before_start=True).active
+            ):
                 found[guid].state = "Active"  # It may only be waiting for its start.
         return found
 

@@ -225,7 +225,13 @@ class Writer:
 
     def _holder_part(self, job: _Job, before: list[str], wanted: Validity, after: list[str]) -> list[_Part]:
         memo = job.assignment.memo
-        calls = status.calls(validity(job.held), wanted, self._now, past_dates=NO_PAST_DATES not in memo)
+        calls = status.calls(
+            validity(job.held),
+            wanted,
+            self._now,
+            status.lead(self._client.channel.link.clock_skew),
+            past_dates=NO_PAST_DATES not in memo,
+        )
         job.sent_past_date = bool(calls) and wanted.has_past_date(self._now) and NO_PAST_DATES not in memo
 
         def done(_: Row) -> None:

@@ -42,6 +42,9 @@ class TribefireAdapter(Adapter):
     async def probe(self) -> None:
         await checks.probe(self._client)
 
+    async def close(self) -> None:
+        await self._client.session.end(self._client.channel)
+
     def advise(self, failure: Failure) -> str | None:
         return checks.advise(failure)
 

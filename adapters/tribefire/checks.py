@@ -72,7 +72,7 @@ async def inspect(client: Client) -> list[Finding]:
 
 async def experiment(client: Client, entity_id: str) -> list[Finding]:
     kind = client.config.people.type if client.config.people else ""
-    entity = await client.get(kind, entity_id, {"depth": 0})
+    entity = await client.get_by_key(kind, entity_id, {"depth": 0})
     global_id = str(entity.properties.get("globalId")) if entity else ""
     if not global_id.startswith("gw."):
         return [Finding("problem", "the store does not keep our globalId", "a lost reply could then create a twin")]

@@ -13,6 +13,7 @@ from pydantic_core import to_json
 from adapters.tribefire import gm
 from adapters.tribefire.bodies import is_integer
 from adapters.tribefire.config import TribefireConfig
+from adapters.tribefire.keys import type_and_id
 from gateway.model.errors import Code, TargetError, Unanswered
 from gateway.model.operations import MASK
 from gateway.port import Channel, Reply, Request, invalid, unreadable
@@ -47,6 +48,12 @@ class Session:
                     self._id = None
                     self._id = await self._log_in(channel)
         return self._id or ""
+
+    async def end(self, channel: Channel) -> None:
+        """It would otherwise last for a day."""
+        if session_id := self._id:
+            self._id = None
+            await channel.send(Request("POST", "/api/v1/logout", b"{}", _HEADERS | {"gm-session-id": session_id}))
 
     async def _log_in(self, channel: Channel) -> str:
         body = to_json({"user": self._config.username, "password": self._config.password.get_secret_value()})
@@ -120,6 +127,21 @@ class Client:
             return None
         return gm.as_entity(found)
 
+    async def get_by_key(self, configured: str, key: str, options: Mapping[str, Any]) -> gm.Entity | None:
+        """A read includes subtypes, and fails if one of their instances has the same id."""
+        kind, entity_id = type_and_id(key, configured)
+        try:
+            return await self.get(kind, entity_id, options)
+        except TargetError as error:
+            if isinstance(error, Unanswered) or error.failure.vendor_code not in ("400", "500"):
+                raise
+            if not is_integer(entity_id):
+                raise
+            sharing = await self.find(kind, {**options, "where.id": f"{entity_id}L"})
+            if len(exact := [entity for entity in sharing if entity.type == kind]) > 1 or len(sharing) < 2:
+                raise
+            return exact[0] if exact else None
+
     async def find(self, kind: str, options: Mapping[str, Any]) -> list[gm.Entity]:
         partition = {"where.partition": self.config.partition} if self.config.partition else {}
         found = await self.call("GET", self.entities(kind), {**EXPLICIT, **partition, **options})
@@ -149,7 +171,8 @@ class Client:
         text = details.get("message") or why.get("text") or f"tribefire answered HTTP {reply.status}"
         message = self.channel.link.scrub(text, *secrets)
         if reply.status == 401 and why:
-            return self.channel.login.refused(message, "401")
+            # The login has just been accepted, and the server's filter reports its own faults in this way.
+            return TargetError(Code.UPSTREAM_ERROR, message, None, "401")
         # The server's own failure report is an answer; a bare 5xx may come from anything on the way.
         kind = Unanswered if reply.status >= 500 and not details.keys() & {"tracebackId", "_type"} else TargetError
         return kind(_CODES.get(reply.status, Code.UPSTREAM_ERROR), message, None, str(reply.status))

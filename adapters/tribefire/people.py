@@ -11,6 +11,7 @@ from adapters.tribefire import gm
 from adapters.tribefire.bodies import Body
 from adapters.tribefire.client import Client
 from adapters.tribefire.config import PeopleConfig
+from adapters.tribefire.keys import key_of, type_and_id
 from adapters.tribefire.profiles import SET_ASIDE_GROUP, Profiles
 from adapters.tribefire.reading import PAGE, Reader
 from gateway.model.errors import Code, Failure, TargetError, Unanswered
@@ -53,12 +54,14 @@ class TribefirePeople:
             if entity and not self._is_theirs(entity, assignment):
                 entity = None
             if entity is None and assignment.tag and (assignment.in_doubt or assignment.remote_id):
-                global_id = self._profiles.global_id(assignment.tag)
-                found = await self._client.find(self._type, {"where.globalId": global_id, "order-by": "id", "depth": 1})
-                entity = next((each for each in found if each.properties.get("globalId") == global_id), None)
+                ours = self._profiles.global_id(assignment.tag)
+                # An adopted entity keeps its own globalId, and an earlier link to it may lack its type.
+                for global_id in dict.fromkeys((ours, assignment.memo.get(_IDENTITY, ours))):
+                    entity = entity or await self._with_global_id(global_id)
             self._profiles.note_attributes(assignment)
             if entity is None:
                 return None
+            self._type_earlier_notes(assignment, entity)
             record, identity = self._profiles.record(entity), entity.properties.get("globalId")
             marked = record.tag is not None and record.tag == assignment.tag
             record.verified = marked or (identity is not None and identity == assignment.memo.get(_IDENTITY))
@@ -77,11 +80,9 @@ class TribefirePeople:
     async def write(self, changes: Sequence[Change]) -> list[Written]:
         results = [Written(change.remote_id) for change in changes]
         wanted_groups = {group for change in changes if change.profile for group in change.profile.groups}
-        group_ids = {
-            group: await self._client.typed_id(self._config.group_type or "", group) for group in wanted_groups
-        }
+        stubs = {group: await self._group_stub(group) for group in wanted_groups}
         values = [
-            self._profiles.changes(change.record, change.profile, group_ids) if change.profile else None
+            self._profiles.changes(change.record, change.profile, stubs) if change.profile else None
             for change in changes
         ]
         items = list(zip(changes, values, results, strict=True))
@@ -121,7 +122,7 @@ class TribefirePeople:
         for name in names:
             groups = await self._client.find(kind, {f"where.{name_property}": name, "depth": 0})
             found[name] = pick_group(
-                name, {str(group.id): str(group.properties.get(name_property)) for group in groups}
+                name, {key_of(group, kind): str(group.properties.get(name_property)) for group in groups}
             )
             if not groups and await self.name_groups([name]):
                 found[name] = name
@@ -131,17 +132,33 @@ class TribefirePeople:
         names: dict[str, str] = {}
         for group_id in ids if self._config.group_type else ():
             try:
-                group = await self._client.get(self._config.group_type or "", group_id, {"depth": 0})
+                group = await self._client.get_by_key(self._config.group_type or "", group_id, {"depth": 0})
             except TargetError as error:
                 if error.failure.vendor_code not in (None, "400", "500") or isinstance(error, Unanswered):
                     raise
                 continue  # It cannot be an id of this type.
             names |= (
                 {group_id: str(group.properties.get(self._config.group_name))}
-                if group and str(group.id) == group_id
+                if group and key_of(group, self._config.group_type) == group_id
                 else {}
             )
         return names
+
+    async def _with_global_id(self, global_id: str) -> gm.Entity | None:
+        found = await self._client.find(self._type, {"where.globalId": global_id, "order-by": "id", "depth": 1})
+        return next((each for each in found if each.properties.get("globalId") == global_id), None)
+
+    def _type_earlier_notes(self, assignment: Assignment, entity: gm.Entity) -> None:
+        """The first release noted a subtype's group by its bare id, by which its membership could not be ended."""
+        for group in gm.members(entity.properties.get(self._config.fields.groups or "")):
+            note = f"group:{gm.plain(group.properties.get(self._config.group_name))}"
+            if assignment.memo.get(note) == str(group.id) and note.removeprefix("group:") not in assignment.groups:
+                key = key_of(group, self._config.group_type)
+                assignment.memo |= {f"former:{key}": key} if key != str(group.id) else {}
+
+    async def _group_stub(self, key: str) -> dict[str, Any]:
+        kind, group_id = type_and_id(key, self._config.group_type)
+        return {"_type": kind, "id": await self._client.typed_id(kind, group_id)}
 
     def _is_theirs(self, entity: gm.Entity, assignment: Assignment) -> bool:
         global_id = str(entity.properties.get("globalId"))
@@ -153,7 +170,7 @@ class TribefirePeople:
         back = [assignment for assignment in assignments if assignment.person and assignment.set_aside]
         ids = {group for assignment in back for group in _groups_set_aside(assignment)}
         for group in ids:
-            if not await self._client.get(self._config.group_type or "", group, {"depth": 0}):
+            if not await self._client.get_by_key(self._config.group_type or "", group, {"depth": 0}):
                 for assignment in back:
                     assignment.set_aside.pop(SET_ASIDE_GROUP + group, None)
 
@@ -168,8 +185,9 @@ class TribefirePeople:
                 )
             if given:
                 positions.append((written, body.count))
+                kind = type_and_id(change.remote_id or "", self._type)[0]
                 entities.append(
-                    body.entity(self._type, change.record.native.id if change.record else None, given | partition)
+                    body.entity(kind, change.record.native.id if change.record else None, given | partition)
                 )
         if not entities:
             return
@@ -187,19 +205,18 @@ class TribefirePeople:
         if not isinstance(ids, list) or len(ids) != body.count:
             raise unreadable("its ids do not match the request")
         for written, position in positions:
-            written.remote_id = str(gm.plain(ids[position]))
+            written.remote_id = written.remote_id or str(gm.plain(ids[position]))
 
     async def _finish(self, item: tuple[Change, dict[str, Any] | None, Written]) -> None:
         change, values, written = item
         if written.failure:
             return
+        kind, entity_id = type_and_id(written.remote_id or "", self._type)
         try:
             if values is None:
-                await self._client.call(
-                    "DELETE", self._client.entities(self._type, written.remote_id or ""), may_grant=False
-                )
+                await self._client.call("DELETE", self._client.entities(kind, entity_id), may_grant=False)
             for name in [name for name, value in (values or {}).items() if value is None and change.record]:
-                await self._client.call("PUT", self._client.property(self._type, written.remote_id, name), body=None)
+                await self._client.call("PUT", self._client.property(kind, entity_id, name), body=None)
             written.acknowledged = True
         except TargetError as error:
             if not _is_refusal(error):

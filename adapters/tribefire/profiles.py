@@ -5,6 +5,7 @@ from typing import Any
 
 from adapters.tribefire import bodies, gm
 from adapters.tribefire.config import PeopleConfig
+from adapters.tribefire.keys import key_of
 from gateway.model.people import Person
 from gateway.port import Assignment, Profile, Record
 
@@ -24,6 +25,9 @@ class Profiles:
 
     def global_id(self, tag: str) -> str:
         return self._prefix + tag
+
+    def key(self, entity: gm.Entity) -> str:
+        return key_of(entity, self._config.type)
 
     def is_loaded(self, entity: gm.Entity) -> bool:
         return all(name in entity.properties for name in self._config.properties)
@@ -58,11 +62,14 @@ class Profiles:
             valid_until=moment(fields.valid_until),
             cards=frozenset(map(str, value(fields.cards) or ())),
             plates=frozenset(map(str, value(fields.plates) or ())),
-            groups=frozenset(str(group.id) for group in gm.members(entity.properties.get(fields.groups or ""))),
+            groups=frozenset(
+                key_of(group, self._config.group_type)
+                for group in gm.members(entity.properties.get(fields.groups or ""))
+            ),
         )
         tag = self.tag_of(entity)
         manager = "another site's gateway" if global_id.startswith("gw.") and not tag else None
-        return Record(str(entity.id), profile, tag is not None, tag, manager, native=entity)
+        return Record(self.key(entity), profile, tag is not None, tag, manager, native=entity)
 
     def plan(self, assignment: Assignment, person: Person, groups: frozenset[str]) -> tuple[Profile, list[str]]:
         fields, warnings = self._fields, []
@@ -97,7 +104,7 @@ class Profiles:
         if assignment.person and self._fields.attributes:
             assignment.memo.update((_OUR_KEY + key, "") for key in assignment.person.attributes)
 
-    def changes(self, record: Record | None, wanted: Profile, group_ids: dict[str, int | str]) -> dict[str, Any]:
+    def changes(self, record: Record | None, wanted: Profile, group_stubs: dict[str, dict[str, Any]]) -> dict[str, Any]:
         """The properties to set, as plain JSON; None for one to clear."""
         fields = self._fields
         changed = (record.profile if record else Profile()).differences(wanted)
@@ -114,7 +121,7 @@ class Profiles:
             "valid_until": wanted.valid_until and bodies.date(wanted.valid_until),
             "cards": sorted(wanted.cards),
             "plates": sorted(wanted.plates),
-            "groups": [{"_type": self._config.group_type, "id": group_ids[group]} for group in sorted(wanted.groups)],
+            "groups": [dict(group_stubs[group]) for group in sorted(wanted.groups)],
         }
         found |= {
             getattr(fields, name): value

@@ -21,8 +21,8 @@ class Reader:
         # An id, and where it last stood in the order of ids.
         self._landmark = (0, 0)
 
-    async def get(self, entity_id: object) -> gm.Entity | None:
-        return await self._client.get(self._type, entity_id, EXPLICIT | {"depth": 1})
+    async def get(self, key: str) -> gm.Entity | None:
+        return await self._client.get_by_key(self._type, key, EXPLICIT | {"depth": 1})
 
     async def page(self, start: int, depth: int = 1, size: int = PAGE) -> list[gm.Entity]:
         return await self._client.find(
@@ -31,7 +31,7 @@ class Reader:
 
     async def loaded(self, entity: gm.Entity) -> gm.Entity | None:
         """An entity that a reply first names as another's reference may be cut off there. None if it is gone."""
-        return entity if self._profiles.is_loaded(entity) else await self.get(entity.id)
+        return entity if self._profiles.is_loaded(entity) else await self.get(self._profiles.key(entity))
 
     async def salvaged_page(self, start: int, salvage: Salvage) -> tuple[list[gm.Entity], list[str], bool]:
         """The entities that can be read, the ids of those that cannot, and whether more may follow."""
@@ -39,7 +39,7 @@ class Reader:
 
         async def send(some: Sequence[str]) -> None:
             listed = await self.page(start + ids.index(some[0]), size=len(some)) if len(some) > 1 else []
-            ready = {str(entity.id): entity for entity in listed if self._profiles.is_loaded(entity)}
+            ready = {self._profiles.key(entity): entity for entity in listed if self._profiles.is_loaded(entity)}
             found.extend(filter(None, [ready.get(each) or await self.get(each) for each in some]))
 
         try:
@@ -48,16 +48,16 @@ class Reader:
             if not may_be_one_record(error):
                 raise
             # Without its collections and references, even a troublesome entity shows its id.
-            ids = [str(entity.id) for entity in await self.page(start, depth=0)]
+            ids = [self._profiles.key(entity) for entity in await self.page(start, depth=0)]
             await salvage.recover(ids, send, error)
         else:
-            ids = [str(entity.id) for entity in page]
+            ids = [self._profiles.key(entity) for entity in page]
             found += filter(self._profiles.is_loaded, page)
             if found:
                 salvage.succeeded()
             for entity in page:
                 if not self._profiles.is_loaded(entity):
-                    await salvage.read([str(entity.id)], send)
+                    await salvage.read([self._profiles.key(entity)], send)
         return found, [each for each in ids if each in salvage.failed], len(ids) >= PAGE
 
     async def walk(self, *order: str, direction: str = "ascending", size: int = PAGE) -> AsyncIterator[gm.Entity]:
@@ -103,7 +103,7 @@ class Reader:
                     raise
                 break  # The fault may be a neighbour's.
             self._landmark = (page[0].id, start) if page else (close[0], start // 2)
-            found |= {str(e.id): e for e in page if str(e.id) in ids and self._profiles.is_loaded(e)}
+            found |= {key: e for e in page if (key := self._profiles.key(e)) in ids and self._profiles.is_loaded(e)}
             rest = [number for number in waiting if not (page and page[0].id <= number <= page[-1].id)]
             waiting, misses = rest, misses + (len(rest) == len(waiting))
         return found | await self.fetch_singly([each for each in ids if each not in found])

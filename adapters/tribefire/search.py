@@ -28,7 +28,7 @@ class _Index:
     """The entities without our mark, as they were last read: side by side, a credential's key and who had it."""
 
     keys: "array[int]" = field(default_factory=lambda: array("I"))
-    ids: list[int | str] = field(default_factory=list)
+    ids: list[str] = field(default_factory=list)
     entities: int = 0
     stale_at: float = 0.0
 
@@ -52,7 +52,7 @@ class TribefireSearch:
             found = await self._read(self._reader.walk("id") if question.thorough else self._unmarked(), keys, ids)
         else:
             found = []
-            ids |= {str(holder) for key, holder in zip(index.keys, index.ids, strict=True) if key in keys}
+            ids |= {holder for key, holder in zip(index.keys, index.ids, strict=True) if key in keys}
         ids -= {record.remote_id for record in (*found, *question.known)}
         return found + [self._record(entity) for entity in (await self._reader.fetch(ids)).values()]
 
@@ -88,12 +88,12 @@ class TribefireSearch:
             if (entity := await self._reader.loaded(listed)) is None:
                 continue
             held = {_key(credential) for credential in self._credentials(entity)}
-            if held & keys or str(entity.id) in suspects:
+            if held & keys or self._profiles.key(entity) in suspects:
                 found.append(self._record(entity))
             if not self._profiles.tag_of(entity):
                 index.entities += 1
                 index.keys.extend(held)
-                index.ids += [entity.id] * len(held)
+                index.ids += [self._profiles.key(entity)] * len(held)
         index.stale_at = time.monotonic() + (time.monotonic() - started) * _REUSE
         self._index = index if index.entities > WORTH_AN_INDEX else _Index()
         return found

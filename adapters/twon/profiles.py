@@ -18,6 +18,7 @@ from gateway.port import Assignment, Plan, Profile, Record
 
 _LAST_SECOND = 2**31 - 1
 _NAME_BYTES = 63
+_FORBIDDEN_IN_NAMES = str.maketrans("/<>", "-()")
 _MOST_PLATES, _PLATES_LENGTH = 20, 255
 _PLATE = re.compile(r"[A-Z0-9]{1,10}")
 _ACCESS = ("card", "pin", "code", "licensePlates", "validFrom", "validTo", "accessPoints")
@@ -124,8 +125,11 @@ class Profiles:
         return seconds if isinstance(self._access["validFrom"], int) else str(seconds)
 
     def _text(self, person: Person, warnings: list[str]) -> dict[str, str]:
-        name = person.name.encode()[:_NAME_BYTES].decode(errors="ignore").rstrip()
-        if name != person.name:
+        allowed = person.name.translate(_FORBIDDEN_IN_NAMES)
+        if allowed != person.name:
+            warnings.append("name: the unit forbids /, < and >, so they became -, ( and )")
+        name = allowed.encode()[:_NAME_BYTES].decode(errors="ignore").rstrip()
+        if name != allowed:
             warnings.append(f"name: cut to the unit's {_NAME_BYTES} bytes")
         text = {"marker": self._owner, "name": name, "email": person.email or ""}
         if "," in text["email"]:
