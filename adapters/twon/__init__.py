@@ -19,7 +19,8 @@ _USUAL_ACCESS = {"card": ["", ""], "pin": "", "licensePlates": ""}
 
 class TwoNAdapter(Adapter):
     Config = TwoNConfig
-    unconfirmed, impersonal_keys = checks.UNCONFIRMED, checks.IMPERSONAL_KEYS
+    unconfirmed = checks.UNCONFIRMED
+    impersonal_keys = checks.IMPERSONAL_KEYS
 
     def __init__(self, config: TwoNConfig, link: Link, site: str) -> None:
         self._config, self._unit = config, Unit(most_entries=config.batch_size)

@@ -8,6 +8,43 @@ from adapters.twon.directory import Directory
 from gateway.model.errors import Failure, TargetError
 from gateway.port import Finding, unreadable
 
+UNCONFIRMED = {
+    "Whether a short array clears the other slots": "it takes a model with two card slots",
+    "How many entries and connections a unit takes": "finding out would overload the unit",
+    "The form of `licensePlates`": "it takes a model that holds plates, and accepts the list",
+    "Whether a restore starts a new `series`": "it takes a restore",
+    "Whether a reply can leave out fields that were asked for": "one entry cannot show that it never does",
+    "Whether history survives a restart": "it takes a restart",
+    "Whether failed logins lock the account": "trying could lock the account",
+}
+# Not `code`: besides errors, it names the switch codes of a person.
+IMPERSONAL_KEYS = frozenset(
+    [
+        "success",
+        "series",
+        "timestamp",
+        "invalid",
+        "deleted",
+        "fields",
+        "enabled",
+        "systemTime",
+        "upTime",
+        "utcTime",
+        "variant",
+        "swVersion",
+        "hwVersion",
+        "buildType",
+        "switch",
+        "mode",
+        "switchOnDuration",
+        "active",
+        "locked",
+        "held",
+        "events",
+        "event",
+        "param",
+    ]
+)
 _WHERE = "under Services > HTTP API"
 _ADVICE = {
     "4": f"the service is disabled: switch it on {_WHERE}",
@@ -103,4 +140,7 @@ async def experiment(directory: Directory, uuid: str) -> list[Finding]:
         facts["The form of `licensePlates`: a comma-separated list"] = (await after(licensePlates=plates) or {}).get(
             "licensePlates"
         ) == plates
-    return [Finding.answer(fact, holds) for fact, holds in facts.items()]
+    findings = [Finding.answer(fact, holds) for fact, holds in facts.items()]
+    if facts.get("plates are a comma-separated list"):
+        findings.append(Finding.answer("The form of `licensePlates`", "a comma-separated list"))
+    return findings

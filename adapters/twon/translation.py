@@ -14,6 +14,7 @@ from gateway.model.operations import MASK, Operation
 from gateway.port import invalid, unsupported
 
 _PLATES = "access.licensePlates"
+_POINTS = "access.accessPoints"
 _KINDS = {str: "text", bool: "true or false", int: "a whole number", list: "a list", dict: "an object"}
 
 
@@ -46,6 +47,8 @@ def _shaped(default: Any, value: Any, path: str) -> Any:
     if isinstance(default, list):
         if len(value) > len(default):
             raise TargetError(Code.CAPACITY, f"{path} has {len(default)} slots", path)
+        if path == _POINTS and (len(value) < len(default) or None in value):
+            raise invalid(path, f"give all {len(default)} access points: one left out would be open at all hours")
         return [_shaped(slot, value[i] if i < len(value) else None, path) for i, slot in enumerate(default)]
     return value
 
