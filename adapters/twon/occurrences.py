@@ -22,8 +22,13 @@ _DOOR_EVENTS: dict[tuple[str, str], EventType] = {
     ("DoorStateChanged", "closed"): "door.closed",
     ("UnauthorizedDoorOpen", "in"): "door.forced",
     ("DoorOpenTooLong", "in"): "door.held_open",
+    ("TamperSwitchActivated", "in"): "door.tampered",
 }
-NAMES = sorted({*_CREDENTIALS, *_VERDICTS, *(name for name, _ in _DOOR_EVENTS), "SwitchStateChanged", "DeviceState"})
+# These show as an access event, or as the gateway's own unlock.
+_LOGGED_OTHERWISE = (None, "ap", "auth", "api")
+NAMES = sorted(
+    {*_CREDENTIALS, *_VERDICTS, *(name for name, _ in _DOOR_EVENTS), "SwitchStateChanged", "SilentAlarm", "DeviceState"}
+)
 _SESSIONS_KEPT = 20
 
 
@@ -62,6 +67,16 @@ class Occurrences:
         if is_startup(raw):
             self._sessions.clear()
             self._unlogged.clear()
+        elif name == "SilentAlarm":
+            alarm = self._event("access.duress", raw, {"vendor_event": name})
+            alarm.holder = str(params["uuid"]).upper()[:64] if params.get("uuid") else None
+            return alarm
+        elif name == "SwitchStateChanged" and params.get("originator") not in _LOGGED_OTHERWISE:
+            if params.get("state") in (True, "true"):
+                cause = str(params["originator"])[:64]
+                release = self._event("door.released", raw, {"vendor_event": name, "originator": cause})
+                release.door = str(params.get("switch", self._door))
+                return release
         elif name == "SwitchStateChanged" and session in self._unlogged and "switch" in params:
             self._unlogged[session].door = str(params["switch"])
         elif name in _CREDENTIALS or name in _VERDICTS:

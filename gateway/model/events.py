@@ -28,6 +28,9 @@ EventType = Literal[
     "credential.dead",
     "credential.live",
     "pin.tried",
+    "access.duress",
+    "door.released",
+    "door.tampered",
 ]
 EVENT_TYPES: tuple[EventType, ...] = get_args(EventType)
 
