@@ -23,6 +23,15 @@ groups:
         annotations:
           summary: "A revoked credential still opens doors on {{ $labels.target }}. The console says through whose record."
 
+      # The second half sees an event that came before a node's first scrape.
+      - alert: DuressSignalled
+        expr: >-
+          increase(gateway_duress_events_total[10m]) > 0
+          or (gateway_duress_events_total > 0 unless gateway_duress_events_total offset 10m)
+        labels: { severity: page }
+        annotations:
+          summary: "Someone signalled duress at {{ $labels.target }}. The event log says who."
+
       - alert: RestoreAwaitsConfirmation
         expr: max by (job, target) (gateway_target_awaits_confirmation) > 0
         for: 10m

@@ -23,6 +23,7 @@ class Metrics:
         self.deliveries = self._counter("deliveries", "Delivery attempts by their result", "target", "status")
         self.operations = self._counter("operations", "Operations by their result", "target", "status")
         self.unlocks = self._counter("unlocks", "Unlock attempts by their result", "target", "outcome")
+        self.duress = self._counter("duress_events", "Times that someone signalled duress at a door", "target")
         self.drift = self._counter("drift_found", "Differences that reconciliation found", "target", "kind")
         self.webhook_attempts = self._counter("webhook_attempts", "Webhook calls by result", "webhook", "outcome")
 
@@ -54,6 +55,7 @@ class Metrics:
     def add_target(self, name: str) -> None:
         """Start its counters at zero: `increase()` does not see the step with which a series begins."""
         self.upstream_unanswered.labels(name)
+        self.duress.labels(name)
         for status in ("applied", "pending", "failed"):
             self.deliveries.labels(name, status)
         for kind in ("missing", "edited", "stray", "foreign_card"):

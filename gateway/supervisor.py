@@ -138,7 +138,11 @@ class Supervisor:
                 for job in (schedule, checker, Lookout(target, target.adapter.people, self._store)):
                     jobs.create_task(job.run())
             if target.adapter.events:
-                jobs.create_task(Listener(target, target.adapter.events, self._database, lease, worker.probe_now).run())
+                jobs.create_task(
+                    Listener(
+                        target, target.adapter.events, self._database, lease, worker.probe_now, self._metrics
+                    ).run()
+                )
 
     def _retire(self, target: Target) -> None:
         async def close_when_idle() -> None:

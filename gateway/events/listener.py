@@ -9,6 +9,7 @@ import structlog
 
 from gateway import tasks
 from gateway.cluster.duties import Lease
+from gateway.metrics import Metrics
 from gateway.model.deliveries import backoff
 from gateway.model.errors import Failure, StoreUnavailable
 from gateway.port import Events, Heard
@@ -25,10 +26,16 @@ _STEADY = 5.0
 
 class Listener:
     def __init__(
-        self, target: Target, events: Events, database: Database, lease: Lease, on_loss: Callable[[], None]
+        self,
+        target: Target,
+        events: Events,
+        database: Database,
+        lease: Lease,
+        on_loss: Callable[[], None],
+        metrics: Metrics,
     ) -> None:
         self._target, self._events, self._database, self._lease = target, events, database, lease
-        self._on_loss = on_loss
+        self._on_loss, self._metrics = on_loss, metrics
         self._cursor = state.LISTENER_CURSORS[target.name]
         self._stirred = asyncio.Event()
         self._failures = 0
@@ -89,6 +96,8 @@ class Listener:
             transaction.events += heard.events
             await self._cursor.put(connection, heard.cursor)
 
+        # Before the write: a store that fails must not keep anyone from being paged.
+        self._metrics.duress.labels(self._target.name).inc(sum(e.type == "access.duress" for e in heard.events))
         await self._database.write(job)
 
     async def _note(self, **changes: object) -> None:
