@@ -17,10 +17,14 @@ UNCONFIRMED = {
     "Whether history survives a restart": "it takes a restart",
     "Whether failed logins lock the account": "trying could lock the account",
 }
-# Not `code`: besides errors, it names the switch codes of a person.
+# Not every `code`: besides errors, it names the switch codes of a person.
 IMPERSONAL_KEYS = frozenset(
     [
         "success",
+        "error.code",
+        "errors.code",
+        "field",
+        "type",
         "series",
         "timestamp",
         "invalid",
@@ -54,19 +58,6 @@ _ADVICE = {
     "10": f"the account lacks a privilege: give it System, Switch and the monitoring ones {_WHERE}",
     BASIC_IN_CLEAR: f"change url to https://, or set the service's authentication to Digest {_WHERE}",
 }
-UNCONFIRMED = {
-    "Whether a short array clears the other slots": "this model has no two card slots",
-    "How many entries and connections a unit takes": "it would load the unit",
-    "The form of `licensePlates`": "this model holds no plates",
-    "Whether a restore starts a new `series`": "it takes a restore",
-    "Whether a reply can leave out fields that were asked for": "it cannot be provoked",
-    "Whether history survives a restart": "it takes a restart",
-    "Whether failed logins lock the account": "it could lock the account",
-}
-IMPERSONAL_KEYS = (
-    *("error.code", "errors.code", "field", "series", "timestamp", "systemTime"),
-    *("variant", "swVersion", "switch", "mode", "type", "events"),
-)
 
 
 def advise(failure: Failure) -> str | None:
@@ -140,7 +131,4 @@ async def experiment(directory: Directory, uuid: str) -> list[Finding]:
         facts["The form of `licensePlates`: a comma-separated list"] = (await after(licensePlates=plates) or {}).get(
             "licensePlates"
         ) == plates
-    findings = [Finding.answer(fact, holds) for fact, holds in facts.items()]
-    if facts.get("plates are a comma-separated list"):
-        findings.append(Finding.answer("The form of `licensePlates`", "a comma-separated list"))
-    return findings
+    return [Finding.answer(fact, holds) for fact, holds in facts.items()]

@@ -71,3 +71,13 @@ async def test_a_2n_name_loses_the_characters_that_the_unit_forbids(site):
     answer = await site.put("e1", first_name="<Nordic>", last_name="A/S")
     assert (answer.status, await site.systems["lobby"].names()) == (200, ["(Nordic) A-S"])
     assert "name: " in answer.on("lobby")["warnings"][0]
+
+
+async def test_a_duress_pin_is_logged_and_counted_for_the_pager(site):
+    (await site.add("lobby", events=True)).switches.silent_alarm = True
+    await site.start()
+    await site.put("e1", pin="480912")
+    assert site.systems["lobby"].lets_in(pin="480913")
+    (event,) = await site.events(1, type="access.duress")
+    assert event["target"] == "lobby" and "48091" not in (await site.get("/v1/events")).text
+    assert await site.metric('gateway_duress_events_total{target="lobby"}') == 1

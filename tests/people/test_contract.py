@@ -202,5 +202,6 @@ async def test_any_name_reads_back_the_same(site, system, names):
     answer = await site.batch(people)
     assert [item for item in answer["items"] if item["status"] != "applied"] == []
     held = await system.people()
-    assert sorted(each.name for each in held) == sorted(names)
+    forbidden = str.maketrans("/<>", "-()") if "lobby" in site.systems else {}
+    assert sorted(each.name for each in held) == sorted(name.translate(forbidden) for name in names)
     assert not any(each.active for each in held)
