@@ -1,6 +1,5 @@
 """Credentials, validity and the decision at the door, in the Genetec simulator."""
 
-import asyncio
 from typing import Any
 
 import pytest
@@ -16,6 +15,7 @@ from simulators.genetec.seed import (
 )
 from simulators.genetec.values import NO_GUID
 from tests.simulators.test_genetec_support import BADGE, NOBODY, PRESENTED_BADGE, Client, in_seconds
+from tests.support.site import eventually
 
 
 async def test_the_recorded_26_bit_card(sdk: Client) -> None:
@@ -189,11 +189,14 @@ async def test_every_unlock_counts_and_ends(sdk: Client) -> None:
 
 async def test_an_override_ends_by_itself_or_on_request(sdk: Client) -> None:
     await sdk.ok(
-        "POST", "action", f"OverrideLockingScheduleOnDoor({FRONT_DOOR},true,{in_seconds(-1)},{in_seconds(0.3)})"
+        "POST", "action", f"OverrideLockingScheduleOnDoor({FRONT_DOOR},true,{in_seconds(-1)},{in_seconds(1.5)})"
     )
     assert sdk.front_door()["unlocked"]
-    await asyncio.sleep(0.35)
-    assert [row["EventType"] for row in await sdk.history(f"Doors@{FRONT_DOOR},Events*@30@31")] == [31, 30]
+
+    async def has_ended():
+        return [row["EventType"] for row in await sdk.history(f"Doors@{FRONT_DOOR},Events*@30@31")] == [31, 30]
+
+    await eventually(has_ended)
     assert await sdk.read(FRONT_DOOR, "AutoUnlockOverride") is None
     await sdk.post(f"entity={FRONT_DOOR},SetAutoUnlockOverride(true,{in_seconds(-1)},{in_seconds(99)})")
     await sdk.post(f"entity={FRONT_DOOR},RemoveAutoUnlockOverride()")
