@@ -141,7 +141,7 @@ class Target:
         device, standing = await self.identify(channel), self.standing
         if device not in (None, standing.device):
             # Before the first probe there is nothing to compare with, and that must not keep a door shut.
-            refused = standing.address and self.obstacle and self.obstacle.code is Code.WRONG_DEVICE
+            refused = standing.address and self.wrong_device
             if standing.device or refused or channel is self.link.bulk:
                 raise TargetError(Code.WRONG_DEVICE, f"the device {device} answers, which is not known as {self.name}")
 

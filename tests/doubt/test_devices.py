@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tests.support.site import eventually, staff
+from tests.support.site import eventually, free_port, staff
 
 pytestmark = pytest.mark.one_reading
 
@@ -150,3 +150,35 @@ async def test_on_2n_the_long_expired_need_no_entry_and_no_expired_person_is_mis
     assert (await site.reconcile("lobby"))["differences"] == []
     await site.patch("old", valid_until=None)
     assert await system.names() == ["Mira doorbell", "Mira old"]
+
+
+async def test_a_pause_does_not_hide_that_the_device_is_another_targets(site):
+    lobby = await site.add("lobby")
+    await site.systems["lobby"].add("Care Taker", card=CARD)
+    await site.start()
+    port = free_port()  # At another address, only the serial number tells.
+    await site.stop()
+    await lobby.stop()
+    await lobby.start(port)
+    site.config["targets"]["twin"] = site.config["targets"]["lobby"] | {"url": lobby.url, "paused": True}
+    await site.start(ready=False)
+    assert (await site.until("twin", state="down"))["last_error"]["code"] == "wrong_device"
+    adopted = await site.post("/v1/targets/twin/adopt", {"create": True, "dry_run": False})
+    unlocked = await site.post("/v1/doors/twin/1/unlock")
+    assert (adopted.status, unlocked.status, (await site.get("/v1/people"))["items"]) == (502, 502, [])
+
+
+async def test_accept_and_rename_say_so_only_when_it_is_done(site):
+    lobby = await site.add("lobby")
+    await site.add("garage", "2n")
+    await site.start()
+    await site.put("e1")
+    site.config["targets"] = {"front": site.config["targets"]["lobby"], "garage": site.config["targets"]["garage"]}
+    await site.restart()
+    code, output = await site.command("rename", "lobby", "garage")
+    assert code == 2 and "another device" in output and "is now" not in output
+    code, output = await site.command("rename", "lobby", "front")
+    assert code == 0 and "with its 1 people" in output
+    await lobby.stop()
+    code, output = await site.command("accept", "front")
+    assert code == 2 and "is now" not in output

@@ -16,7 +16,7 @@ from typing_extensions import TypedDict
 
 from gateway.delivery.claims import Claim, claims_for
 from gateway.model.deliveries import Delivery
-from gateway.model.errors import Code, Rejection, TargetError
+from gateway.model.errors import Rejection, TargetError
 from gateway.model.events import Event
 from gateway.model.fields import Input, Text
 from gateway.model.people import Person
@@ -90,8 +90,8 @@ class Adoption:
     async def run(self) -> AdoptReport:
         """Raises `TargetError` if the target cannot be read."""
         await self._target.adapter.probe()
-        if (obstacle := self._target.obstacle) and obstacle.code is Code.WRONG_DEVICE:
-            raise TargetError(obstacle.code, obstacle.message)
+        if wrong := self._target.wrong_device:
+            raise TargetError(wrong.code, wrong.message)
         candidates = await self._unmanaged()
         await self._leave_out_the_revoked(candidates)
         judge(candidates, create=self._request.create)
