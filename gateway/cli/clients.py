@@ -99,7 +99,7 @@ def reconcile(
 ) -> None:
     """Compare a target with the gateway, and mend what differs.
 
-    Exits with 4 if repairs were held back, and 1 if a record cannot be read or someone's has a revoked credential.
+    Exits with 4 if repairs were held back, and 1 if a record cannot be read or something revoked may still work.
     """
     body = {"dry_run": dry_run, "confirm_removals": confirm_removals}
     report = _ask((url, key, ca_file), "POST", _action(target, "reconcile"), body, wait=60)
@@ -118,9 +118,11 @@ def reconcile(
             )
         for message in dict.fromkeys(part["message"] for part in (report["brake"], report["restore"]) if part):
             say(message.replace("confirm_removals=", "--confirm-removals "))
+        if report["revocation_pending"]:
+            say(f"{target} has yet to take away some access; see `access-gateway status`.")
         if dry_run:
             say("This was a dry run: nothing was changed.")
-    left_open = any(found.get("revoked") or found["kind"] == "unreadable" for found in report["differences"])
+    left_open = report["revoked_elsewhere"] or report["revocation_pending"] or report["counts"].get("unreadable")
     raise typer.Exit(Exit.BRAKE if report["brake"] else Exit.REFUSED if left_open else Exit.DONE)
 
 

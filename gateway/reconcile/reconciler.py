@@ -58,6 +58,10 @@ class ReconcileReport(TypedDict):
     retried: int
     # Deliveries that the target has yet to confirm; those people were not compared.
     pending: int
+    # Revoked credentials in others' records, which are only reported. They may lie beyond the listed differences.
+    revoked_elsewhere: int
+    # The target has yet to confirm that it has taken some access away. Never set by a dry run.
+    revocation_pending: bool
     # Set if repairs were held back.
     brake: Brake | None
     # Set if the store had been restored, and this target not confirmed since.
@@ -115,6 +119,8 @@ class Reconciler:
             "differences": [drift.difference for drift in survey.drift[:MOST_LISTED]],
             "retried": retried,
             "pending": (await self._totals(target)).get("pending", 0),
+            "revoked_elsewhere": sum(drift.difference.get("revoked", False) for drift in survey.drift),
+            "revocation_pending": not dry_run and await self._has_unconfirmed_revocation(target),
             "brake": brake,
             "restore": restore,
         }
@@ -135,6 +141,10 @@ class Reconciler:
     async def _totals(self, target: Target) -> dict[str, int]:
         async with self._store.database.reading() as connection:
             return (await deliveries.totals(connection)).get(target.name, {})
+
+    async def _has_unconfirmed_revocation(self, target: Target) -> bool:
+        async with self._store.database.reading() as connection:
+            return target.name in await deliveries.oldest_revocations(connection)
 
     async def _brake(self, target: Target, removals: int, confirmed: int) -> Brake | None:
         if removals <= confirmed:

@@ -170,3 +170,31 @@ async def test_a_card_revived_behind_a_refused_record_is_taken_away_again(site):
     assert (await site.patch("p000000", cards=[], email="no-at-sign")).status == 207
     lobby.restore(backup)
     await eventually(lambda: not site.systems["lobby"].lets_in(FIRST))
+
+
+@pytest.mark.parametrize("listed", [10_000, 0])
+async def test_the_command_fails_for_a_revoked_card_that_stays_even_if_it_is_not_listed(site, monkeypatch, listed):
+    monkeypatch.setattr("gateway.reconcile.reconciler.MOST_LISTED", listed)
+    await site.add("lobby")
+    await site.start()
+    await site.put("e1", cards=[{"uid": "04C7E21B"}])
+    await site.systems["lobby"].add("Care Taker", card="04C7E21B")
+    assert (await site.command("reconcile", "lobby"))[0] == 0
+    await site.patch("e1", cards=[])
+    assert (await site.command("reconcile", "lobby"))[0] == 1
+
+
+async def test_the_command_fails_while_the_target_refuses_to_take_a_revived_card_away(site):
+    hq = await site.add("hq")
+    await site.start()
+    await site.put("e1", cards=[{"uid": "04C7E21B"}])
+    backup = hq.snapshot()
+    await site.patch("e1", cards=[])
+    hq.restore(backup)
+    hq.switches.may_write = False
+    code, output = await site.command("reconcile", "hq")
+    assert (code, site.systems["hq"].lets_in("04C7E21B")) == (1, True) and "has yet to take away" in output
+    hq.switches.may_write = True
+    await site.post("/v1/targets/hq/retry")
+    await site.settled()
+    assert ((await site.command("reconcile", "hq"))[0], site.systems["hq"].lets_in("04C7E21B")) == (0, False)
