@@ -6,6 +6,7 @@ from aiohttp import web
 from pydantic import Field
 from typing_extensions import TypedDict
 
+from gateway.api import conditions
 from gateway.api.replies import reply
 from gateway.api.routing import Call, MergePatch, Routes, Waiting
 from gateway.model.errors import Rejection
@@ -14,7 +15,7 @@ from gateway.model.groups import Grant, Group
 from gateway.services.groups import GroupEdit, GroupSync, Impact, Precondition
 
 routes = Routes()
-_CONDITIONS = {"If-Match": "Only if the group has this ETag", "If-None-Match": "`*`: only if the group is new"}
+_CONDITIONS = conditions.described("group")
 # Ignored in a request, so that a reply can be edited and sent back.
 _READ_ONLY = frozenset({"id", "sync", "impact"})
 
@@ -119,14 +120,9 @@ def _etag(group: Group) -> dict[str, str]:
 
 
 def _precondition(request: web.Request) -> Precondition:
-    expected, excluded = (request.headers.get(name) for name in _CONDITIONS)
-
-    def listed(group: Group | None, header: str) -> bool:
-        tags = {tag.strip().removeprefix("W/").strip('"') for tag in header.split(",")}
-        return group is not None and bool(tags & {"*", group.tag})
 
     def check(group: Group | None) -> None:
-        if (expected is not None and not listed(group, expected)) or (excluded and listed(group, excluded)):
+        if not conditions.are_met(request, [group.tag] if group else ()):
             state = f"has the ETag {group.tag}" if group else "does not exist"
             raise Rejection(412, "precondition_failed", f"the group {state}")
 

@@ -9,6 +9,7 @@ from aiohttp import web
 from pydantic import Field, SkipValidation, StrictBool, model_validator
 from typing_extensions import TypedDict
 
+from gateway.api import conditions
 from gateway.api.body import too_large
 from gateway.api.cursors import cursor_for, position_of
 from gateway.api.replies import SYNC_STATUS_CODES, reply
@@ -27,7 +28,7 @@ from gateway.store.search import Search
 
 routes = Routes()
 MAX_BATCH = 10_000
-_CONDITIONS = {"If-Match": "Only if the person has this ETag", "If-None-Match": "`*`: only if the person is new"}
+_CONDITIONS = conditions.described("person")
 
 
 class ShownPerson(TypedDict):
@@ -258,16 +259,11 @@ def _etag(stored: Stored) -> str:
 
 
 def _precondition(request: web.Request) -> Callable[[Stored | None], None] | None:
-    expected, excluded = (request.headers.get(name) for name in _CONDITIONS)
-    if expected is None and excluded is None:
+    if not conditions.are_given(request):
         return None
 
-    def listed(stored: Stored | None, header: str) -> bool:
-        tags = {tag.strip().removeprefix("W/").strip('"') for tag in header.split(",")}
-        return stored is not None and bool(tags & {"*", _etag(stored), str(stored.version)})
-
     def check(stored: Stored | None) -> None:
-        if (expected is not None and not listed(stored, expected)) or (excluded and listed(stored, excluded)):
+        if not conditions.are_met(request, [_etag(stored), str(stored.version)] if stored else ()):
             state = f"is at version {stored.version}" if stored else "does not exist"
             raise Rejection(412, "precondition_failed", f"the person {state}")
 
