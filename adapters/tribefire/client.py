@@ -133,9 +133,8 @@ class Client:
         try:
             return await self.get(kind, entity_id, options)
         except TargetError as error:
-            if isinstance(error, Unanswered) or error.failure.vendor_code not in ("400", "500"):
-                raise
-            if not is_integer(entity_id):
+            is_refusal = not isinstance(error, Unanswered) and error.failure.vendor_code in ("400", "500")
+            if not (is_refusal and is_integer(entity_id)):
                 raise
             sharing = await self.find(kind, {**options, "where.id": f"{entity_id}L"})
             if len(exact := [entity for entity in sharing if entity.type == kind]) > 1 or len(sharing) < 2:

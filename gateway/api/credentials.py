@@ -53,7 +53,9 @@ class CredentialsQuery(Input):
     limit: int = Field(100, ge=1, le=1000)
     cursor: str = Field("", max_length=1000)
     state: Literal["held", "revoked"] | None = None
-    verdict: Literal["dead", "unproven", "live"] | None = Field(None, description="Only revoked ones have a verdict")
+    verdict: Literal["dead", "unproven", "live"] | None = Field(
+        None, description="Revoked ones have a verdict, and those of a switched-off person if `live`"
+    )
     person: Id | None = Field(None, description="Who holds it, or was the last to")
     kind: Kind | None = Field(None, description="PINs are listed, without their value, only with `pin` or `live`")
 

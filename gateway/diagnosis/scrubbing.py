@@ -69,7 +69,8 @@ class Scrubber:
             word = found[0]
             if _GUID.fullmatch(word):
                 return self._id(word)
-            return word if word.casefold() in self._sent_words | _VOCABULARY else self._lookalike(word)
+            is_known = word.casefold() in _VOCABULARY or word.casefold() in self._sent_words
+            return word if is_known else self._lookalike(word)
 
         return _WORD.sub(replaced, self._without_secrets(text))
 

@@ -17,6 +17,7 @@ from contextlib import AbstractAsyncContextManager, asynccontextmanager, context
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from email.utils import parsedate_to_datetime
+from functools import lru_cache
 from typing import Any
 
 import aiohttp
@@ -264,7 +265,7 @@ class Link:
     def clock_skew(self) -> float | None:
         """Seconds by which the target's clock is ahead of ours, by its last `Date` header; a second or less under."""
         try:
-            return parsedate_to_datetime(self._dated[0]).timestamp() - self._dated[1] if self._dated else None
+            return _timestamp(self._dated[0]) - self._dated[1] if self._dated else None
         except ValueError:
             return None
 
@@ -352,6 +353,11 @@ class Link:
     async def close(self) -> None:
         self._closed = True
         await asyncio.gather(*(session.close() for session in self._sessions.values()))
+
+
+@lru_cache(maxsize=16)  # An adapter may ask for the skew with each record.
+def _timestamp(date_header: str) -> float:
+    return parsedate_to_datetime(date_header).timestamp()
 
 
 def _cause(error: aiohttp.ClientConnectorError) -> str:

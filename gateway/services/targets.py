@@ -84,8 +84,9 @@ class TargetService:
         self, caller: Caller, name: str, *, dry_run: bool, confirmed_removals: int, wait: float
     ) -> ReconcileReport:
         target = self._administered(caller, name)
-        options = {"dry_run": dry_run, "confirmed_removals": confirmed_removals, "wait": wait}
-        return await self._reconciler.run(target, actor=caller.name, **options)  # type: ignore[arg-type]
+        return await self._reconciler.run(
+            target, actor=caller.name, dry_run=dry_run, confirmed_removals=confirmed_removals, wait=wait
+        )
 
     async def accept(self, caller: Caller, name: str) -> None:
         """Take the device that answers at the target's address for the target, whatever was known of either."""
