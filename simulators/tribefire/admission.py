@@ -1,11 +1,11 @@
 """tribefire has no doors. This is what a door would decide if it went by the records of `example.Person`."""
 
-from datetime import datetime
+from datetime import UTC, datetime
 
 from simulators.base import Presentation, PresentedCard
-from simulators.tribefire.accesses import PERSON
+from simulators.tribefire.demo_model import PERSON
 from simulators.tribefire.store import Store
-from simulators.tribefire.values import Entity
+from simulators.tribefire.values import Entity, Value, leaves
 
 
 def is_admitted(store: Store, presentation: Presentation, now: datetime) -> bool:
@@ -15,8 +15,9 @@ def is_admitted(store: Store, presentation: Presentation, now: datetime) -> bool
         name, credential = "plates", presentation.plate
     else:
         return False
-    candidates = [each for table in store.tables_of(PERSON) for each in table.candidates(name, credential)]
-    return any(credential in person.values[name] and _is_current(person, now) for person in candidates)
+    tables = store.tables_of(store.model.entity_types[PERSON])
+    candidates = [each for table in tables for each in table.candidates(name, credential)]
+    return any(credential in leaves(person.values[name]) and _is_current(person, now) for person in candidates)
 
 
 def _card_text(card: PresentedCard) -> str:
@@ -28,4 +29,14 @@ def _card_text(card: PresentedCard) -> str:
 
 def _is_current(person: Entity, now: datetime) -> bool:
     values = person.values
-    return values.get("active") is not False and values.get("validFrom", now) <= now <= values.get("validUntil", now)
+    start, end = (_moment(values.get(name)) or now for name in ("validFrom", "validUntil"))
+    return str(values.get("active")).lower() != "false" and start <= now <= end
+
+
+def _moment(value: Value) -> datetime | None:
+    """A model may keep a date as text. What cannot be read as a date limits nothing."""
+    try:
+        moment = datetime.fromisoformat(str(value))
+    except ValueError:
+        return None
+    return moment.replace(tzinfo=moment.tzinfo or UTC)

@@ -2,7 +2,7 @@
 
 import hashlib
 
-from simulators.tribefire.accesses import MEMBERSHIP_INVERSES
+from simulators.tribefire.auth_model import MEMBERSHIP_INVERSES
 from simulators.tribefire.errors import MappedRefusal, Refusal
 from simulators.tribefire.model import Property
 from simulators.tribefire.store import Store

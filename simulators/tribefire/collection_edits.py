@@ -56,7 +56,8 @@ def _check_types(values: Iterable[Value], expected: GmType) -> None:
 def _inserted(current: tuple[Value, ...], entries: dict[int, Value]) -> tuple[Value, ...]:
     items = list(current)
     for position in sorted(entries):
-        items.insert(position, entries[position])
+        if entries[position] is not None:
+            items.insert(position, entries[position])
     return tuple(items)
 
 

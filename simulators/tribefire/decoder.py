@@ -5,7 +5,7 @@ from datetime import tzinfo
 from typing import Any, NoReturn
 
 from simulators.tribefire import scalars
-from simulators.tribefire.errors import Refusal
+from simulators.tribefire.errors import CodecRefusal, Refusal
 from simulators.tribefire.model import (
     GENERIC_ENTITY,
     EntityType,
@@ -32,7 +32,7 @@ def parse_json(body: bytes) -> Json:
     try:
         return json.loads(body.decode(), parse_constant=_refuse_constant) if body.strip() else None
     except ValueError as error:
-        raise Refusal(400, f"Error while unmarshalling the body: {error}") from None
+        raise CodecRefusal from error
 
 
 def _refuse_constant(name: str) -> NoReturn:
@@ -68,7 +68,7 @@ class Decoder:
         try:
             value = self._value(document, expected)
         except ValueError as error:
-            raise Refusal(400, f"Error while unmarshalling the body: {error}") from None
+            raise CodecRefusal from error
         if not self._has_early_references:
             return value
         for entity in self.entities:
@@ -137,7 +137,7 @@ class Decoder:
         return Float(f"{number:.7g}") if expected is Simple.FLOAT else number
 
     def _elements(self, node: Json, element: GmType) -> list[Value]:
-        items = [self._value(item, element) for item in _require(node, list)]
+        items = [self._value(item, element) for item in _require(node, list) if item is not None]
         for item in items:
             if isinstance(item, _EarlyReference):
                 item.in_array = True
@@ -179,16 +179,15 @@ class Decoder:
             if prop is None:
                 raise ValueError(f"Unknown property {name} in type {entity.type.signature}")
             if child is not None:
-                try:
-                    entity.values[name] = self._value(child, prop.type)
-                except ValueError as error:
-                    raise ValueError(f"{name}: {error}") from None
+                entity.values[name] = self._value(child, prop.type)
 
     def _id(self, node: Json, entity_type: EntityType) -> Value:
         value = self._value(node, Simple.OBJECT)
         if value is None:
             return None
         _require(value, int, Long, str)
+        if entity_type.id_type is Simple.INTEGER:
+            raise ValueError("No form of an id is read as an integer")
         if not self._convert_ids:
             return value if isinstance(value, str) else Long(value)
         return str(value) if entity_type.id_type is Simple.STRING else scalars.parse_long(str(value))
@@ -199,7 +198,7 @@ class Decoder:
             self._has_early_references = True
             return _EarlyReference(expected, label)
         if not entity.type.is_a(expected):
-            raise Refusal(400, f"{entity.type.signature} is not assignable to {expected.signature}")
+            raise CodecRefusal
         return entity
 
     def _settle(self, entity: Entity) -> Entity | None:

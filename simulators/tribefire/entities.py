@@ -5,7 +5,7 @@ from urllib.parse import quote
 from simulators.tribefire import envelopes, queries
 from simulators.tribefire.call import Call, Endpoint
 from simulators.tribefire.decoder import Decoder
-from simulators.tribefire.errors import Refusal
+from simulators.tribefire.errors import Refusal, SubtypeRefusal
 from simulators.tribefire.merge import Merge
 from simulators.tribefire.model import ListType
 from simulators.tribefire.options import Accepted
@@ -40,6 +40,10 @@ def _addressed(address: Address) -> Entity:
     found = [entity for entity in holders if address.partition in (None, entity.partition)]
     if not found:
         raise Refusal(404, f"Cannot find an entity of type {address.type.signature} with the id {address.id}")
+    if len({entity.type for entity in found}) > 1:
+        raise SubtypeRefusal(
+            400, f"{len(found)} entities found of type {address.type.signature} with the id {address.id}"
+        )
     if len(found) > 1:
         raise Refusal(400, f"Several entities have the id {address.id}; name a partition")
     return found[0]
@@ -50,12 +54,21 @@ def _write(call: Call) -> Value:
     items, drafts = _read_body(call)
     # With nested entities the server finds the root by comparing its signature with the URL's text.
     if address.id is not None and not call.options.list_entities_request and (len(drafts) == 1 or address.by_signature):
+        _refuse_misplaced_id(call, items[0], drafts)
         items[0].values["id"] = address.id
         if address.partition is not None:
             items[0].values["partition"] = address.partition
     merge = Merge(address.store, call.method, drafts, id_in_url=address.id is not None)
     merge.apply(items)
     return _write_reply(call, merge, items, drafts)
+
+
+def _refuse_misplaced_id(call: Call, root: Entity, drafts: list[Entity]) -> None:
+    """The URL's id goes to the first entity of the URL's type that has none, even if that is a new nested one."""
+    address = call.address
+    taker = next((draft for draft in drafts if draft.type is address.type and draft.id is None), root)
+    if call.method == "POST" and taker is not root:
+        raise Refusal(500, f"Another entity is already indexed as {address.type.signature}[{address.id}]")
 
 
 def _read_body(call: Call) -> tuple[tuple[Entity, ...], list[Entity]]:
@@ -68,7 +81,7 @@ def _read_body(call: Call) -> tuple[tuple[Entity, ...], list[Entity]]:
         raise Refusal(500, "The request has more manipulations than the store takes in one transaction")
     decoder = Decoder(store.model, store.switches.zone, call.options.identity_management_mode)
     items = decoder.decode(documents, ListType(call.address.type))
-    if not items or None in items:
+    if not items or None in documents:
         raise Refusal(400, "The body holds no entity")
     return items, decoder.entities
 

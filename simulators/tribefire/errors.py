@@ -1,11 +1,15 @@
 """The server's refusals, and the bodies they are sent in."""
 
+from __future__ import annotations
+
 import html
 import uuid
+from typing import TYPE_CHECKING
 
 from aiohttp import web
 
-from simulators.tribefire.switches import TribefireSwitches
+if TYPE_CHECKING:  # The switches check themselves against the model, which raises these refusals.
+    from simulators.tribefire.switches import TribefireSwitches
 
 RESULT_PACKAGE = "com.braintribe.model.service.api.result"
 REASON_PACKAGE = "com.braintribe.gm.model.security.reason"
@@ -40,6 +44,20 @@ class MappedRefusal(Refusal):
 
     def _status(self, switches: TribefireSwitches) -> int:
         return self.status if switches.pre_reason_errors else 500
+
+
+class SubtypeRefusal(Refusal):
+    """An id was used with a supertype. The message is known from a real server, the status is not."""
+
+    def _status(self, switches: TribefireSwitches) -> int:
+        return 500 if switches.subtype_failures_are_500 else self.status
+
+
+class CodecRefusal(Refusal):
+    """A body that cannot be read. The server does not say why."""
+
+    def __init__(self) -> None:
+        super().__init__(400, "json codec error during unmarshalling")
 
 
 class AuthorizationRefusal(Refusal):

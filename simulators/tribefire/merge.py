@@ -52,16 +52,17 @@ class Merge:
 
     def _create(self, draft: Entity) -> Entity:
         entity_id = None if draft.id is None else self._client_id(draft)
-        entity = self._store.create(draft.type, entity_id, draft.partition)
+        entity = self._store.create(draft.type, entity_id, draft.partition, draft.values.get("globalId"))
         self._writer.created(entity)
         self.created.append(entity)
         return entity
 
     def _client_id(self, draft: Entity) -> Value:
-        if self._method != "PUT":
-            raise not_found(draft.type.signature, draft.id, draft.partition, self._unknown_id_status)
-        if draft.id in self._existing_ids:  # PUT sorts old from new by id alone, whatever the type.
-            raise not_found(draft.type.signature, draft.id, draft.partition)
+        status = 404 if self._method == "PUT" else self._unknown_id_status
+        self._store.refuse_supertype(draft.type, draft.id, draft.partition, status)
+        # PUT sorts old from new by id alone, whatever the type.
+        if self._method != "PUT" or draft.id in self._existing_ids:
+            raise not_found(draft.type.signature, draft.id, draft.partition, status)
         policy = self._store.switches.client_ids
         if policy == "refused":
             raise Refusal(500, f"The store generates the ids of {draft.type.signature}, and takes none from a client")

@@ -114,7 +114,10 @@ def _can_link(gm_type: GmType) -> bool:
 class Model:
     """The types of one access."""
 
-    def __init__(self, entity_types: Iterable[EntityType], enums: Iterable[EnumType] = ()) -> None:
+    def __init__(
+        self, entity_types: Iterable[EntityType], enums: Iterable[EnumType] = (), *, id_is_global_id: bool = False
+    ) -> None:
+        self.id_is_global_id = id_is_global_id
         self.entity_types = {t.signature: t for t in (*entity_types, GENERIC_ENTITY)}
         self.enums = {enum.signature: enum for enum in enums}
 

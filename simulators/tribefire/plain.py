@@ -35,6 +35,23 @@ def _plain(value: Value) -> Any:
     return str(value)
 
 
+def resolve(store: Store, entity_type: EntityType, reference: Any) -> Entity:
+    """`reference` is an id or a pair of type and id. An id that the type itself lacks may be that of a subtype."""
+    if isinstance(reference, tuple | list):
+        type_name, reference = reference
+        named = store.model.entity_type(type_name)
+        if not named.is_a(entity_type):
+            raise ValueError(f"{named.signature} is not a kind of {entity_type.signature}")
+        return store.require(named, from_plain(store, reference, named.id_type))
+    entity_id = from_plain(store, reference, entity_type.id_type)
+    holders = store.holders(entity_type, "id", entity_id)
+    return holders[0] if len(holders) == 1 else store.require(entity_type, entity_id)
+
+
+def plain_id(entity: Entity) -> Any:
+    return _plain(entity.id)
+
+
 def write_plain(store: Store, entity: Entity, values: dict[str, Any]) -> None:
     for name, value in values.items():
         if name not in entity.type.properties:
@@ -48,13 +65,13 @@ def from_plain(store: Store, value: Any, gm_type: GmType) -> Value:
         return None
     match gm_type:
         case EntityType():
-            return store.require(gm_type, from_plain(store, value, gm_type.id_type))
+            return resolve(store, gm_type, value)
         case EnumType():
             return scalars.parse_constant(value, gm_type)
         case ListType(element) | SetType(element):
             if isinstance(value, str):
                 raise ValueError(f"expected a collection, not {value!r}")
-            items = (from_plain(store, item, element) for item in value)
+            items = (from_plain(store, item, element) for item in value if item is not None)
             return tuple(items) if isinstance(gm_type, ListType) else frozenset(items)
         case MapType(key, element):
             return {from_plain(store, k, key): from_plain(store, v, element) for k, v in dict(value).items()}
@@ -69,6 +86,8 @@ def _simple(value: Any, gm_type: Simple) -> Value:
         return moment.replace(tzinfo=moment.tzinfo or UTC, microsecond=moment.microsecond // 1000 * 1000)
     if gm_type is Simple.DECIMAL:
         return value if isinstance(value, Decimal) else scalars.parse_decimal(str(value))
+    if gm_type is Simple.STRING and isinstance(value, tuple | list | set | frozenset | dict):
+        raise ValueError(f"expected a single value, not {value!r}")
     return _PYTHON_TYPES[gm_type](value)
 
 

@@ -4,6 +4,7 @@ import re
 import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import partial
 from itertools import zip_longest
 
@@ -40,6 +41,8 @@ class _Condition:
     def holds(self, entity: Entity, case_sensitive: bool) -> bool:
         held = entity.read(self.prop)
         if type(held) is not type(self.value):
+            return False
+        if isinstance(held, Decimal) and not held.same_quantum(self.value):
             return False
         return bool(held == self.value if case_sensitive else fold(held) == fold(self.value))
 

@@ -1,5 +1,6 @@
 """The text forms of numbers, dates and enum constants. Each parser raises ValueError, as strictly as Java does."""
 
+import calendar
 import math
 import re
 from datetime import UTC, datetime, tzinfo
@@ -52,7 +53,10 @@ def parse_date(text: str, zone: tzinfo) -> datetime:
     """A date in a body; `zone` applies when it has no offset."""
     if not _DATE.fullmatch(text):
         raise ValueError(f"Unparseable date: {text}")
-    moment = datetime.fromisoformat(text)
+    year, month, day = map(int, text[:10].split("-"))
+    if day <= 31:  # A day that only longer months have becomes the last of this one.
+        day = min(day, calendar.monthrange(year, month)[1])
+    moment = datetime.fromisoformat(f"{text[:8]}{day:02}{text[10:]}")
     try:
         return moment.replace(tzinfo=moment.tzinfo or zone).astimezone(UTC)
     except OverflowError:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
-from simulators.tribefire.errors import Refusal, not_found
+from simulators.tribefire.errors import Refusal, SubtypeRefusal, not_found
 from simulators.tribefire.model import GENERIC_ENTITY, EntityType, Model, Simple
 from simulators.tribefire.switches import TribefireSwitches
 from simulators.tribefire.table import Table
@@ -18,6 +18,7 @@ ANY_PARTITION = "*"
 
 @dataclass(frozen=True)
 class Backup:
+    model: Model
     entities: list[Entity]
     last_ids: Counter[EntityType]
 
@@ -50,14 +51,19 @@ class Store:
 
     def find(self, entity_type: EntityType, entity_id: Value, partition: str | None = None) -> Entity | None:
         """Resolve a reference as a write does: by its concrete type. Of several entities with the id, any will do."""
-        found = [e for e in self.holders(entity_type, "id", entity_id) if entity_type.abstract or e.type is entity_type]
-        if self.switches.partition_aware and partition not in (None, ANY_PARTITION):
-            found = [entity for entity in found if entity.partition == partition]
-        return found[0] if found else None
+        found = self._with_id(entity_type, entity_id, partition)
+        return next((entity for entity in found if entity_type.abstract or entity.type is entity_type), None)
+
+    def refuse_supertype(self, entity_type: EntityType, entity_id: Value, partition: str | None, status: int) -> None:
+        """For a reference that `find` could not resolve: fail if that is because the id is a subtype's."""
+        if self._with_id(entity_type, entity_id, partition):
+            named = f"{entity_type.signature}[{entity_id}, {partition or ANY_PARTITION}]"
+            raise SubtypeRefusal(status, f"No entity of type {entity_type.signature} found for {named}")
 
     def require(self, entity_type: EntityType, entity_id: Value, partition: str | None = None) -> Entity:
         entity = self.find(entity_type, entity_id, partition)
         if entity is None:
+            self.refuse_supertype(entity_type, entity_id, partition, 404)
             raise not_found(entity_type.signature, entity_id, partition)
         return entity
 
@@ -79,28 +85,43 @@ class Store:
         """Keep what has been done so far, whatever becomes of the rest of the transaction."""
         self._undo.clear()
 
-    def create(self, entity_type: EntityType, entity_id: Value = None, partition: str | None = None) -> Entity:
+    def create(
+        self,
+        entity_type: EntityType,
+        entity_id: Value = None,
+        partition: str | None = None,
+        global_id: str | None = None,
+    ) -> Entity:
         if entity_type.abstract:
             raise Refusal(400, f"Cannot instantiate the abstract type {entity_type.signature}")
         if partition is None or partition == ANY_PARTITION:
             partition = self.access_id
+        if entity_id is None and self.model.id_is_global_id:
+            entity_id = global_id
         if entity_id is None:
             entity_id = self._next_id(entity_type)
         else:
             self._claim_id(entity_type, entity_id, partition)
-        entity = Entity(entity_type, {"id": entity_id, "globalId": str(uuid.uuid4()), "partition": partition})
+        if global_id is None:
+            global_id = entity_id if self.model.id_is_global_id else str(uuid.uuid4())
+        elif self.model.id_is_global_id and global_id != entity_id:
+            raise Refusal(500, "In this store the id and the globalId of an entity cannot differ")
+        self._claim_global_id(global_id)
+        entity = Entity(entity_type, {"id": entity_id, "globalId": global_id, "partition": partition})
         table = self.tables[entity_type]
         table.add(entity)
         self._undo.append(partial(table.remove, entity))
         return entity
 
     def write(self, entity: Entity, name: str, value: Value) -> None:
+        if self.model.id_is_global_id and name in ("id", "globalId") and value != entity.id:
+            raise Refusal(500, f"In this store the {name} of an entity cannot be changed")
         if name == "id" and value != entity.id:
             self._claim_id(entity.type, value, entity.partition)
         elif name == "partition" and value != entity.partition:
             self._claim_id(entity.type, entity.id, value)
-        elif name == "globalId" and any(e is not entity for e in self.holders(GENERIC_ENTITY, name, value)):
-            raise Refusal(500, f"Another entity is already indexed with the globalId {value}")
+        elif name == "globalId" and value != entity.values.get(name):
+            self._claim_global_id(value)
         self._undo.append(partial(self._change, entity, name, entity.values.get(name)))
         self._change(entity, name, value)
 
@@ -115,7 +136,9 @@ class Store:
         self._undo.append(partial(table.add, entity))
 
     def backup(self) -> Backup:
-        return Backup(_clone([e for table in self.tables.values() for e in table.ordered]), self._last_ids.copy())
+        return Backup(
+            self.model, _clone([e for table in self.tables.values() for e in table.ordered]), self._last_ids.copy()
+        )
 
     def load(self, backup: Backup) -> None:
         """Fill an empty store. The id counters go back too, so ids given out since the backup will be given again."""
@@ -124,6 +147,10 @@ class Store:
             self.tables[entity.type].add(entity)
             for name, value in entity.values.items():
                 self._relink(entity, name, None, value)
+
+    def _with_id(self, entity_type: EntityType, entity_id: Value, partition: str | None) -> list[Entity]:
+        anywhere = not self.switches.partition_aware or partition in (None, ANY_PARTITION)
+        return [e for e in self.holders(entity_type, "id", entity_id) if anywhere or e.partition == partition]
 
     def _change(self, entity: Entity, name: str, value: Value) -> None:
         self._relink(entity, name, entity.values.get(name), value)
@@ -145,7 +172,11 @@ class Store:
             return str(uuid.uuid4())
         last = self._last_ids[entity_type] if self.switches.ids_per_type else max(self._last_ids.values(), default=0)
         self._last_ids[entity_type] = last + 1
-        return Long(last + 1)
+        return Long(last + 1) if entity_type.id_type is Simple.LONG else last + 1
+
+    def _claim_global_id(self, global_id: Value) -> None:
+        if self.holders(GENERIC_ENTITY, "globalId", global_id):
+            raise Refusal(500, f"Another entity is already indexed with the globalId {global_id}")
 
     def _claim_id(self, entity_type: EntityType, entity_id: Value, partition: str | None) -> None:
         if entity_id is None:
@@ -153,7 +184,7 @@ class Store:
         holders = self.holders(entity_type, "id", entity_id)
         if any(entity.partition == partition and entity.type is entity_type for entity in holders):
             raise Refusal(500, f"Another entity is already indexed as {entity_type.signature}[{entity_id}]")
-        if isinstance(entity_id, Long):
+        if isinstance(entity_id, int):
             self._last_ids[entity_type] = max(self._last_ids[entity_type], entity_id)
 
 

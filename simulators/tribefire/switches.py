@@ -3,9 +3,10 @@
 from datetime import timedelta, timezone
 from typing import Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from simulators.base import Switches
+from simulators.tribefire.demo_model import demo_model
 
 
 class TribefireSwitches(Switches):
@@ -24,6 +25,7 @@ class TribefireSwitches(Switches):
         "mask_passwords": True,
         "linked_memberships": True,
         "stack_traces": False,
+        "subtype_failures_are_500": True,
     }
 
     # The account and its sessions.
@@ -47,6 +49,15 @@ class TribefireSwitches(Switches):
     refuse_text: str | None = Field(default=None, description="The store refuses a string that contains this")
     refuse_status: Literal[400, 403, 500] = 500
 
+    # The access `demo`. A change of either of the first two puts it back to its factory state.
+    id_type: Literal["long", "string", "integer"] = Field(
+        default="long", description="A string id is the globalId, and is fixed; an integer id is refused in a body"
+    )
+    property_types: dict[str, str] = Field(
+        default={}, description='Such as {"active": "string", "cards": "list<long>", "example.Group.name": "integer"}'
+    )
+    ids_per_type: bool = Field(default=True, description="A counter for each concrete type, not one for the access")
+
     # Facts that nobody has confirmed on a full installation.
     atomic_bulk: bool = True
     max_bulk_items: int | None = Field(default=None, ge=1)
@@ -61,10 +72,18 @@ class TribefireSwitches(Switches):
     linked_memberships: bool = Field(default=False, description="Whether User.groups and Group.users follow each other")
 
     # Points that the known behaviour leaves open.
-    ids_per_type: bool = Field(default=False, description="A counter for each type, rather than one for the access")
+    subtype_failures_are_500: bool = Field(
+        default=False, description='Otherwise "2 entities found" is 400, and "No entity of type" is as an unknown id'
+    )
     depth_by_first_mention: bool = Field(
         default=False, description="A result that first appears nested stays cut off as it was there"
     )
+
+    @field_validator("property_types")
+    @classmethod
+    def _fit_the_model(cls, property_types: dict[str, str]) -> dict[str, str]:
+        demo_model("long", property_types)
+        return property_types
 
     @property
     def zone(self) -> timezone:

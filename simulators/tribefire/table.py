@@ -44,7 +44,7 @@ class Table:
             self.add(entity)
 
     def candidates(self, name: str, value: Value) -> Collection[Entity]:
-        """Entities whose property is `value`, or is a set that has it, ignoring case."""
+        """Entities whose property is `value`, or is a list or set that has it, ignoring case."""
         if name not in self._indexes:
             index = self._indexes[name] = {}
             for entity in self.ordered:
@@ -63,7 +63,7 @@ def _position(entity: Entity) -> tuple[Value, str]:
 def _keys(value: Value) -> Iterable[Value]:
     if value is None:
         return ()
-    return {fold(item) for item in value} if isinstance(value, frozenset) else (fold(value),)
+    return {fold(item) for item in value} if isinstance(value, tuple | frozenset) else (fold(value),)
 
 
 def _enter(index: Index, entity: Entity, value: Value) -> None:

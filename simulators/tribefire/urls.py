@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 from simulators.tribefire.errors import ContainerRefusal, MappedRefusal, Refusal
 from simulators.tribefire.model import EntityType, Simple
-from simulators.tribefire.scalars import parse_long
+from simulators.tribefire.scalars import parse_integer, parse_long
 from simulators.tribefire.store import Store
 from simulators.tribefire.values import Value
 
@@ -60,7 +60,9 @@ def parse_address(family: str, segments: list[str], stores: Mapping[str, Store])
 
 
 def _parse_id(text: str, entity_type: EntityType) -> Value:
+    if entity_type.id_type is Simple.STRING:
+        return text
     try:
-        return text if entity_type.id_type is Simple.STRING else parse_long(text)
+        return parse_integer(text) if entity_type.id_type is Simple.INTEGER else parse_long(text)
     except ValueError as error:
         raise MappedRefusal(400, f"Invalid id. {error}") from None

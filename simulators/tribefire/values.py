@@ -133,5 +133,5 @@ def sort_key(value: Value) -> tuple[int, Value]:
         case Constant():
             return 4, value.type.constants.index(value.name)
         case Entity():
-            return 5, sort_key(value.id)
+            return 5, (sort_key(value.id), value.type.signature)
     return 0, 0

@@ -80,7 +80,7 @@ async def test_ordering_and_paging(tf):
         ("", {"id": 9, "name": "x"}, 400, 200, 400),
         ("/9", {}, 404, 200, 200),
         ("", [{"id": 5}], 400, 400, 400),
-        ("/5", {"manager": {"name": "new"}}, 200, 400, 400),
+        ("/5", {"manager": {"name": "new"}}, 500, 400, 400),
         ("", {"id": 5, "manager": {"id": 9}}, 400, 200, 400),
         ("/5", {"manager": {"id": 9}}, 404, 200, 404),
         ("/5", {"colour": "red"}, 400, 400, 400),
@@ -107,6 +107,7 @@ async def test_writes_merge_ignore_null_and_replace_collections(tf):
 
 
 async def test_stub_traps(tf):
+    tf.sim.add(PERSON, id=2)
     await tf.ok("POST", PEOPLE, {"groups": [EMPLOYEES | {"name": "Renamed"}, EMPLOYEES]})
     assert [group["name"] for group in tf.sim.records(GROUP)] == ["Renamed", None]
     assert await tf.status("PATCH", f"{PEOPLE}/2", {"groups": [EMPLOYEES, EMPLOYEES]}) == 400
@@ -121,9 +122,10 @@ async def test_client_ids_and_counters(tf):
     tf.sim.switches.client_ids = "refused"
     assert await tf.status("PUT", f"{PEOPLE}/50", {}) == 500
     tf.sim.switches.client_ids = "overridden"
-    assert await tf.ok("PUT", f"{PEOPLE}/50", {}) == long(2)
-    tf.sim.switches.ids_per_type = True
+    assert await tf.ok("PUT", f"{PEOPLE}/50", {}) == long(1)
     assert tf.sim.add(GROUP) == 2
+    tf.sim.switches.ids_per_type = False
+    assert tf.sim.add(PERSON) == 3
 
 
 async def test_write_projections(tf):
@@ -131,9 +133,9 @@ async def test_write_projections(tf):
         return await tf.ok("POST", f"{PEOPLE}?projection={projection}", {"_type": PERSON, "groups": [EMPLOYEES]})
 
     assert (await create("data"))["groups"][0]["name"] == "Employees"
-    assert (await create("referenceInfo")).items() >= {"refId": long(3), "refPartition": "demo"}.items()
-    assert await create("locationInfo") == f"{tf.sim.url}{PEOPLE}/4/demo"
-    assert (await create("envelope"))["inducedManipulation"]["compoundManipulationList"][0]["newValue"] == long(5)
+    assert (await create("referenceInfo")).items() >= {"refId": long(2), "refPartition": "demo"}.items()
+    assert await create("locationInfo") == f"{tf.sim.url}{PEOPLE}/3/demo"
+    assert (await create("envelope"))["inducedManipulation"]["compoundManipulationList"][0]["newValue"] == long(4)
     assert await create("success") is True
     tf.sim.switches.data_projection_in_order = False
     assert (await create("data"))["_type"] == GROUP

@@ -86,8 +86,8 @@ async def test_lossy_inputs(tf):
 async def test_references_on_input(tf):
     first = {"_type": PERSON, "_id": "a", "manager": {"_ref": "b"}, "friends": [{"_ref": "a"}, {"_ref": "nobody"}]}
     second = {"_type": PERSON, "_id": "b", "manager": {"_ref": "nobody"}}
-    assert await tf.ok("POST", BULK, [first, second]) == [long(2), long(3)]
-    assert [(p["manager"], p["friends"]) for p in tf.sim.records(PERSON)] == [(3, [2]), (None, [])]
+    assert await tf.ok("POST", BULK, [first, second]) == [long(1), long(2)]
+    assert [(p["manager"], p["friends"]) for p in tf.sim.records(PERSON)] == [(2, [1]), (None, [])]
     assert await tf.status("POST", BULK, [{"friends": [{"_ref": "b"}]}, second]) == 500
 
 
