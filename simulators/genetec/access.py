@@ -1,10 +1,13 @@
 """The decision at the reader: credential, then holder, then group, rule and door side."""
 
+from datetime import timedelta
+
 from simulators.base import Presentation, PresentedCard
 from simulators.genetec import formats
-from simulators.genetec.directory import ALL_CARDHOLDERS, ALL_VISITORS, ALWAYS, Entity, Link
+from simulators.genetec.directory import ALWAYS, Entity, Link
 from simulators.genetec.errors import SdkError
 from simulators.genetec.events import EVENT_NUMBERS, Event
+from simulators.genetec.groups import rules_naming
 from simulators.genetec.premises import sides_of
 from simulators.genetec.site import Site
 from simulators.genetec.status import status_of
@@ -43,6 +46,15 @@ def present(site: Site, door: Entity, presentation: Presentation) -> bool:
             site.directory.set(entity, "Status", status_of(entity).used(site.now()))
         site.doors.pulse(door)
     return granted
+
+
+def deny(
+    site: Site, door: Entity, name: str, holder: Entity | None, credential: Entity | None, seconds_ago: float
+) -> None:
+    """Log a refusal at the door's entrance, whatever the rules say."""
+    side = next(iter(sides_of(site, door, "In")), None)
+    for each in (name, "CardholderAccessRefused") if holder else (name,):
+        _log(site, each, door, side, credential, holder, seconds_ago)
 
 
 def _matching_credentials(site: Site, presentation: Presentation) -> list[Entity]:
@@ -93,17 +105,10 @@ def _judge(site: Site, side: Entity, credential: Entity) -> str:
 
 
 def _judge_by_rules(site: Site, side: Entity, holder: Entity) -> str:
-    directory = site.directory
-    attached = directory.items(Link.SIDE_RULE, side.guid)
+    attached = site.directory.items(Link.SIDE_RULE, side.guid)
     if not attached:
         return "AccessNoAccessRuleAssigned"
-    own = {holder.guid, ALL_CARDHOLDERS, *([ALL_VISITORS] if holder.type == "Visitor" else [])}
-    identities = own.union(*map(directory.groups_above, own))
-    rules = [
-        directory.entities[rule].fields
-        for rule in attached
-        if any(identity in directory.items(Link.RULE_MEMBER, rule) for identity in identities)
-    ]
+    rules = [site.directory.entities[rule].fields for rule in rules_naming(site, holder) if rule in attached]
     # Only "Always" covers any time at all, so that no decision depends on the day a test runs.
     in_force = [rule for rule in rules if rule.get("ScheduleGuid") == ALWAYS]
     if any(rule.get("IsDenyingRule") for rule in in_force) or all(rule.get("IsDenyingRule") for rule in rules):
@@ -112,8 +117,14 @@ def _judge_by_rules(site: Site, side: Entity, holder: Entity) -> str:
 
 
 def _log(
-    site: Site, name: str, door: Entity, side: Entity, credential: Entity | None = None, holder: Entity | None = None
+    site: Site,
+    name: str,
+    door: Entity,
+    side: Entity | None,
+    credential: Entity | None = None,
+    holder: Entity | None = None,
+    seconds_ago: float = 0,
 ) -> None:
     now = site.now()
-    guids = (holder.guid if holder else None, credential.guid if credential else None)
-    site.events.record(Event(name, EVENT_NUMBERS[name], now, now, door.guid, side.guid, *guids))
+    guids = (entity.guid if entity else None for entity in (side, holder, credential))
+    site.events.record(Event(name, EVENT_NUMBERS[name], now - timedelta(seconds=seconds_ago), now, door.guid, *guids))

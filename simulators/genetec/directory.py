@@ -17,10 +17,13 @@ from simulators.genetec.values import built_in_guid, parse_choice, parse_guid, p
 
 PEOPLE = ("Cardholder", "Visitor")
 RULE_MEMBERS = (*PEOPLE, "CardholderGroup")
-CREATABLE_TYPES = (*RULE_MEMBERS, "Credential", "AccessRule", "Alarm", "Schedule", "CustomEntity")
+CREATABLE_TYPES = (
+    *RULE_MEMBERS,
+    *("Credential", "AccessRule", "Alarm", "Schedule", "CustomEntity", "Door", "Area", "Partition", "Elevator"),
+)
 ENTITY_TYPES = (
     *CREATABLE_TYPES,
-    *("Door", "AccessPoint", "Area", "Camera", "CustomEntityTypeDescriptor", "Elevator", "Partition", "Role"),
+    *("AccessPoint", "Camera", "CustomEntityTypeDescriptor", "Role"),
     *("SystemConfiguration", "Unit", "User", "UserGroup", "Zone"),
 )
 

@@ -6,11 +6,11 @@ from contextlib import nullcontext
 from typing import Any, NamedTuple
 from uuid import uuid4
 
-from simulators.genetec import custom_fields, query, schema
+from simulators.genetec import custom_fields, partitions, query, schema
 from simulators.genetec.directory import ALWAYS, CREATABLE_TYPES, Entity, Link, is_built_in, parse_entity_type
 from simulators.genetec.errors import SdkError, invalid_operation, no_setter, no_such_member
 from simulators.genetec.members import MultiValue
-from simulators.genetec.premises import RULE_TYPES
+from simulators.genetec.premises import RULE_TYPES, add_sides
 from simulators.genetec.query import Operator, Term
 from simulators.genetec.site import Site
 from simulators.genetec.values import parse_choice
@@ -18,6 +18,7 @@ from simulators.genetec.values import parse_choice
 Row = dict[str, Any]
 
 _SPECIAL_IN_VALUES = re.compile(r"[\\,@()]")
+_SPECIAL_WITH_DASHES = re.compile(r"[\\,@()*-]")
 
 
 class Segment(NamedTuple):
@@ -112,9 +113,12 @@ class EntityQuery:
         if entity_type not in CREATABLE_TYPES:
             raise SdkError("InvalidEntityType", f"Entities of type {entity_type} cannot be created.")
         guid = uuid4()
-        fields = self._initial_fields(entity_type, details)
+        fields = self._initial_fields(entity_type, details) | {"Partitions": partitions.for_new_entity(self._site)}
         name = f"New_{entity_type}_{guid.hex}"
-        return self._site.directory.create(entity_type, self._site.now(), str(guid), Name=name, **fields)
+        entity = self._site.directory.create(entity_type, self._site.now(), str(guid), Name=name, **fields)
+        if entity_type == "Door" and self._site.switches.new_doors_have_sides:
+            add_sides(self._site, entity)
+        return entity
 
     def _initial_fields(self, entity_type: str, details: list[str]) -> Row:
         if entity_type == "AccessRule":
@@ -166,7 +170,8 @@ class EntityQuery:
         if not raw.startswith("$"):
             return raw
         if raw in self._parts:
-            return _SPECIAL_IN_VALUES.sub(r"\\\g<0>", self._parts[raw])
+            special = _SPECIAL_WITH_DASHES if self._site.switches.dashes_need_escaping else _SPECIAL_IN_VALUES
+            return special.sub(r"\\\g<0>", self._parts[raw])
         if self._parts or self._site.switches.dollar_needs_part:
             raise invalid_operation(f"The request body has no part named '{raw}'.")
         return raw

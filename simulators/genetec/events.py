@@ -5,7 +5,10 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import NamedTuple
 
-REFUSALS = {
+from simulators.genetec.switches import GenetecSwitches
+from simulators.genetec.values import parse_choice
+
+_NAMED_REFUSALS = {
     "AccessRefused": 36,
     "AccessUnknownCredential": 33,
     "AccessUnassignedCredential": 34,
@@ -19,6 +22,16 @@ REFUSALS = {
     "AccessOutOfSchedule": 2549,
     "AccessNoAccessRuleAssigned": 2550,
 }
+# All of 2544-2559 are refusals, but only four of their names are known. The others' names are invented.
+UNNAMED_REFUSALS = {f"UnnamedRefusal{n}": n for n in range(2544, 2560) if n not in _NAMED_REFUSALS.values()}
+# Of these only the names are known. Their numbers are invented.
+NEWER_REFUSALS = {
+    "DeniedByAutomationEngine": 9001,
+    "BlocklistedCredential": 9002,
+    "ExpiredValidity": 9003,
+    "OutsideSpecifiedSchedule": 9004,
+}
+REFUSALS = _NAMED_REFUSALS | UNNAMED_REFUSALS | NEWER_REFUSALS
 DECISIONS = {"AccessGranted": 35, **REFUSALS}
 PERSONAL_COPIES = {"CardholderAccessGranted": 10, "CardholderAccessRefused": 11}
 EVENT_NUMBERS = {
@@ -38,6 +51,11 @@ EVENT_NUMBERS = {
 }
 UNKNOWN_EVENT_NUMBER = 9999
 RETAINED_EVENTS = 200_000
+
+
+def parse_event_type(text: str, switches: GenetecSwitches) -> str:
+    known = (name for name in EVENT_NUMBERS if switches.knows_newer_denials or name not in NEWER_REFUSALS)
+    return parse_choice(text, known, "EventType")
 
 
 class Event(NamedTuple):

@@ -19,7 +19,7 @@ _CUSTOM_WIDTHS = {"Field": 16, "Other": 24}
 
 _BY_CONSTRUCTOR = {layout.constructor.lower(): layout for layout in LAYOUTS.values()}
 _BY_ID = {layout.format_id: layout for layout in LAYOUTS.values()}
-_PIN = re.compile(r"[0-9]{1,9}")
+_PIN = re.compile(r"[0-9]{1,16}")
 _HEX = re.compile(r"[0-9A-Fa-f]+")
 _XML_ROOT = re.compile(r"<(\w+)>(.*)</\1>", re.DOTALL)
 _XML_LEAF = re.compile(r"<(\w+)>([^<]*)</\1>")
@@ -66,16 +66,16 @@ class CredentialFormat(NamedTuple):
         return fields
 
 
-def parse_format(text: str, switches: GenetecSwitches) -> CredentialFormat:
+def parse_format(text: str, switches: GenetecSwitches, shortest_pin: int) -> CredentialFormat:
     if text.lstrip().startswith("<"):
-        return _from_xml(unescape(text).strip(), switches)
+        return _from_xml(unescape(text).strip(), switches, shortest_pin)
     name, arguments = parse_constructor(text, switches.escapes_protect_arguments and "plate" in text.lower())
     if layout := _BY_CONSTRUCTOR.get(name.lower()):
         *facility, number = check_arity(name, arguments, 2 if layout.facility_bits else 1)
         return wiegand_card(layout, facility[0] if facility else "0", number)
     match name.lower():
         case "keypadcredentialformat":
-            return keypad(check_arity(name, arguments, 1)[0], switches)
+            return keypad(check_arity(name, arguments, 1)[0], switches, shortest_pin)
         case "licenseplatecredentialformat":
             return plate(check_arity(name, arguments, 1)[0], switches)
         case "rawcardcredentialformat":
@@ -94,10 +94,10 @@ def wiegand_card(layout: Layout, facility: str, number: str) -> CredentialFormat
     return card(frame, layout.length, layout.format_id)
 
 
-def keypad(code: str, switches: GenetecSwitches) -> CredentialFormat:
-    if not _PIN.fullmatch(code):
+def keypad(code: str, switches: GenetecSwitches, shortest: int = 1) -> CredentialFormat:
+    if not _PIN.fullmatch(code) or len(code) < shortest:
         # Quoting the value is the trap: a client that passes messages on leaks the PIN.
-        raise invalid_value(code, "PIN of up to nine digits")
+        raise invalid_value(code, f"PIN of {shortest} to 16 digits")
     return CredentialFormat(KEYPAD, code if switches.keeps_leading_zeros else str(int(code)))
 
 
@@ -130,11 +130,11 @@ def _custom_card(format_id: str, pairs: str) -> CredentialFormat:
     return card(frame, sum(_CUSTOM_WIDTHS.values()), CUSTOM_FORMAT)
 
 
-def _from_xml(text: str, switches: GenetecSwitches) -> CredentialFormat:
+def _from_xml(text: str, switches: GenetecSwitches, shortest_pin: int) -> CredentialFormat:
     root = _XML_ROOT.fullmatch(text)
     match (root[1], dict(_XML_LEAF.findall(root[2]))) if root else None:
         case "Keypad", {"Code": code}:
-            return keypad(code, switches)
+            return keypad(code, switches, shortest_pin)
         case "Plate", {"Plate": number}:
             return plate(number, switches)
         case "UndecodedWiegand", {"BitLength": bits, "FormatType": format_type, "Raw": digits}:

@@ -4,7 +4,7 @@ from typing import Any
 
 from simulators.genetec import query
 from simulators.genetec.errors import invalid_operation
-from simulators.genetec.events import DECISIONS, EVENT_NUMBERS, Event
+from simulators.genetec.events import DECISIONS, EVENT_NUMBERS, Event, parse_event_type
 from simulators.genetec.replies import Reply
 from simulators.genetec.report_filters import Filters
 from simulators.genetec.seed import ACCESS_MANAGER, CONTROLLER
@@ -27,7 +27,7 @@ def activity(site: Site, filters: Filters) -> Reply:
     subjects = {
         site.directory.find(each).guid if "(" in each else parse_guid(each) for each in filters.values(list_name)
     }
-    numbers = set(map(_event_number, filters.values("Events", _PRESET_EVENTS)))
+    numbers = {_event_number(site, each) for each in filters.values("Events", _PRESET_EVENTS)}
     period = filters.time_range("TimeRange")
     order = parse_choice(filters.raw("SortOrder") or "Descending", ("Ascending", "Descending"), "SortOrder")
     limit = filters.integer("MaximumResultCount")
@@ -75,10 +75,10 @@ def _reply(site: Site, rows: list[dict[str, Any]], matched: int) -> Reply:
     return Reply(result)
 
 
-def _event_number(text: str) -> int:
+def _event_number(site: Site, text: str) -> int:
     if text.strip().isdigit():
         return parse_integer(text)
-    return EVENT_NUMBERS[parse_choice(text, EVENT_NUMBERS, "EventType")]
+    return EVENT_NUMBERS[parse_event_type(text, site.switches)]
 
 
 def _resume_position(filters: Filters) -> int:

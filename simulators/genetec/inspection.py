@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from simulators.genetec import custom_fields, schema
+from simulators.genetec import custom_fields, partitions, schema
 from simulators.genetec.directory import Entity, Link
 from simulators.genetec.people import format_of
 from simulators.genetec.site import Site
@@ -19,11 +19,13 @@ def dump(site: Site) -> dict[str, Any]:
 
 
 def _record(site: Site, entity: Entity) -> dict[str, Any]:
-    record = schema.read_all(site, entity)
+    record = schema.read_all(site, entity) | {"Partitions": partitions.partitions_of(site, entity)}
     for field in site.directory.custom_fields[entity.type].values():
         record[field.name] = custom_fields.value_of(entity, field)
     if value := format_of(entity):
         record["Format"] = value.describe()
+    elif entity.type == "CardholderGroup":
+        record["Members"] = list(site.directory.items(Link.GROUP_MEMBER, entity.guid))
     elif entity.type == "AccessRule":
         record["Cardholders"] = list(site.directory.items(Link.RULE_MEMBER, entity.guid))
     elif entity.type == "Door":

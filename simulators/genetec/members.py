@@ -7,9 +7,10 @@ from typing import Any
 
 from simulators.genetec.directory import Entity, Link
 from simulators.genetec.errors import SdkError, invalid_operation
-from simulators.genetec.query import has_bare_parenthesis, unescape
+from simulators.genetec.query import has_bare_dash, has_bare_parenthesis, unescape
 from simulators.genetec.site import Site
 from simulators.genetec.switches import GenetecSwitches
+from simulators.genetec.values import is_guid_date_or_number
 
 Reader = Callable[[Site, Entity], Any]
 Writer = Callable[[Site, Entity, str], None]
@@ -55,6 +56,8 @@ Member = Property | Method
 def parse_text(raw: str, switches: GenetecSwitches) -> str:
     if has_bare_parenthesis(raw):
         raise invalid_operation(f"Could not parse the query: '{raw}' is not a constructor.")
+    if switches.dashes_need_escaping and has_bare_dash(raw) and not is_guid_date_or_number(raw):
+        raise invalid_operation(f"Could not parse the query: '{raw}' has an unescaped '-' or '*'.")
     text = unescape(raw, keep="-*" if switches.keeps_dash_escapes else "")
     if switches.refuses_control_characters and _CONTROL_CHARACTER.search(text):
         raise SdkError("InvalidValue", "The value contains a control character.")
@@ -104,11 +107,12 @@ def texts(name: str) -> Property:
 
 @dataclass(frozen=True)
 class Linked:
-    """One end of a link. `connect` takes the owner, then the item, and holds the link's own rules."""
+    """One end of a link. `connect` and `disconnect` take the owner, then the item, and hold the link's own rules."""
 
     link: Link
     types: Collection[str]
     connect: Linker | None = None
+    disconnect: Linker | None = None
     seen_from_item: bool = False
 
     def read(self, site: Site, entity: Entity) -> list[str]:
@@ -124,7 +128,10 @@ class Linked:
 
     def remove(self, site: Site, entity: Entity, reference: str) -> None:
         owner, item = self._ends(entity, site.directory.find(reference, self.types))
-        site.directory.unlink(self.link, owner.guid, item.guid)
+        if self.disconnect:
+            self.disconnect(site, owner, item)
+        else:
+            site.directory.unlink(self.link, owner.guid, item.guid)
 
     def clear(self, site: Site, entity: Entity) -> None:
         for guid in self.read(site, entity):

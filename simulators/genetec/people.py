@@ -1,4 +1,4 @@
-"""The members of cardholders, their credentials and their groups."""
+"""The members of cardholders and their credentials."""
 
 import binascii
 from base64 import b64decode
@@ -6,11 +6,13 @@ from collections.abc import Callable
 from datetime import timedelta
 from typing import Any
 
-from simulators.genetec.directory import PEOPLE, RULE_MEMBERS, Entity, Link, is_built_in
-from simulators.genetec.errors import SdkError, invalid_operation, invalid_value
+from simulators.genetec.directory import PEOPLE, Entity, Link
+from simulators.genetec.errors import SdkError, invalid_value
 from simulators.genetec.formats import KEYPAD, CredentialFormat, parse_format
+from simulators.genetec.groups import MEMBERSHIPS
 from simulators.genetec.members import Linked, Member, Method, Property, stored, text
 from simulators.genetec.query import check_arity, parse_constructor
+from simulators.genetec.shapes import reshape_format
 from simulators.genetec.site import Site
 from simulators.genetec.status import STATES, Status, status_of
 from simulators.genetec.values import NO_GUID, UNSET_DATE, parse_choice, parse_integer
@@ -74,17 +76,6 @@ def _parse_picture(encoded: str) -> str | None:
     return encoded or None
 
 
-def _join(site: Site, group: Entity, member: Entity) -> None:
-    directory = site.directory
-    if is_built_in(group):
-        raise invalid_operation("The members of a built-in group cannot be changed.")
-    if member.type == "CardholderGroup" and member.guid in {group.guid} | directory.groups_above(group.guid):
-        raise SdkError("InvalidValue", "A group cannot contain itself.")
-    if site.switches.adding_member_twice_fails and member.guid in directory.items(Link.GROUP_MEMBER, group.guid):
-        raise SdkError("TransactionFailed", f"{member.guid} is already a member of the group.")
-    directory.link(Link.GROUP_MEMBER, group.guid, member.guid)
-
-
 def _assign(site: Site, holder: Entity, credential: Entity) -> None:
     previous = site.directory.owner(Link.HELD_CREDENTIAL, credential.guid)
     if previous not in (None, holder.guid):
@@ -105,13 +96,13 @@ def _write_holder(site: Site, credential: Entity, reference: str) -> None:
         _HOLDER.add(site, credential, reference)
 
 
-def _read_format(site: Site, credential: Entity) -> dict[str, Any] | None:
+def _read_format(site: Site, credential: Entity) -> Any:
     value = format_of(credential)
-    return value.describe(site.switches.shows_pin_and_plate) if value else None
+    return reshape_format(value.describe(site.switches.shows_pin_and_plate), site.switches) if value else None
 
 
-def _write_format(site: Site, credential: Entity, raw: str) -> None:
-    value = parse_format(raw, site.switches)
+def write_format(site: Site, credential: Entity, raw: str) -> None:
+    value = parse_format(raw, site.switches, site.switches.min_pin_length)
     taken = any(other is not credential for other in site.directory.indexed("Format", value.unique_id))
     if taken and (value.type != KEYPAD or site.switches.refuses_equal_pins):
         raise SdkError(site.switches.duplicate_code, "A credential with the same value already exists.")
@@ -119,7 +110,6 @@ def _write_format(site: Site, credential: Entity, raw: str) -> None:
 
 
 _HOLDER = Linked(Link.HELD_CREDENTIAL, PEOPLE, _assign, seen_from_item=True)
-_GROUP_MEMBERS = Linked(Link.GROUP_MEMBER, RULE_MEMBERS, _join)
 
 _STATUS: list[Member] = [
     Property("Status", _read_status),
@@ -133,30 +123,19 @@ _STATUS: list[Member] = [
     _obsolete_date("ActivationDate"),
     _obsolete_date("ExpirationDate"),
 ]
-_MEMBERSHIPS: list[Member] = [
-    Linked(Link.GROUP_MEMBER, ("CardholderGroup",), _join, seen_from_item=True).editable("Groups"),
-    Property("AccessRules", Linked(Link.RULE_MEMBER, ("AccessRule",), seen_from_item=True).read),
-]
 
 CARDHOLDER: list[Member] = [
     *map(text, ("FirstName", "LastName", "EmailAddress", "MobilePhoneNumber")),
     stored("Picture", parse=_parse_picture),
     Linked(Link.HELD_CREDENTIAL, ("Credential",), _assign).editable("Credentials"),
-    *_MEMBERSHIPS,
+    *MEMBERSHIPS,
     *_STATUS,
 ]
 CREDENTIAL: list[Member] = [
-    Property("Format", _read_format, _write_format),
+    Property("Format", _read_format, write_format),
     Property("Type", lambda _, credential: value.type if (value := format_of(credential)) else "None"),
     Property("CardholderGuid", _read_holder, _write_holder),
     _status_call("Lost", lambda _, status: status._replace(state="Lost")),
     _status_call("Stolen", lambda _, status: status._replace(state="Stolen")),
     *_STATUS,
-]
-GROUP: list[Member] = [
-    text("EmailAddress"),
-    _GROUP_MEMBERS.editable("Members"),
-    Method("AddCardholderIntoGroup", _GROUP_MEMBERS.add, 1),
-    Method("RemoveCardholderFromGroup", _GROUP_MEMBERS.remove, 1),
-    *_MEMBERSHIPS,
 ]

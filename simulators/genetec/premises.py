@@ -21,6 +21,13 @@ def sides_of(site: Site, door: Entity, which: str = "Both") -> list[Entity]:
     return [side for side in sides if which in ("Both", side.fields["Side"])]
 
 
+def add_sides(site: Site, door: Entity) -> None:
+    for which in ("In", "Out"):
+        name, partitions = f"{door.fields['Name']} - {which}", door.fields.get("Partitions")
+        side = site.directory.create("AccessPoint", site.now(), Name=name, Side=which, Partitions=partitions)
+        site.directory.link(Link.DOOR_SIDE, door.guid, side.guid)
+
+
 def set_override(site: Site, door: Entity, unlocked: str, start: str, end: str) -> None:
     site.directory.set(door, "AutoUnlockOverride", Override.parse(unlocked, start, end))
 

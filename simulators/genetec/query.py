@@ -94,6 +94,10 @@ def has_bare_parenthesis(text: str) -> bool:
     return "(" in text and "(" in _ESCAPE.sub("", text)
 
 
+def has_bare_dash(text: str) -> bool:
+    return any(symbol in _ESCAPE.sub("", text) for symbol in "-*")
+
+
 def split_arguments(text: str, escapes_protect: bool = False) -> list[str]:
     """Unless escapes protect, an escaped comma separates too: the vendor's own client sends separators that way."""
     if not text.strip():

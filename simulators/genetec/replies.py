@@ -13,12 +13,13 @@ compact_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encod
 
 
 class Reply(NamedTuple):
-    """A `result` of `None` leaves the `Result` key out."""
+    """A `result` of `None` leaves the `Result` key out, unless `has_null_result`."""
 
     result: Any = None
     status: str = "Ok"
     http_status: int = 200
     obsoleted_members: list[str] | None = None
+    has_null_result: bool = False
 
     @classmethod
     def failure(cls, error: SdkError) -> "Reply":
@@ -42,13 +43,18 @@ def render(reply: Reply, accept: str) -> web.Response:
 
 def current_envelope(reply: Reply) -> dict[str, Any]:
     envelope = {"Status": reply.status, "Result": reply.result, "ObsoletedMembers": reply.obsoleted_members}
-    return {key: value for key, value in envelope.items() if value is not None}
+    return {
+        key: value
+        for key, value in envelope.items()
+        if value is not None or (key == "Result" and reply.has_null_result)
+    }
 
 
 def _legacy_envelope(reply: Reply) -> dict[str, Any]:
     if reply.status == "Fail":
         return {"status": "fail", "error": {"code": reply.result["SdkErrorCode"], "message": reply.result["Message"]}}
-    return {"status": "ok", **_wrap_lists(reply.result or {})}
+    result = _wrap_lists(reply.result or {})
+    return {"status": "ok", **(result if isinstance(result, dict) else {"item": result})}
 
 
 def _wrap_lists(value: Any) -> Any:

@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 from aiohttp import web
 
-from simulators.genetec import custom_fields, history, schema
+from simulators.genetec import custom_fields, history, partitions, schema
 from simulators.genetec.actions import run_actions
 from simulators.genetec.entity_query import EntityQuery, delete_entity
-from simulators.genetec.errors import SdkError
+from simulators.genetec.errors import SdkError, invalid_operation
 from simulators.genetec.listing import Listings
 from simulators.genetec.replies import Reply
 from simulators.genetec.report_filters import Filters
 from simulators.genetec.search import SELECTIONS
+from simulators.genetec.shapes import reshape_report
 from simulators.genetec.site import Site
 from simulators.genetec.stream import Streams
 from simulators.genetec.subscriptions import Subscriptions
@@ -28,7 +29,7 @@ class Call(NamedTuple):
     endpoint: str
     steps: list[str]
     q: str
-    parts: Mapping[str, str]
+    parts: Mapping[str, str] | None  # None: the body could not be read.
 
 
 class Routes:
@@ -46,9 +47,11 @@ class Routes:
             return Reply.failure(error)
 
     def _dispatch(self, call: Call) -> Reply:
+        if call.parts is None:
+            raise invalid_operation("Could not read the request body.")
         match call.method, call.endpoint, call.steps:
             case _, "entity", _:
-                return self._entity(call)
+                return self._entity(call, call.parts)
             case "GET", "report", [name]:
                 return self._report(name, call.q)
             case "POST", "action", []:
@@ -58,6 +61,9 @@ class Routes:
                 return self._custom_field(call)
             case _, "events", [operation, *rest]:
                 return self._events(call, operation.lower(), rest)
+            case "POST", "creationpartition", [references]:
+                partitions.choose_for_creation(self._site, references)
+                return Reply()
             case "POST", "ignoreremoteexception", [ignore]:
                 parse_boolean(ignore)
                 return Reply()
@@ -65,11 +71,11 @@ class Routes:
                 return Reply()
         raise web.HTTPNotFound
 
-    def _entity(self, call: Call) -> Reply:
+    def _entity(self, call: Call, parts: Mapping[str, str]) -> Reply:
         site = self._site
         match call.method, call.steps:
             case (("GET" | "POST"), []):
-                return Reply(EntityQuery(site, call.q, is_post=call.method == "POST", parts=call.parts).run())
+                return Reply(EntityQuery(site, call.q, is_post=call.method == "POST", parts=parts).run())
             case "GET", [reference]:
                 entity = site.directory.find(reference)
                 return Reply(schema.read_all(site, entity), obsoleted_members=schema.obsolete_members(entity))
@@ -97,8 +103,12 @@ class Routes:
     def _report(self, name: str, q: str) -> Reply:
         filters = Filters(parse_choice(name, REPORTS, "ReportType"), q)
         if filters.report in SELECTIONS:
-            return self._listings.run(filters)
-        return (history.raw_events if filters.report == history.RAW_EVENTS else history.activity)(self._site, filters)
+            reply = self._listings.run(filters)
+        elif filters.report == history.RAW_EVENTS:
+            reply = history.raw_events(self._site, filters)
+        else:
+            reply = history.activity(self._site, filters)
+        return reshape_report(filters.report, reply, self._site.switches)
 
     def _custom_field(self, call: Call) -> Reply:
         site = self._site

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from simulators.genetec import custom_fields, people, premises
-from simulators.genetec.directory import ENTITY_TYPES, ROOT_PARTITION, Entity, Link
+from simulators.genetec import custom_fields, groups, partitions, people, premises
+from simulators.genetec.directory import ENTITY_TYPES, Entity, Link
 from simulators.genetec.errors import SdkError, no_such_member
 from simulators.genetec.members import Member, Method, Property, stored, text, texts
 from simulators.genetec.site import Site
@@ -30,13 +30,14 @@ _BASE: list[Member] = [
     Property("LogicalId", lambda _, entity: entity.fields.get("LogicalId"), _write_logical_id),
     Property("CreatedOn", lambda _, entity: utc_date(entity.created)),
     Property("ModifiedOn", lambda _, each: local_date(each.fields.get("ModifiedOn", each.created)), obsolete=True),
-    Method("GetPartitions", lambda *_: [ROOT_PARTITION], changes=False),
+    *partitions.ANY_ENTITY,
 ]
 _SPECIFIC: dict[str, list[Member]] = {
     "Cardholder": people.CARDHOLDER,
     "Visitor": people.CARDHOLDER,
     "Credential": [*people.CREDENTIAL, Property("Cardholder", _read_whole_holder, only_on_request=True)],
-    "CardholderGroup": people.GROUP,
+    "CardholderGroup": groups.GROUP,
+    "Partition": partitions.PARTITION,
     "AccessRule": premises.ACCESS_RULE,
     "Door": premises.DOOR,
     "AccessPoint": premises.DOOR_SIDE,

@@ -84,9 +84,10 @@ class Search:
 
     def credentials(self) -> None:
         self._types = ["Credential"]
-        directory = self._site.directory
+        directory, switches = self._site.directory, self._site.switches
+        shortest_pin = switches.min_pin_length if switches.short_pin_fails_search else 1
         if values := self._filters.values("UniqueIds"):
-            ids = dict.fromkeys(parse_format(value, self._site.switches).unique_id for value in values)
+            ids = dict.fromkeys(parse_format(value, switches, shortest_pin).unique_id for value in values)
             self._candidates = [found for unique_id in ids for found in directory.indexed("Format", unique_id)]
         if formats := set(map(parse_guid, self._filters.values("FormatType"))):
             self._conditions.append(lambda each: (value := format_of(each)) is not None and value.format_id in formats)

@@ -14,7 +14,7 @@ from simulators.genetec.directory import (
     Entity,
     Link,
 )
-from simulators.genetec.premises import sides_of
+from simulators.genetec.premises import add_sides, sides_of
 from simulators.genetec.site import Site
 
 FRONT_DOOR = "201c7625-97b6-4ea6-a4d6-ff5cf279cdb4"
@@ -31,11 +31,13 @@ OPERATOR = "91c5e0d4-7b38-42a9-a5f1-08b6c4d7e304"
 LOCKER_DESCRIPTOR = "5f83b6a1-2d49-47c0-9e7b-c41a08f6b205"
 ACCESS_MANAGER = "b60d47f8-35ac-4971-82de-9a1f5e3c7d06"
 CONTROLLER = "2c9e15a3-f874-40b6-bd29-57d8a6e1f407"
+TENANT_PARTITION = "6e0b93d2-48c7-4a15-b3f9-d27a5c81e608"
 
 _ENTITIES: list[tuple[str, str, str, dict[str, Any]]] = [
     (ALWAYS, "Schedule", "Always", {}),
     (SYSTEM_CONFIGURATION, "SystemConfiguration", "System configuration", {}),
     (ROOT_PARTITION, "Partition", "Root partition", {}),
+    (TENANT_PARTITION, "Partition", "Tenant", {}),
     (ALL_CARDHOLDERS, "CardholderGroup", "All cardholders", {}),
     (ALL_VISITORS, "CardholderGroup", "All visitors", {}),
     (LOCKDOWN_RULE, "AccessRule", "Lockdown rule", {"ScheduleGuid": ALWAYS, "IsDenyingRule": True}),
@@ -73,7 +75,6 @@ def populate(site: Site) -> None:
         custom_fields.define(site, entity_type, name, value_type)
     for rule in (LOCKDOWN_RULE, ALL_OPEN_RULE):
         directory.link(Link.RULE_MEMBER, rule, ALL_CARDHOLDERS)
-        directory.link(Link.RULE_MEMBER, rule, ALL_VISITORS)
     directory.link(Link.RULE_MEMBER, EMPLOYEES_RULE, EMPLOYEES)
     for door in (add_door(site, "Front door", 1, FRONT_DOOR), add_door(site, "Loading dock", 2, LOADING_DOCK)):
         for side in sides_of(site, door):
@@ -82,7 +83,5 @@ def populate(site: Site) -> None:
 
 def add_door(site: Site, name: str, logical_id: int, guid: str | None) -> Entity:
     door = site.directory.create("Door", site.now(), guid, Name=name, LogicalId=logical_id)
-    for which in ("In", "Out"):
-        side = site.directory.create("AccessPoint", site.now(), Name=f"{name} - {which}", Side=which)
-        site.directory.link(Link.DOOR_SIDE, door.guid, side.guid)
+    add_sides(site, door)
     return door

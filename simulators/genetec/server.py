@@ -6,18 +6,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 from urllib.parse import unquote
 
 from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler
-from pydantic import validate_call
+from pydantic import Field, validate_call
 
 from simulators.base import Presentation, Simulator, wait_if_late
-from simulators.genetec import access, custom_fields, inspection, seed, wire
-from simulators.genetec.directory import Directory, Entity
+from simulators.genetec import access, custom_fields, inspection, partitions, people, seed, wire
+from simulators.genetec.directory import PEOPLE, Directory, Entity
 from simulators.genetec.errors import SdkError
-from simulators.genetec.events import EVENT_NUMBERS, UNKNOWN_EVENT_NUMBER, Event
+from simulators.genetec.events import EVENT_NUMBERS, REFUSALS, UNKNOWN_EVENT_NUMBER, Event
 from simulators.genetec.replies import render
 from simulators.genetec.routes import REPORTS, Routes
 from simulators.genetec.sessions import SdkSession, forbidden
@@ -34,6 +34,7 @@ _EVENT_ALIASES = {
     "held_open": "DoorOpenedForTooLong",
 }
 _LEAVES_DOOR_OPEN = {name: name != "DoorClose" for name in _EVENT_ALIASES.values()}
+_SecondsAgo = Annotated[float, Field(ge=0, lt=1e9)]
 _COUNTED_STEPS = {
     name.lower(): name
     for name in (*REPORTS, "basic", "exists", "subscribe", "unsubscribe", "subscribed", "closeconnection", "events")
@@ -84,7 +85,10 @@ class GenetecSimulator(Simulator[GenetecSwitches]):
         controls: dict[str, Callable[..., str | None]] = {
             "door-online": self.set_door_online,
             "door-event": self.raise_door_event,
+            "denial": self.raise_denial,
             "doors": self.add_door,
+            "partitions": self.add_partition,
+            "credentials": self.add_unassigned_credential,
             "custom-fields": self.add_custom_field,
         }
         for name, control in controls.items():
@@ -97,7 +101,8 @@ class GenetecSimulator(Simulator[GenetecSwitches]):
         return f"{request.method} {endpoint}/{detail}" if detail else f"{request.method} {endpoint}"
 
     def is_write(self, request: web.Request) -> bool:
-        return request.method in ("POST", "PUT", "DELETE") and not self.is_listening(request)
+        changes_only_session = self.is_listening(request) or wire.endpoint_of(request) == "creationpartition"
+        return request.method in ("POST", "PUT", "DELETE") and not changes_only_session
 
     def is_listening(self, request: web.Request) -> bool:
         return wire.endpoint_of(request) in ("events", "streaming")
@@ -129,6 +134,7 @@ class GenetecSimulator(Simulator[GenetecSwitches]):
     def reset(self) -> None:
         self.expire()
         self._subscriptions.clear()
+        self._site.creation_partitions = ()
         self._site.events.entries.clear()
         self._site.doors.reset()
         self._site.directory.become_copy_of(Directory())
@@ -150,18 +156,54 @@ class GenetecSimulator(Simulator[GenetecSwitches]):
         self._site.doors.set_online(self._door(door), online)
 
     @validate_call
-    def raise_door_event(self, door: int | str, event: str, number: int | None = None, seconds_ago: float = 0) -> None:
+    def raise_door_event(
+        self, door: int | str, event: str, number: int | None = None, seconds_ago: _SecondsAgo = 0
+    ) -> None:
         """Raise `opened`, `closed`, `forced`, `held_open`, an event by its vendor name, or one nobody knows.
 
         With `seconds_ago` it is a controller's late upload: in the history, but never on the stream.
         """
-        if not 0 <= seconds_ago < 1e9:
-            raise ValueError("seconds_ago must be from 0 to 1e9")
         entity, name, now = self._door(door), _EVENT_ALIASES.get(event, event), self._site.now()
         if name in _LEAVES_DOOR_OPEN and not seconds_ago:
             self._site.doors.hardware(entity).is_open = _LEAVES_DOOR_OPEN[name]
         number = EVENT_NUMBERS.get(name, UNKNOWN_EVENT_NUMBER) if number is None else number
         self._site.events.record(Event(name, number, now - timedelta(seconds=seconds_ago), now, entity.guid))
+
+    @validate_call
+    def raise_denial(
+        self,
+        door: int | str,
+        kind: int | str,
+        cardholder: str | None = None,
+        credential: str | None = None,
+        seconds_ago: _SecondsAgo = 0,
+    ) -> None:
+        """Refuse someone at the door's entrance. `kind` is a name or a number in `events.REFUSALS`."""
+        name = next((name for name, number in REFUSALS.items() if kind in (name, number)), None)
+        if name is None:
+            raise ValueError(f"kind must be the name or number of one of {', '.join(REFUSALS)}")
+        with _as_value_error():
+            holder = self._site.directory.find(cardholder, PEOPLE) if cardholder else None
+            shown = self._site.directory.find(credential, ("Credential",)) if credential else None
+        access.deny(self._site, self._door(door), name, holder, shown, seconds_ago)
+
+    @validate_call
+    def add_partition(self, name: str) -> str:
+        return self._site.directory.create("Partition", self._site.now(), Name=name).guid
+
+    def partitions_of(self, guid: str) -> list[str]:
+        with _as_value_error():
+            return partitions.partitions_of(self._site, self._site.directory.find(guid))
+
+    @validate_call
+    def add_unassigned_credential(self, value: str, name: str = "Spare", partition: str | None = None) -> str:
+        """Enrol a credential that nobody holds, and return its GUID. `value` is a constructor, as after `Format=`."""
+        directory = self._site.directory
+        with _as_value_error(), directory.transaction():
+            inside = (directory.find(partition, ("Partition",)).guid,) if partition else None
+            credential = directory.create("Credential", self._site.now(), Name=name, Partitions=inside)
+            people.write_format(self._site, credential, value)
+        return credential.guid
 
     @validate_call
     def add_door(self, name: str, logical_id: int | None = None, guid: str | None = None) -> str:
@@ -191,6 +233,8 @@ class GenetecSimulator(Simulator[GenetecSwitches]):
     def _on_session_end(self) -> None:
         self._streams.cut_all()
         self._streams.forget_missed()
+        if not self.switches.creation_partition_outlives_session:
+            self._site.creation_partitions = ()
         if not self.switches.subscriptions_outlive_session:
             self._subscriptions.clear()
 

@@ -16,6 +16,7 @@ class Site:
         self.directory = Directory()
         self.events = EventLog()
         self.doors = Doors(switches, self.directory, self.events)
+        self.creation_partitions: tuple[str, ...] = ()
 
     def now(self) -> datetime:
         return server_time(self.switches)

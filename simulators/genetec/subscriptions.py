@@ -5,9 +5,8 @@ from typing import Any
 from simulators.genetec import query
 from simulators.genetec.directory import ENTITY_TYPES
 from simulators.genetec.errors import invalid_operation
-from simulators.genetec.events import EVENT_NUMBERS, REFUSALS, Event
+from simulators.genetec.events import EVENT_NUMBERS, REFUSALS, Event, parse_event_type
 from simulators.genetec.site import Site
-from simulators.genetec.values import parse_choice
 
 _TYPES = {name.lower(): name for name in ENTITY_TYPES}
 
@@ -59,5 +58,5 @@ class Subscriptions:
         for term in terms:
             source, name = query.check_arity("event", query.split(query.unescape(term.text), ","), 2)
             source = _TYPES.get(source.strip().lower()) or self._site.directory.find(source).guid
-            wanted.append((parse_choice(name, EVENT_NUMBERS, "EventType"), source))
+            wanted.append((parse_event_type(name, self._site.switches), source))
         return wanted

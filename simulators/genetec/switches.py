@@ -20,6 +20,13 @@ class GenetecSwitches(Switches):
     keep_alive_seconds: float = Field(default=10, gt=0)
     max_text_length: int | None = Field(default=None, ge=0)
     all_search_modes: bool = Field(default=True, description="Off: only StartsWith and Contains, as in version 5.7")
+    group_membership_methods: bool = Field(default=True, description="Off: only Members@ and Groups@ change a group")
+    min_pin_length: int = Field(default=1, ge=1, le=16)
+    creates_only_in_partition: str | None = Field(
+        default=None,
+        pattern=r"^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$",
+        description="A partition's GUID: creating in any other fails with UnsufficientPrivilege",
+    )
 
     # Connection and errors.
     refused_logon_status: Literal[401, 403] = 403
@@ -27,12 +34,17 @@ class GenetecSwitches(Switches):
     max_url_bytes: int = Field(default=16384, gt=0)
     wraps_errors: bool = Field(default=False, description="On: InvalidValue and its kin arrive as TransactionFailed")
     exists_answers_false: bool = False
+    creation_partition_outlives_session: bool = False
+    multipart_framing: Literal["recorded", "any", "standard"] = Field(
+        default="recorded", description="The vendor's example to the letter; its like and MIME; or MIME alone"
+    )
 
     # Reading q=.
     plus_is_space: bool = True
     trims_values: bool = False
     refuses_control_characters: bool = False
     escapes_protect_arguments: bool = True
+    dashes_need_escaping: bool = Field(default=False, description="On: a bare - or * in text fails the request")
 
     # Batches and the shape of results.
     atomic: bool = Field(default=True, description="Off: the segments before a failing one are kept")
@@ -54,9 +66,14 @@ class GenetecSwitches(Switches):
     shows_pin_and_plate: bool = True
     keeps_leading_zeros: bool = True
     keeps_plate_case: bool = True
+    short_pin_fails_search: bool = Field(default=False, description="On: min_pin_length holds for UniqueIds@ too")
 
     # Groups, rules and doors.
     adding_member_twice_fails: bool = True
+    built_in_group_writes: Literal["refused", "ignored"] = "refused"
+    built_in_groups_list_members: bool = False
+    all_cardholders_includes_visitors: bool = True
+    access_rules_follow_nested_groups: bool = Field(default=True, description="In what AccessRules reads, not at doors")
     expands_rule_members: bool = False
     new_rules_grant: bool = Field(default=True, description="Off: a new rule denies and has no schedule")
     checks_door_commands: bool = Field(default=False, description="On: an offline or unknown door fails the action")
@@ -80,12 +97,21 @@ class GenetecSwitches(Switches):
     subscriptions_outlive_session: bool = False
     subscriptions_cover_new_doors: bool = True
     refusals_under_access_refused: bool = False
+    knows_newer_denials: bool = Field(default=True, description="Off: asking for one of NEWER_REFUSALS by name fails")
+
+    # Shapes that nobody has recorded. No client can be expected to read them, so they stay out of ALTERNATE.
+    format_shape: Literal["recorded", "null", "empty", "text", "other_keys", "nested", "no_value"] = "recorded"
+    report_shape: Literal[
+        "recorded", "table", "table_other_columns", "other_columns", "other_keys", "text", "null", "missing"
+    ] = "recorded"
+    reshaped_reports: tuple[str, ...] = Field(default=(), description="Those that take report_shape; none means all")
 
     # See LOSSY.
     keeps_dash_escapes: bool = False
     empty_value_clears: bool = True
     strips_non_ascii_names: bool = False
     dollar_needs_part: bool = False
+    new_doors_have_sides: bool = Field(default=True, description="Off: a door made by NewEntity takes no rule")
     search_lag_seconds: float = Field(default=0, ge=0, lt=1e9)
 
     ALTERNATE: ClassVar[dict[str, Any]] = {
@@ -134,6 +160,22 @@ class GenetecSwitches(Switches):
         "subscriptions_outlive_session": True,
         "subscriptions_cover_new_doors": False,
         "refusals_under_access_refused": True,
+        "knows_newer_denials": False,
+        "creation_partition_outlives_session": True,
+        "multipart_framing": "any",
+        "short_pin_fails_search": True,
+        "built_in_group_writes": "ignored",
+        "built_in_groups_list_members": True,
+        "all_cardholders_includes_visitors": False,
+        "access_rules_follow_nested_groups": False,
+    }
+
+    # A server of about version 5.7.
+    OLDER_SERVER: ClassVar[dict[str, Any]] = {
+        "group_membership_methods": False,
+        "all_search_modes": False,
+        "return_fields": False,
+        "knows_newer_denials": False,
     }
 
     # Readings under which a correct write does not come back as written. A client can notice these but not undo
@@ -143,5 +185,6 @@ class GenetecSwitches(Switches):
         "empty_value_clears": False,
         "strips_non_ascii_names": True,
         "dollar_needs_part": True,
+        "new_doors_have_sides": False,
         "search_lag_seconds": 0.5,
     }

@@ -25,6 +25,10 @@ def hyphenate(digits: str) -> str:
     return f"{digits[:8]}-{digits[8:12]}-{digits[12:16]}-{digits[16:20]}-{digits[20:]}"
 
 
+def is_guid_date_or_number(text: str) -> bool:
+    return any(pattern.fullmatch(text.strip()) for pattern in (_GUID, _DATE, _INTEGER))
+
+
 def parse_guid(text: str) -> str:
     guid = text.strip().lower()
     if not _GUID.fullmatch(guid):

@@ -1,11 +1,10 @@
 """What the Windows HTTP stack does to a request before the Web SDK sees it."""
 
-from email.message import Message
-from email.parser import BytesParser
 from urllib.parse import unquote
 
 from aiohttp import hdrs, web
 
+from simulators.genetec.multipart import read_parts
 from simulators.genetec.routes import Call
 from simulators.genetec.switches import GenetecSwitches
 
@@ -34,7 +33,7 @@ async def read_call(request: web.Request, switches: GenetecSwitches) -> Call:
     if steps is None:
         raise web.HTTPNotFound
     endpoint, *rest = steps or [""]
-    parts = await _body_parts(request) if request.body_exists else {}
+    parts = await _body_parts(request, switches) if request.body_exists else {}
     return Call(request.method, endpoint.lower(), [unquote(step) for step in rest], _q(request, switches), parts)
 
 
@@ -46,19 +45,7 @@ def _q(request: web.Request, switches: GenetecSwitches) -> str:
     return ""
 
 
-async def _body_parts(request: web.Request) -> dict[str, str]:
-    # aiohttp's own multipart reader needs the socket, and the base class has already read the body off it.
-    if request.content_type != "multipart/form-data":
+async def _body_parts(request: web.Request, switches: GenetecSwitches) -> dict[str, str] | None:
+    if not (body := await request.read()):
         return {}
-    head = f"Content-Type: {request.headers[hdrs.CONTENT_TYPE]}\r\n\r\n".encode(errors="replace")
-    message = BytesParser().parsebytes(head + await request.read())
-    return {_part_name(part): _part_text(part) for part in message.walk() if not part.is_multipart()}
-
-
-def _part_name(part: Message) -> str:
-    return unquote(str(part.get_param("name", "", "content-disposition")))
-
-
-def _part_text(part: Message) -> str:
-    content = part.get_payload(decode=True)
-    return content.decode(errors="replace") if isinstance(content, bytes) else ""
+    return read_parts(request.headers.get(hdrs.CONTENT_TYPE, ""), body, request.content_length is None, switches)

@@ -59,7 +59,7 @@ async def test_refusals(sdk: Client) -> None:
         assert await sdk.error(f"entity={FRONT_DOOR},{terms}") == code, terms
     assert await sdk.error(None, "GET") == "InvalidOperation"
     assert await sdk.error(f"entity={FRONT_DOOR},Name=x", "GET") == "InvalidOperation"
-    assert await sdk.error("entity=NewEntity(Door)") == "InvalidEntityType"
+    assert await sdk.error("entity=NewEntity(Camera)") == "InvalidEntityType"
     assert await sdk.error("entity=NewEntity(CustomEntity)") == "InvalidOperation"
     sdk.switches.wraps_errors = True
     assert await sdk.error(f"entity={FRONT_DOOR},LogicalId=2") == "TransactionFailed"
@@ -147,6 +147,7 @@ async def test_reading_and_deleting_by_path(sdk: Client) -> None:
 
 async def test_picture_from_the_body(sdk: Client) -> None:
     person = await sdk.create("Cardholder")
+    sdk.switches.multipart_framing = "standard"
     form = aiohttp.FormData({"$photo": "iVBORw0KGgo+/A=="}, default_to_multipart=True)
     await sdk.ok("POST", "entity", f"entity={person},Picture=$photo", data=form)
     assert await sdk.read(person, "Picture") == "iVBORw0KGgo+/A=="
