@@ -13,6 +13,8 @@ from simulators.twon.door_switch import DoorSwitch
 from simulators.twon.eventlog import EventLog
 from simulators.twon.settings import TwoNSwitches
 
+_ENTRY, _EXIT = 0, 1
+_PASSED_TWICE = "invalidSequence"
 _SHORTEST_CARD = 6
 _FAILURES_BEFORE_LOCKOUT = 5
 _API_REASONS = {"apLocked": "accessBlocked", "invalidProfile": "invalidAp"}
@@ -35,6 +37,7 @@ class AccessControl:
         self._store = store
         self.blocked = [False, False]
         self._session = 0
+        self._last_passed: dict[str, int] = {}  # The access point, by uuid.
         self._failures_in_a_row = 0
         self._locked_out_until: float | None = None
         self._alarm = Alarm(self._end_lockout)
@@ -80,6 +83,28 @@ class AccessControl:
         self._conclude(attempt, point, switch, refusal, names_user=self._settings.plates_and_api_log_user)
         return refusal and _API_REASONS.get(refusal, "invalidCredential")
 
+    def open_from_call(self, switch: DoorSwitch) -> bool:
+        return not self._stops_releases(_ENTRY) and switch.trigger({"originator": "dtmf"})
+
+    def enter_shared_code(self, code: str, switch: DoorSwitch, *, zonal: bool) -> bool:
+        point = self._settings.reader_access_point
+        shared = self._new_session(point)
+        valid = not self._stops_releases(point)
+        self._log.record("CodeEntered", shared | {"direction": "out" if point else "in", "code": code, "valid": valid})
+        return valid and switch.trigger({"originator": "zone" if zonal else "uni", **shared})
+
+    def press_exit_button(self, switch: DoorSwitch) -> bool:
+        shared = self._new_session(_EXIT)
+        self._log.record("RexActivated", shared)
+        return not self.blocked[_EXIT] and switch.trigger({"originator": "rex", **shared})
+
+    def _stops_releases(self, point: int) -> bool:
+        return self.blocked[point] and self._settings.blocking_stops_releases
+
+    def _new_session(self, point: int) -> dict[str, Any]:
+        self._session += 1
+        return {"ap": point, "session": self._session}
+
     def _read_card(self, card: PresentedCard, direction: str) -> _Attempt:
         uid, is_readable = _card_id(card)
 
@@ -95,13 +120,16 @@ class AccessControl:
             return self._store.find(digits, lambda values: values.get(path) == digits)
 
         details = {"direction": direction, "code": code}
-        if holder := holder_of(PIN, code):
-            return _Attempt("CodeEntered", details | {"type": "user"}, holder)
-        if holder := holder_of(f"access.code[{switch_number - 1}]", code):
-            return _Attempt("CodeEntered", details | {"type": "switch"}, holder, is_switch_code=True)
-        may_be_duress = self._settings.silent_alarm and re.fullmatch(r"[0-9]{2,15}", code)
-        if may_be_duress and (holder := holder_of(PIN, str(int(code) - 1).zfill(len(code)))):
-            return _Attempt("CodeEntered", details | {"type": "user"}, holder, under_duress=True)
+        readings = [code]
+        if self._settings.silent_alarm and re.fullmatch(r"[0-9]{2,16}", code):
+            readings.append(str((int(code) - 1) % 10 ** len(code)).zfill(len(code)))
+        for digits in readings:
+            for path, kind in ((PIN, "user"), (f"access.code[{switch_number - 1}]", "switch")):
+                if holder := holder_of(path, digits):
+                    typed = details | {"type": kind}
+                    return _Attempt(
+                        "CodeEntered", typed, holder, is_switch_code=path != PIN, under_duress=digits != code
+                    )
         return _Attempt("CodeEntered", details, None)
 
     def _admit(self, attempt: _Attempt, point: int, switch: DoorSwitch, *, names_user: bool) -> bool:
@@ -125,32 +153,44 @@ class AccessControl:
             return None
         rules = f"access.accessPoints[{point}]"
         is_outside_profiles = f"{rules}.profiles" in values and not settings.time_profiles_active
-        return "invalidProfile" if is_outside_profiles or not values.get(f"{rules}.enabled", True) else None
+        if is_outside_profiles or not values.get(f"{rules}.enabled", True):
+            return "invalidProfile"
+        return _PASSED_TWICE if settings.anti_passback == "hard" and self._passes_twice(attempt.holder, point) else None
+
+    def _passes_twice(self, holder: Entry, point: int) -> bool:
+        return self._last_passed.get(holder.key) == point and not holder.values.get("access.accessException")
 
     def _conclude(
         self, attempt: _Attempt, point: int, switch: DoorSwitch, refusal: str | None, *, names_user: bool
     ) -> None:
         """Log the attempt and fire the switch. Without `names_user`, `valid` alone must tell the outcome."""
-        self._session += 1
-        shared = {"ap": point, "session": self._session}
+        settings, shared = self._settings, self._new_session(point)
         holder = attempt.holder
         if holder is None:
             self._log.record(attempt.event, shared | attempt.details | {"valid": False})
-            if names_user and self._settings.unknown_credential_logs_rejection:
+            if names_user and settings.unknown_credential_logs_rejection:
                 self._log.record("UserRejected", shared | {"reason": refusal})
             return
         uuid = holder.key.lower()
-        valid = refusal is None or (names_user and self._settings.refused_credential_is_valid)
+        looks_granted = refusal is None or (
+            names_user and refusal == _PASSED_TWICE and not settings.hard_passback_logs_rejection
+        )
+        valid = looks_granted or (names_user and settings.refused_credential_is_valid)
         self._log.record(attempt.event, shared | attempt.details | {"uuid": uuid, "valid": valid})
         user = shared | {"name": holder.values.get("name", ""), "uuid": uuid}
-        if attempt.under_duress:
+        if attempt.under_duress and not settings.silent_alarm_logged_last:
             self._log.record("SilentAlarm", user)
-        if names_user and refusal:
+        if names_user and not looks_granted:
             self._log.record("UserRejected", user | {"reason": refusal})
         elif names_user:
-            self._log.record("UserAuthenticated", user)
+            passback = {} if settings.anti_passback == "off" else {"apbBroken": self._passes_twice(holder, point)}
+            self._log.record("UserAuthenticated", user | passback)
         if refusal is None:
+            if settings.anti_passback != "off":
+                self._last_passed[holder.key] = point
             switch.trigger({"originator": "ap", **shared})
+        if attempt.under_duress and settings.silent_alarm_logged_last:
+            self._log.record("SilentAlarm", user)
 
     def _count_towards_lockout(self, granted: bool) -> None:
         self._failures_in_a_row = 0 if granted or not self._settings.reader_lockout else self._failures_in_a_row + 1

@@ -115,7 +115,7 @@ class Authenticator:
             and digest["username"] == settings.username
             and digest["qop"] == "auth"
             and _NONCE_COUNT.fullmatch(digest["nc"])
-            and unquote(digest["uri"]) in map(unquote, uris)
+            and unquote(digest["uri"]) in (unquote(settings.as_forwarded(uri)) for uri in uris)
             and digest.get("algorithm", "MD5").lower() == algorithm
         ):
             return False

@@ -2,6 +2,7 @@
 
 from simulators.twon.access import AccessControl
 from simulators.twon.auth import Authenticator
+from simulators.twon.calling import Calls
 from simulators.twon.clock import Clock
 from simulators.twon.directory.reader import Reader
 from simulators.twon.directory.schema import Schema, schema_for
@@ -14,8 +15,6 @@ from simulators.twon.nameplate import mac_address, new_serial_number
 from simulators.twon.ports import Ports
 from simulators.twon.settings import TwoNSwitches
 
-FIRMWARE = "2.50.1.80.3"
-
 
 class Device:
     def __init__(self, model: Model, settings: TwoNSwitches, serial_number: str | None = None) -> None:
@@ -26,6 +25,7 @@ class Device:
         self.clock = Clock(settings)
         self.log = EventLog(settings, self.clock)
         self.ports = Ports(self.log)
+        self.calls = Calls(settings, self.log)
         self._install_factory_state()
         self.log.restart(keep_history=False)
 
@@ -56,7 +56,9 @@ class Device:
 
     def factory_reset(self) -> None:
         self._restart(keep_history=False)
+        blocked = self.access.blocked  # Only the reset button on the board clears it.
         self._install_factory_state()
+        self.access.blocked = blocked
 
     def announce_directory_change(self) -> None:
         self.log.record("DirectoryChanged", {"series": self.store.series, "timestamp": self.store.timestamp})
@@ -71,5 +73,6 @@ class Device:
         self.ports.drop_outputs()
         self.auth.forget_nonces()
         self.access.restart()
+        self.calls.restart()
         self.clock.reboot()
         self.log.restart(keep_history=keep_history)

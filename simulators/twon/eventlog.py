@@ -30,6 +30,8 @@ _EVENT_TYPES: dict[str, Privilege | None] = {
     "SwitchStateChanged": "io_monitoring",
     "InputChanged": "io_monitoring",
     "OutputChanged": "io_monitoring",
+    "CallStateChanged": "call_monitoring",
+    "CallSessionStateChanged": "call_monitoring",
     "LicensePlateRecognized": None,
     "UserRejected": None,
     "ApiAccessRequested": None,

@@ -11,7 +11,7 @@ Authentication = Literal["digest", "basic+digest", "basic", "none"]
 Privilege = Literal[
     "system_monitoring",
     "system_control",
-    "switch_monitoring",
+    "switch_monitoring",  # No unit has it. It is accepted, and allows nothing.
     "switch_control",
     "io_monitoring",
     "io_control",
@@ -19,7 +19,10 @@ Privilege = Literal[
     "audio_control",
     "uid_monitoring",
     "keypad_monitoring",
+    "call_monitoring",
 ]
+
+_VERSION = r"^[0-9]{1,4}(\.[0-9]{1,4})+$"
 
 
 class TwoNSwitches(Switches):
@@ -28,7 +31,7 @@ class TwoNSwitches(Switches):
     # The API account and the services
     username: str = "demo"
     password: str = "demo"
-    privileges: set[Privilege] = Field(set(get_args(Privilege)))
+    privileges: set[Privilege] = Field(set(get_args(Privilege)) - {"switch_monitoring"})
     auth: Authentication = "digest"
     service_auth: dict[Service, Authentication] = Field({}, description="Exceptions to `auth`")
     disabled_services: set[Service] = Field(set())
@@ -46,8 +49,21 @@ class TwoNSwitches(Switches):
     opaque: bool = False
     algorithm: Literal["MD5", "MD5-sess", "SHA-256"] | None = None
     accept_bare_uri: bool = Field(True, description="A signature over the path without its query")
+    stripped_prefix: str = Field(
+        "",
+        pattern=r"^(/[A-Za-z0-9_-]+)*$",
+        description="A path such as `/lobby` that a proxy takes off, so that Digest's `uri` no longer matches",
+    )
 
     # System
+    firmware: str = Field(
+        "2.50.1.80.3",
+        pattern=_VERSION,
+        description="`swVersion`. Older ones lack `grantaccess` (2.37), a hold's `timeout` (2.36) and `dir/*`",
+    )
+    directory_since: str = Field(
+        "2.35", pattern=_VERSION, description="The first firmware with `dir/*`; the real one may be earlier"
+    )
     clock_offset_seconds: float = 0
     boot_uuid: bool = False
 
@@ -66,6 +82,8 @@ class TwoNSwitches(Switches):
     malformed_uuid_on_create: Literal["EDIR_FIELD_VALUE_ERROR", "EDIR_UUID_INVALID_FORMAT"] = "EDIR_FIELD_VALUE_ERROR"
     dotted_error_fields: bool = Field(True, description="`access.pin` rather than `pin`")
     text_limit_in: Literal["bytes", "characters"] = "bytes"
+    refuses_name_characters: bool = Field(False, description="The API, like the web page, refuses / < > in a name")
+    refuses_empty_treepath: bool = Field(False, description="An entry cannot be taken off the display")
     email_lists: bool = True
     bad_plates: Literal["refuse", "drop"] = "refuse"
     numeric_validity: bool = Field(False, description="A JSON number is taken for validFrom and validTo")
@@ -80,6 +98,11 @@ class TwoNSwitches(Switches):
     restore_starts_new_series: bool = True
 
     # Directory: reading
+    omitted_keys: set[str] = Field(
+        set(),
+        description="Left out of every `dir/*` reply but the template: keys of an entry (`access.card`, "
+        "`access.accessPoints.enabled`), or `users` or `series`. What is stored does not change",
+    )
     uuid_case: Literal["as_given", "upper", "lower"] = "as_given"
     card_case: Literal["as_given", "upper"] = "as_given"
     abbreviated_arrays: Literal["padded", "trimmed"] = Field("padded", description="Whether empty last slots are sent")
@@ -96,12 +119,19 @@ class TwoNSwitches(Switches):
     disabled_access_points: set[Literal[0, 1]] = Field(set())
     time_profiles_active: bool = Field(True, description="Whether someone with `profiles` is inside them now")
     open_by_plate: bool = True
-    silent_alarm: bool = Field(False, description="PIN + 1 opens the door and raises the alarm")
+    silent_alarm: bool = Field(False, description="A person's PIN or code + 1 opens the door and raises the alarm")
+    anti_passback: Literal["off", "soft", "hard"] = Field(
+        "off", description="Passing one access point twice in a row is logged as `apbBroken`; hard also refuses it"
+    )
+    blocking_stops_releases: bool = Field(False, description="A blocked entry also stops shared codes and calls")
     reader_lockout: bool = Field(False, description="Five refusals in a row block the reader")
     valid_to_inclusive: bool = False
     disabling_stops_codes: bool = False
     switch_duration_parameter: bool = False
     accesspoint_caps: bool = False
+
+    # Calling
+    displays_uncallable: bool = Field(True, description="The display also lists entries that cannot be called")
 
     # Events
     history_size: int = Field(10_000, ge=1, description="Also the length of a channel's queue")
@@ -118,6 +148,11 @@ class TwoNSwitches(Switches):
     refused_credential_is_valid: bool = Field(True, description="`valid` is true for a known person who is refused")
     unknown_credential_logs_rejection: bool = False
     plates_and_api_log_user: bool = Field(False, description="They too are followed by `UserAuthenticated`")
+    silent_alarm_logged_last: bool = Field(False, description="`SilentAlarm` follows the grant and the switch")
+    hard_passback_logs_rejection: bool = Field(
+        False, description="`UserRejected`, in place of the manual's `UserAuthenticated` with `apbBroken`"
+    )
+    call_originator: bool = Field(True, description="`CallSessionStateChanged` says what began the call")
 
     ALTERNATE: ClassVar[dict[str, Any]] = {
         "auth": "basic+digest",
@@ -136,6 +171,8 @@ class TwoNSwitches(Switches):
         "malformed_uuid_on_create": "EDIR_UUID_INVALID_FORMAT",
         "dotted_error_fields": False,
         "text_limit_in": "characters",
+        "refuses_name_characters": True,
+        "refuses_empty_treepath": True,
         "email_lists": False,
         "bad_plates": "drop",
         "numeric_validity": True,
@@ -170,7 +207,20 @@ class TwoNSwitches(Switches):
         "refused_credential_is_valid": False,
         "unknown_credential_logs_rejection": True,
         "plates_and_api_log_user": True,
+        "blocking_stops_releases": True,
+        "displays_uncallable": False,
+        "silent_alarm_logged_last": True,
+        "hard_passback_logs_rejection": True,
+        "call_originator": False,
     }
 
     def auth_for(self, service: Service) -> Authentication:
         return self.service_auth.get(service, self.auth)
+
+    def is_older_than(self, version: str) -> bool:
+        return [*map(int, self.firmware.split("."))] < [*map(int, version.split("."))]
+
+    def as_forwarded(self, path: str) -> str:
+        """The path of a request as it reaches the unit."""
+        is_proxied = path.startswith(f"{self.stripped_prefix}/api/")
+        return path.removeprefix(self.stripped_prefix) if is_proxied else path

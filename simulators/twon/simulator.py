@@ -9,7 +9,7 @@ from aiohttp.typedefs import Handler
 from simulators.base import Presentation, Simulator
 from simulators.twon.api.dispatch import Dispatcher, function_name
 from simulators.twon.api.functions import FUNCTIONS
-from simulators.twon.calling import can_be_called
+from simulators.twon.calling import Calls, can_be_called, names_on_display
 from simulators.twon.device import Device
 from simulators.twon.directory.store import Backup
 from simulators.twon.door_switch import DoorSwitch
@@ -17,6 +17,8 @@ from simulators.twon.errors import ApiError
 from simulators.twon.models import find_model
 from simulators.twon.ports import PORT_TYPES
 from simulators.twon.settings import TwoNSwitches
+
+_PHONE = "sip:5014@pbx.example"
 
 
 class TwoNSimulator(Simulator[TwoNSwitches]):
@@ -42,10 +44,17 @@ class TwoNSimulator(Simulator[TwoNSwitches]):
 
     def add_routes(self, app: web.Application) -> None:
         app.router.add_route("*", "/api/{function:.*}", self._answer)
+        app.router.add_route("*", "/{prefix:.+}/api/{function:.*}", self._answer)
         controls: dict[str, Callable[..., Any]] = {
             "reboot": self.reboot,
             "replace": self.replace,
             "can-be-called": lambda uuid: {"can_be_called": self.can_be_called(uuid)},
+            "on-display": lambda: {"names": self.on_display()},
+            "ring": self.ring,
+            "open-from-call": lambda **body: {"opened": self.open_from_call(**body)},
+            "enter-shared-code": lambda **body: {"opened": self.enter_shared_code(**body)},
+            "press-exit-button": lambda **body: {"opened": self.press_exit_button(**body)},
+            "tamper": self.tamper,
             "event": self.log_event,
             "switch": self.configure_switch,
             "input": self.set_input,
@@ -55,18 +64,18 @@ class TwoNSimulator(Simulator[TwoNSwitches]):
             app.router.add_post(f"/_sim/{name}", _as_control(method))
 
     def route_name(self, request: web.Request) -> str:
-        name = function_name(request)
+        name = function_name(request, self.switches)
         return name if name in FUNCTIONS else "unknown"
 
     def is_write(self, request: web.Request) -> bool:
-        function = FUNCTIONS.get(function_name(request))
+        function = FUNCTIONS.get(function_name(request, self.switches))
         if function is None or not function.writes:
             return False
         # A request that only fetches a challenge is a part of logging in.
         return "Authorization" in request.headers or self.switches.auth_for(function.service) == "none"
 
     def is_listening(self, request: web.Request) -> bool:
-        return function_name(request).startswith("log/")
+        return function_name(request, self.switches).startswith("log/")
 
     def present(self, presentation: Presentation) -> bool:
         self._device.delete_expired_people()
@@ -93,7 +102,7 @@ class TwoNSimulator(Simulator[TwoNSwitches]):
         }
 
     def reset(self) -> None:
-        """A factory reset. The simulator's own switches, and with them the API account, stay."""
+        """A factory reset. Blocking stays, as do the simulator's own switches and with them the API account."""
         self.drop_listeners()
         self._api.planned_errors.clear()
         self._device.factory_reset()
@@ -127,6 +136,33 @@ class TwoNSimulator(Simulator[TwoNSwitches]):
         self._device.delete_expired_people()
         return can_be_called(self._device.store, uuid)
 
+    def on_display(self) -> list[str]:
+        """The names that a visitor can read in the phonebook, sorted; none on a model without one."""
+        self._device.delete_expired_people()
+        return names_on_display(self._device.store, self.switches) if self.model.has("treepath") else []
+
+    def ring(self, peer: str = _PHONE) -> None:
+        """A visitor presses the first button. It rings until `open_from_call` or the next ring."""
+        self._calls().ring(peer)
+
+    def open_from_call(self, door: int = 1) -> bool:
+        """Answer the ring, or call the unit if nobody rings; send the switch's code and hang up. True if it fires."""
+        switch = self._switch(door)
+        with self._calls().answered(_PHONE):
+            return self._device.access.open_from_call(switch)
+
+    def enter_shared_code(self, door: int = 1, *, code: str = "7350", zonal: bool = False) -> bool:
+        """Type a code that belongs to the switch or the zone, and so to nobody. True if the switch fires."""
+        return self._device.access.enter_shared_code(code, self._switch(door), zonal=zonal)
+
+    def press_exit_button(self, door: int = 1) -> bool:
+        """True if the switch fires, which it does not while it is locked or access point 1 is blocked."""
+        return self._device.access.press_exit_button(self._switch(door))
+
+    def tamper(self, active: bool = True) -> None:
+        """Open the unit's cover, or close it again."""
+        self._device.log.record("TamperSwitchActivated", {"state": "in" if active else "out"})
+
     def log_event(self, event: str, params: dict[str, Any] | None = None) -> dict[str, Any]:
         """Log an event of any name, known to the device or not."""
         if not isinstance(event, str) or not isinstance(params, dict | None):
@@ -155,6 +191,11 @@ class TwoNSimulator(Simulator[TwoNSwitches]):
 
     async def _answer(self, request: web.Request) -> web.Response:
         return await self._api.handle(request)
+
+    def _calls(self) -> Calls:
+        if not self.model.has("callPos"):
+            raise ValueError(f"a {self.model.variant} makes no calls")
+        return self._device.calls
 
     def _switch(self, number: int) -> DoorSwitch:
         if number not in self._device.switches:

@@ -36,7 +36,7 @@ FUNCTIONS = {
     "dir/delete": Function(directory.delete, "system", ("system_control",), ("PUT",), WRITE_BLOB, writes=True),
     "dir/get": Function(directory.get, "system", ("system_control",), ("POST",), READ_BLOB),
     "dir/query": Function(directory.query, "system", ("system_control",), ("POST",), READ_BLOB),
-    "switch/caps": Function(switch.caps, "switch", ("switch_monitoring",)),
+    "switch/caps": Function(switch.caps, "switch", ("switch_control",)),
     "switch/status": Function(switch.status, "switch", ("switch_control",)),
     "switch/ctrl": Function(switch.ctrl, "switch", ("switch_control",), writes=True),
     "io/caps": Function(io.caps, "io", ("io_monitoring",)),

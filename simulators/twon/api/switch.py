@@ -20,7 +20,7 @@ def status(device: Device, call: Call) -> Result:
 def ctrl(device: Device, call: Call) -> Result:
     switch = _named(device, call)
     action = call.choice("action", _ACTIONS)
-    timeout = _seconds(call, "timeout")
+    timeout = None if device.settings.is_older_than("2.36") else _seconds(call, "timeout")
     duration = _seconds(call, "duration") if device.settings.switch_duration_parameter else None
     if not switch.config.enabled or not _act(switch, action, timeout, duration):
         raise ApiError(Code.PROCESSING_ERROR, description="action failed")

@@ -1,7 +1,7 @@
 """`/api/system/*`, and the audio test."""
 
 from simulators.twon.api.call import Call, Result
-from simulators.twon.device import FIRMWARE, Device
+from simulators.twon.device import Device
 from simulators.twon.errors import ApiError, Code
 
 
@@ -15,7 +15,7 @@ def info(device: Device, _: Call) -> Result:
         "serialNumber": device.serial_number,
         "macAddr": device.mac_address,
         "hwVersion": "570v4",
-        "swVersion": FIRMWARE,
+        "swVersion": device.settings.firmware,
         "buildType": "release",
         "firmwarePackage": model.name,
         "deviceName": model.variant,

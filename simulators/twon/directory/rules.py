@@ -40,6 +40,14 @@ def _matching(pattern: str | re.Pattern[str]) -> Rule:
     return lambda text, _: text if compiled.fullmatch(text) else None
 
 
+def _name(text: str, settings: TwoNSwitches) -> str | None:
+    return None if settings.refuses_name_characters and re.search("[/<>]", text) else _up_to(63)(text, settings)
+
+
+def _treepath(text: str, settings: TwoNSwitches) -> str | None:
+    return None if settings.refuses_empty_treepath and not text else _ANY_TEXT(text, settings)
+
+
 def _email(text: str, settings: TwoNSwitches) -> str | None:
     addresses = re.split(", ?", text) if settings.email_lists else [text]
     return text if len(text) <= _LONGEST_TEXT and all(map(_EMAIL.fullmatch, addresses)) else None
@@ -72,7 +80,8 @@ def _photo(text: str, _: TwoNSwitches) -> str | None:
 
 _ANY_TEXT = _up_to(_LONGEST_TEXT)
 _RULES: dict[str, Rule] = {
-    "name": _up_to(63),
+    "name": _name,
+    "treepath": _treepath,
     "owner": _up_to(63),
     "email": _email,
     "photo": _photo,
