@@ -37,7 +37,7 @@ class TwoNAdapter(Adapter):
     def capabilities(self) -> Capabilities:
         access = self._unit.template.get("access", {}) if self._unit.template else _USUAL_ACCESS
         slots = len(access.get("card", ()))
-        formats = ("uid", "wiegand26")[: 1 + self._config.wiegand26_as_hex] if slots else ()
+        formats = self._config.card_formats if slots else ()
         return Capabilities(
             people=True,
             card_formats=formats,

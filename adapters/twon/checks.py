@@ -1,6 +1,8 @@
 """What `access-gateway check` looks at on a 2N unit."""
 
+import re
 import time
+from typing import Any
 
 from adapters.twon import entries
 from adapters.twon.client import BASIC_IN_CLEAR, Client
@@ -12,6 +14,7 @@ UNCONFIRMED = {
     "Whether a short array clears the other slots": "it takes a model with two card slots",
     "How many entries and connections a unit takes": "finding out would overload the unit",
     "The form of `licensePlates`": "it takes a model that holds plates, and accepts the list",
+    "Whether an empty `treepath` hides an entry": "look at the display once, when the first people are on the unit",
     "Whether a restore starts a new `series`": "it takes a restore",
     "Whether a reply can leave out fields that were asked for": "one entry cannot show that it never does",
     "Whether history survives a restart": "it takes a restart",
@@ -50,12 +53,16 @@ IMPERSONAL_KEYS = frozenset(
     ]
 )
 _WHERE = "under Services > HTTP API"
+OLDEST_FIRMWARE = (2, 36)
+_NO_SUCH_CALL = "update the unit's firmware to 2.36 or later, and check that url leads to an intercom or Access Unit"
 _ADVICE = {
+    "1": _NO_SUCH_CALL,
+    "2": _NO_SUCH_CALL,
     "4": f"the service is disabled: switch it on {_WHERE}",
     "7": "the service takes HTTPS only: change url to https:// and pin the certificate",
     "8": f"set the service's authentication to Digest {_WHERE}",
     "9": f"check username and password of the API account {_WHERE} (not the web login), and its privileges",
-    "10": f"the account lacks a privilege: give it System, Switch and the monitoring ones {_WHERE}",
+    "10": f"the account lacks a privilege: give it control of System and Switch, and the monitoring ones {_WHERE}",
     BASIC_IN_CLEAR: f"change url to https://, or set the service's authentication to Digest {_WHERE}",
 }
 
@@ -64,10 +71,16 @@ def advise(failure: Failure) -> str | None:
     return _ADVICE.get(failure.vendor_code or "")
 
 
+def firmware_of(info: dict[str, Any]) -> tuple[int, ...]:
+    return tuple(int(number) for number in re.findall(r"\d{1,9}", str(info.get("swVersion")))[:2])
+
+
 async def inspect(directory: Directory) -> list[Finding]:
     client = directory.client
     info = await client.get("system/info")
     findings = [Finding("ok", client.channel.link.scrub(f"{info.get('variant')}, firmware {info.get('swVersion')}"))]
+    if firmware_of(info) < OLDEST_FIRMWARE:
+        findings.append(Finding("problem", "this firmware is too old, and cannot end a timed unlock", _NO_SUCH_CALL))
     if refusal := directory.refusal_to_add():
         findings.append(Finding("problem", "Access Commander has entries here", refusal.message))
     for name, key in client.config.attributes.items():

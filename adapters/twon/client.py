@@ -26,7 +26,9 @@ class Client:
     def __init__(self, config: TwoNConfig, channel: Channel) -> None:
         self.config, self.channel = config, channel
         root = URL(channel.link.url).raw_path.rstrip("/")
-        self._root, self._api = root, "" if root.endswith("/api") else "/api"
+        self._api = "" if root.endswith("/api") else "/api"
+        # Digest signs the path that the unit sees, and a proxy may take our prefix off. The first is the one in use.
+        self._roots = list(dict.fromkeys([root, "" if self._api else "/api"]))
         # By service (`dir`, `switch`, ...), as each may have its own realm. A request takes a challenge out while
         # it uses it, since a unit may refuse nonce counts that arrive out of order.
         self._challenges: defaultdict[str, list[Challenge]] = defaultdict(list)
@@ -90,6 +92,8 @@ class Client:
             # unseen if our challenge was lost with an unanswered request, so any 401 after a success counts.
             if service in self._signed_in:
                 self.channel.link.doubt_identity()
+            elif challenge and not self._signed_in:
+                self._roots.reverse()
             offered = digest.offers(reply.headers.getall("WWW-Authenticate", ()))
             challenge = Challenge.pick(offered)
             self._takes_basic.discard(service)
@@ -108,7 +112,9 @@ class Client:
     def _authorization(self, challenge: Challenge | None, basic: bool, request: Request) -> dict[str, str]:
         username, password = self.config.username, self.config.password.get_secret_value()
         if challenge:
-            return {"Authorization": challenge.answer(username, password, request.method, self._root + request.path)}
+            return {
+                "Authorization": challenge.answer(username, password, request.method, self._roots[0] + request.path)
+            }
         return (
             {"Authorization": "Basic " + base64.b64encode(f"{username}:{password}".encode()).decode()} if basic else {}
         )

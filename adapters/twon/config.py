@@ -20,6 +20,8 @@ class TwoNConfig(TargetConfig):
     max_connections: int = Field(1, ge=1, le=8)
     max_body_bytes: int = Field(60_000, ge=1000)
     wiegand26_as_hex: bool = False
+    csn32_as_hex: bool = False
+    hide_new_entries: bool = True
     silent_alarm: bool = False
     # The directory is small, so someone who expired longer ago than this needs no entry.
     keep_expired_days: float = Field(30, ge=0, le=36_500)
@@ -30,6 +32,10 @@ class TwoNConfig(TargetConfig):
     door_names: dict[int, str] = Field(default_factory=dict)
     # For each switch, the input that is 1 while its door is open.
     door_inputs: dict[int, str] = Field(default_factory=dict)
+
+    @property
+    def card_formats(self) -> tuple[str, ...]:
+        return ("uid", *("wiegand26",) * self.wiegand26_as_hex, *("csn32",) * self.csn32_as_hex)
 
     @property
     def address(self) -> str:

@@ -12,7 +12,7 @@ from adapters.twon import entries
 from adapters.twon.client import Client
 from adapters.twon.entries import Entry
 from adapters.twon.errors import ALREADY_EXISTS, DOES_NOT_EXIST, item_failures
-from adapters.twon.holdings import CREDENTIAL_KEYS, UNREAD, Holdings, keys_in, shows_credentials
+from adapters.twon.holdings import CREDENTIAL_PATHS, UNREAD, Holdings, keys_in
 from gateway.model.errors import Code, Failure, TargetError, TooLarge
 from gateway.port import cut, in_halves, unreadable
 
@@ -33,6 +33,8 @@ class Unit:
     # Both are kept up from the unit's changes, as far as `holdings.position`.
     holdings: Holdings = field(default_factory=Holdings)
     commanders: set[str] = field(default_factory=set)
+    # Whether it lets an entry be kept off its display. None: not tried yet.
+    hides: bool | None = None
     catching_up: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     def rewind(self) -> None:
@@ -80,7 +82,7 @@ class Directory:
         """What it returns is no longer the unit's if another request has noticed a reset or restore meanwhile."""
         unit, highest, started = self.unit, self.unit.highest, time.monotonic()
         template = await self.template()
-        fields = ["owner", *(f"access.{key}" for key in CREDENTIAL_KEYS if key in template.get("access", ()))]
+        fields = ["owner", *(path for path in CREDENTIAL_PATHS if entries.at(template, path) is not None)]
         holdings, commanders, reached, afresh = unit.holdings, set(unit.commanders), 0, False
         async for found in self.changes(unit.series, None if holdings.overgrown else holdings.position, fields):
             if found.whole and not afresh:
@@ -91,7 +93,7 @@ class Directory:
                     uuid, live = entry["uuid"].upper(), not entry.get("deleted")
                     (commanders.add if live and entry.get("owner") == entries.COMMANDER else commanders.discard)(uuid)
                     if live:
-                        shown = shows_credentials(entry, template)
+                        shown = entries.shows(entry, template, CREDENTIAL_PATHS)
                         holdings.add(uuid, keys_in(entry.get("access") or {}) if shown else [UNREAD])
                 await asyncio.sleep(0)  # A whole directory must not hold up an unlock.
             reached, holdings.gapped = found.timestamp, holdings.gapped or found.gapped

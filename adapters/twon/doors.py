@@ -5,10 +5,10 @@ switch is pulsed with `on`, and all else is a `hold` with a timeout, which the u
 """
 
 import asyncio
-import re
 from contextlib import suppress
 from typing import Any
 
+from adapters.twon.checks import OLDEST_FIRMWARE, firmware_of
 from adapters.twon.client import Client
 from adapters.twon.config import TwoNConfig
 from adapters.twon.errors import ACTION_FAILED
@@ -71,8 +71,7 @@ class TwoNDoors:
         try:
             async with asyncio.timeout(_READ):
                 if not self._times_holds:
-                    version = re.findall(r"\d+", str((await self._client.get("system/info")).get("swVersion")))
-                    self._times_holds = [int(number) for number in version[:2]] >= [2, 36]
+                    self._times_holds = firmware_of(await self._client.get("system/info")) >= OLDEST_FIRMWARE
                 state = (await _switches(self._client, "status"))[int(door.id)]
         except TimeoutError:
             raise TargetError(Code.TIMEOUT, "the unit does not say whether the switch is locked") from None

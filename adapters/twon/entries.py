@@ -1,7 +1,7 @@
 """Directory entries as JSON. A unit leaves out what is at its default, so an entry is read over the template."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from gateway.model.operations import MASK
@@ -26,6 +26,26 @@ def overlaid(default: Any, given: Any) -> Any:
             len(default) :
         ]
     return default if given is None else given
+
+
+def as_sent(default: Any, given: Any) -> Any:
+    """`given` with its slots filled up. A key that the unit left out stays out: it need not be at its default."""
+    if isinstance(default, dict) and isinstance(given, dict):
+        return {key: as_sent(default.get(key), value) for key, value in given.items()}
+    return overlaid(default, given) if isinstance(given, list) else given
+
+
+def shows(entry: Entry, template: Entry, paths: Iterable[str]) -> bool:
+    """Whether an entry came with each of these that the model has, in the template's form."""
+    return all(_is_like(at(template, path), at(entry, path), path) for path in paths)
+
+
+def _is_like(default: Any, given: Any, path: str) -> bool:
+    if isinstance(default, list) and isinstance(given, list):
+        return all(type(slot) is type(default[0]) for slot in given if default)
+    if path.endswith(("validFrom", "validTo")) and default is not None:
+        return str(given).isdecimal()
+    return default is None or type(given) is type(default)
 
 
 def at(entry: Mapping[str, Any], path: str) -> Any:

@@ -5,10 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from adapters.twon.entries import Entry
 from gateway.model.credentials import Credential
 
-CREDENTIAL_KEYS = ("card", "pin", "code", "licensePlates")
+CREDENTIAL_PATHS = ("access.card", "access.pin", "access.code", "access.licensePlates")
 # Stands for whatever an entry has that came without its credentials.
 UNREAD = b"\0\0\0\0"
 _KEY, _ROW = 4, 20
@@ -30,17 +29,6 @@ def keys_in(access: dict[str, Any]) -> set[bytes]:
     found += [Credential("pin", code) for code in (access.get("pin", ""), *access.get("code", ()))]
     found += [Credential("plate", plate) for plate in plates_in(access.get("licensePlates", "").upper())]
     return {key_of(credential) for credential in found if credential.value}
-
-
-def shows_credentials(entry: Entry, template: Entry) -> bool:
-    """Whether an entry came with each kind of credential that the model has. One that is left out is not empty."""
-    access, defaults = entry.get("access"), template.get("access") or {}
-    for key in defaults.keys() & CREDENTIAL_KEYS:
-        value = access.get(key) if isinstance(access, dict) else None
-        slots = value if isinstance(value, list) else [value]
-        if type(value) is not type(defaults[key]) or not all(isinstance(slot, str) for slot in slots):
-            return False
-    return True
 
 
 class Holdings:

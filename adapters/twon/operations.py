@@ -12,7 +12,7 @@ from adapters.twon.entries import Entry
 from adapters.twon.errors import DOES_NOT_EXIST
 from gateway.model.errors import Code, TargetError, Unanswered
 from gateway.model.operations import OPS, Job, Operation, failed
-from gateway.port import Channel, attempt, check_options, invalid, neighbours, unsupported
+from gateway.port import Channel, attempt, check_options, invalid, neighbours, unreadable, unsupported
 
 SUPPORTED = tuple(op for op in OPS if op != "call")
 _PATH = re.compile(r"[A-Za-z][A-Za-z0-9]*(\[[0-9]\])?(\.[A-Za-z][A-Za-z0-9]*(\[[0-9]\])?)*")
@@ -76,7 +76,7 @@ def _value_at(value: Any, path: str) -> Any:
         elif isinstance(value, dict) and key in value:
             value = value[key]
         else:
-            raise invalid(path, f"this model's entries have no {path}")
+            raise invalid(path, f"the unit shows no {path} in its entries")
     return value
 
 
@@ -112,7 +112,7 @@ class _Run:
         roots = _roots(paths, self._template)
         found = await self._directory.get([translation.uuid_of(job.operation) for job in jobs], roots)
         defaults = {key: self._template[key] for key in roots if key in self._template}
-        return {uuid: entries.overlaid(defaults, entry) for uuid, entry in found.items()}
+        return {uuid: entries.as_sent(defaults, entry) for uuid, entry in found.items()}
 
     async def _read(self, jobs: Sequence[Job]) -> None:
         gets = [job.operation for job in jobs if job.operation.op == "get"]
@@ -142,7 +142,7 @@ class _Run:
         for uuid in sorted(
             uuid for uuid in listed if uuid > (operation.cursor or "") and not listed[uuid].get("deleted")
         ):
-            entry = entries.overlaid(defaults, listed[uuid])
+            entry = entries.as_sent(defaults, listed[uuid])
             if len(page) > operation.page_size:
                 break
             if not where or all(_holds(found, where[path]) for path, found in _picked(entry, list(where)).items()):
@@ -167,7 +167,8 @@ class _Run:
                 await self._write(jobs[repeated[0] :])
                 return
         known = [job for job in jobs if job.operation.id and (call != "create" or first.overwrite)]
-        current = await self._fetch(known, [job.operation.field or "owner" for job in known]) if known else {}
+        paths = [path for job in known for path in translation.paths_to_read(job.operation)]
+        current = await self._fetch(known, paths) if known else {}
         ready: list[tuple[Job, Entry]] = []
         for job in jobs:
             with attempt(job):
@@ -183,16 +184,20 @@ class _Run:
     def _entry(self, operation: Operation, current: dict[str, Entry]) -> Entry:
         if operation.op == "create" and (refusal := self._directory.refusal_to_add()):
             raise TargetError(refusal.code, refusal.message)
-        owner = current.get(str(operation.id).upper(), {}).get("owner")
+        entry = current.get(str(operation.id).upper())
+        if entry and not entries.shows(entry, self._template, translation.paths_to_read(operation)):
+            raise unreadable("the entry came without what is to be changed, or without its owner").as_harmless()
+        owner = (entry or {}).get("owner")
         if owner in entries.MANAGERS and not operation.options.get("ignore_owner"):
             message = f"the entry belongs to {entries.MANAGERS[owner]}, which may undo the change; see ignore_owner"
             raise TargetError(Code.FORBIDDEN, message, "id")
         if not operation.field:
-            return translation.entry_for(operation, self._template)
-        entry = current.get(translation.uuid_of(operation))
-        if entry is None and operation.op in ("add", "remove"):
+            user = translation.entry_for(operation, self._template)
+        elif entry is None and operation.op in ("add", "remove"):
             raise _not_found()
-        return translation.edited(operation, self._template, entry)
+        else:
+            user = translation.edited(operation, self._template, entry)
+        return user if operation.op == "create" else translation.with_whole_points(user, entry)
 
     async def _send(self, call: Call, ready: Sequence[tuple[Job, Entry]], *, force: bool) -> None:
         with attempt(*(job for job, _ in ready)):

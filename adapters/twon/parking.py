@@ -5,6 +5,7 @@ from typing import Any
 
 from adapters.twon import slots
 from adapters.twon.people import TwoNPeople
+from adapters.twon.profiles import DISPLAY
 from adapters.twon.slots import Held
 from gateway.port import Assignment, Plan, Profile, Record
 
@@ -21,6 +22,7 @@ class TwoNParking:
         # A deputy that comes from an attribute is cleared too, and returns with the person.
         assignment.set_aside |= {n: v for n, v in slots.worth_keeping(filled).items() if n not in profiles.managed}
         others = set(_off_default(held.entry, profiles.template)) - {*profiles.managed, *_UNITS_OWN}
+        others -= {DISPLAY} if held.entry.get(DISPLAY) == "" else set()  # As the gateway creates it.
         if held.whole and not others and not assignment.set_aside:
             return None
         text = {name: "" for name in filled if not name.startswith(slots.POINT)}

@@ -7,14 +7,15 @@ from adapters.twon import entries
 from adapters.twon.directory import Call, Directory, is_failure
 from adapters.twon.entries import Entry
 from adapters.twon.errors import ALREADY_EXISTS, DOES_NOT_EXIST
-from adapters.twon.holdings import shows_credentials
-from adapters.twon.profiles import Profiles
+from adapters.twon.profiles import DISPLAY, Profiles
 from gateway.model.errors import Code, Failure, TargetError
 from gateway.model.people import Person
 from gateway.port import Assignment, Change, Page, Plan, Record, Written, cut, unreadable
 
 _PERSON_FIELDS = {"card": "cards", "licensePlates": "plates", "validFrom": "valid_from", "validTo": "valid_until"}
 _PAGE = 200
+_ON_DISPLAY = "name: the unit does not let an entry be hidden, so this name may be on its display"
+_Item = tuple[Change, Written, Entry]
 
 
 class TwoNPeople:
@@ -43,8 +44,8 @@ class TwoNPeople:
             return {}
         profiles = await self._load_template()
         found = await self._directory.get(uuids, [] if whole else profiles.fields)
-        if not all(shows_credentials(entry, profiles.template) for entry in found.values()):
-            raise unreadable("an entry came without its credentials")
+        if not all(map(profiles.shows_access, found.values())):
+            raise unreadable("an entry came without its credentials, limits or owner")
         return {uuid: profiles.record(entry, whole=whole) for uuid, entry in found.items()}
 
     def plan(self, assignment: Assignment, person: Person, record: Record | None) -> Plan:
@@ -53,7 +54,7 @@ class TwoNPeople:
     async def write(self, changes: Sequence[Change]) -> list[Written]:
         results = [Written(change.remote_id) for change in changes]
         # In this order, room and cards are freed before they are needed.
-        calls: dict[Call, list[tuple[Change, Written, Entry]]] = {"delete": [], "update": [], "create": []}
+        calls: dict[Call, list[_Item]] = {"delete": [], "update": [], "create": []}
         for change, written in zip(changes, results, strict=True):
             record, profile, set_aside = change.record, change.profile, change.assignment.set_aside
             if record and record.manager:
@@ -70,11 +71,12 @@ class TwoNPeople:
             elif profile:
                 uuid = self.profiles.uuid_for(change.assignment.tag or "")
                 calls["create"].append((change, written, self.profiles.payload(uuid, None, profile, set_aside)))
-        for call, items in calls.items():
-            await self._send(call, items)
+        await self._send("delete", calls["delete"])
+        await self._send("update", calls["update"])
+        await self._create(calls["create"])
         # It exists although it cannot be read: a tombstone.
         buried = [item for item in calls["create"] if item[0].assignment.in_doubt and _exists(item[1])]
-        await self._send("create", buried, force=True)
+        await self._create(buried, force=True)
         return results
 
     async def scan(
@@ -88,7 +90,7 @@ class TwoNPeople:
         async for found in self._directory.changes(series, int(since) if since else None, fields):
             for some in list(cut(found.entries, _PAGE)) or [[]]:
                 live = [entry for entry in some if not entry.get("deleted")]
-                shown = {e["uuid"].upper(): e for e in live if ours_only or shows_credentials(e, profiles.template)}
+                shown = {e["uuid"].upper(): e for e in live if ours_only or profiles.shows_access(e)}
                 records = [replace(profiles.record(e), key=entries.at(e, key_field or "")) for e in shown.values()]
                 unread = tuple(uuid for entry in live if (uuid := entry["uuid"].upper()) not in shown)
                 deleted = None if found.whole else [entry["uuid"].upper() for entry in some if entry.get("deleted")]
@@ -106,7 +108,23 @@ class TwoNPeople:
             self.profiles = Profiles(self._directory.client.config, self._site, template)
         return self.profiles
 
-    async def _send(self, call: Call, items: Sequence[tuple[Change, Written, Entry]], *, force: bool = False) -> None:
+    async def _create(self, items: Sequence[_Item], *, force: bool = False) -> None:
+        """A unit may list every entry on its street side, callable or not. Access counts for more than hiding."""
+        unit, hides_new = self._directory.unit, self.profiles.hides_new
+        if not hides_new or unit.hides is False:
+            await self._send("create", items, force=force)
+        else:
+            await self._send("create", [(c, w, user | {DISPLAY: ""}) for c, w, user in items], force=force)
+            if refused := [item for item in items if item[1].failure and item[1].failure.field == DISPLAY]:
+                unit.hides = False
+                await self._send("create", refused, force=force)
+            elif unit.hides is None and (made := [w.remote_id for _, w, _ in items if w.remote_id and not w.failure]):
+                for entry in (await self._directory.get(made[:1], [DISPLAY])).values():
+                    unit.hides = entry.get(DISPLAY) == ""
+        for _, written, _ in items if hides_new and unit.hides is False else ():
+            written.warnings = (_ON_DISPLAY,)
+
+    async def _send(self, call: Call, items: Sequence[_Item], *, force: bool = False) -> None:
         for run in self._directory.fitting([user for *_, user in items]):
             some = [items[index] for index in run]
             read_at = {c.record.remote_id: c.record.native.entry.get("timestamp") for c, *_ in some if c.record}

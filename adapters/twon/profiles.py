@@ -18,10 +18,12 @@ from gateway.port import Assignment, Plan, Profile, Record
 
 _LAST_SECOND = 2**31 - 1
 _NAME_BYTES = 63
+DISPLAY = "treepath"
 _FORBIDDEN_IN_NAMES = str.maketrans("/<>", "-()")
 _MOST_PLATES, _PLATES_LENGTH = 20, 255
 _PLATE = re.compile(r"[A-Z0-9]{1,10}")
 _ACCESS = ("card", "pin", "code", "licensePlates", "validFrom", "validTo", "accessPoints")
+_DECISIVE = ("owner", "callPos", *(f"access.{key}" for key in _ACCESS))
 _MANAGED_ACCESS = ("card", "pin", "licensePlates", "validFrom", "validTo", "accessPoints.enabled")
 
 
@@ -36,15 +38,21 @@ class Profiles:
         self._text_keys = {name: key for name, key in keys.items() if isinstance(at(template, key), str)}
         self.fields = [*self._text_keys.values(), *(f"access.{key}" for key in _ACCESS if key in self._access)]
         self.fields += [field for field in ("callPos.peer", "deputy") if field.partition(".")[0] in template]
+        self._all_paths = [*template.keys() - {"deleted"}, *(f"access.{key}" for key in self._access)]
+        self.hides_new = config.hide_new_entries and DISPLAY in template and DISPLAY not in keys.values()
         # Dotted paths, without slot numbers.
         self.managed = {*self._text_keys.values(), *(f"access.{key}" for key in _MANAGED_ACCESS)}
+
+    def shows_access(self, entry: Entry) -> bool:
+        """Whether an entry came with all that decides who gets in, and whose entry it is."""
+        return entries.shows(entry, self.template, _DECISIVE)
 
     def uuid_for(self, tag: str) -> str:
         """We choose the uuid, so a create that is sent twice cannot make twins."""
         return str(uuid.UUID(self._prefix + tag)).upper()
 
     def record(self, entry: Entry, *, whole: bool = False) -> Record:
-        held = self._held(entry, whole=whole)
+        held = self._held(entry, whole=whole and entries.shows(entry, self.template, self._all_paths))
         access = held.access
         text = {name: str(at(entry, key) or at(self.template, key)) for name, key in self._text_keys.items()}
         profile = Profile(
@@ -70,6 +78,8 @@ class Profiles:
         # Whether disabling an entry stops its switch codes is unknown, so they are wiped.
         codes = record.profile.text["switch_codes"] if record and active else ""
         text = self._text(person, warnings)
+        if record and not active:  # Switching all access points off would lose which of them the installer had on.
+            assignment.set_aside |= slots.points_in(slots.worth_keeping(record.native.slots()))
         if assignment.set_aside:
             held = record.native if record else self._held(self.template)
             text |= slots.as_text(slots.restored(held, assignment.set_aside, active=active))
@@ -85,7 +95,9 @@ class Profiles:
         )
         if profile.active and not active:  # The model cannot switch an entry off.
             profile = replace(profile, cards=frozenset(), pin=None, plates=frozenset())
-        return Plan(profile, tuple(warnings))
+        return Plan(
+            profile, tuple(warnings), still_aside=() if active else tuple(slots.points_in(assignment.set_aside))
+        )
 
     def payload(self, entry_uuid: str, record: Record | None, wanted: Profile, set_aside: Mapping[str, str]) -> Entry:
         """Only what differs, so that call numbers, fingerprints and all else that others set stay."""
@@ -107,9 +119,11 @@ class Profiles:
             flat["access.validFrom"] = self._seconds(wanted.valid_from)
             flat["access.validTo"] = self._seconds(wanted.valid_until)
         if "accessPoints" in access and any(name == "active" or name.startswith(slots.POINT) for name in changed):
+            # What the unit did not show of a point is not written either: the default is "at all hours".
+            points = entries.overlaid([{}] * len(access["accessPoints"]), held.entry["access"]["accessPoints"])
             flat["access.accessPoints"] = [
                 point | {"enabled": wanted.active and wanted.text.get(f"{slots.POINT}{n}") != slots.OFF}
-                for n, point in enumerate(access["accessPoints"], 1)
+                for n, point in enumerate(points, 1)
             ]
         codes = [_code(f"{slots.CODE}{n}", code, wanted, set_aside) for n, code in enumerate(access.get("code", ()), 1)]
         if codes != access.get("code", []):
@@ -158,11 +172,11 @@ class Profiles:
     def _cards(self, person: Person, warnings: list[str]) -> frozenset[str]:
         slots, held = len(self._access.get("card", ())), set[str]()
         for card in person.cards:
-            digits = card.hex if card.uid or self._config.wiegand26_as_hex else None
+            digits = card.hex or card.key if card.kind in self._config.card_formats else None
             if not slots:
                 warnings.append(f"cards: this model holds no cards, so not {card.text}")
             elif digits is None:
-                hint = "; see wiegand26_as_hex" if card.format == "wiegand26" else ""
+                hint = f"; see {card.format}_as_hex" if card.format in ("wiegand26", "csn32") else ""
                 warnings.append(f"cards: 2N has no form for the {card.format} card {card.text}{hint}")
             elif len(held) >= slots and digits not in held:
                 warnings.append(f"cards: the unit holds {slots} cards a person, so not {card.text}")

@@ -37,8 +37,12 @@ def as_text(slots: Mapping[str, str]) -> dict[str, str]:
 
 def worth_keeping(slots: Mapping[str, str]) -> dict[str, str]:
     """Access points that are all on or all off are the gateway's own doing."""
-    uneven = len({value for name, value in slots.items() if name.startswith(POINT)}) > 1
+    uneven = len(set(points_in(slots).values())) > 1
     return {name: value for name, value in slots.items() if value and (uneven or not name.startswith(POINT))}
+
+
+def points_in(slots: Mapping[str, str]) -> dict[str, str]:
+    return {name: value for name, value in slots.items() if name.startswith(POINT)}
 
 
 def restored(held: Held, set_aside: Mapping[str, str], *, active: bool) -> dict[str, str]:

@@ -15,6 +15,7 @@ from gateway.port import invalid, unsupported
 
 _PLATES = "access.licensePlates"
 _POINTS = "access.accessPoints"
+_OPENS = "an access point that is emptied is open at all hours: give each with `enabled`, by update or replace"
 _KINDS = {str: "text", bool: "true or false", int: "a whole number", list: "a list", dict: "an object"}
 
 
@@ -31,7 +32,24 @@ def entry_for(operation: Operation, template: Entry) -> Entry:
     return {"uuid": str(uuid.uuid4()).upper() if operation.id is None else uuid_of(operation)} | shaped
 
 
+def paths_to_read(operation: Operation) -> list[str]:
+    """What must be known of the entry before the operation is sent."""
+    sets_points = operation.op == "update" and entries.at(entries.nested(operation.assignments), _POINTS) is not None
+    edits = operation.op in ("add", "remove") or operation.field == _POINTS
+    return ["owner", *[_POINTS] * sets_points, *[operation.field or ""] * edits]
+
+
+def with_whole_points(user: Entry, entry: Entry | None) -> Entry:
+    """A unit may reset what is left out of an access point, which would open it."""
+    given, held = entries.at(user, _POINTS), entries.at(entry or {}, _POINTS)
+    return (
+        user | {"access": user["access"] | {"accessPoints": entries.overlaid(held, given)}} if given and held else user
+    )
+
+
 def _shaped(default: Any, value: Any, path: str) -> Any:
+    if value is None and path in (_POINTS, f"{_POINTS}.enabled"):
+        raise invalid(path, _OPENS)
     if value is None:
         return "" if default is None else default
     if default is None:
@@ -61,6 +79,8 @@ def edited(operation: Operation, template: Entry, entry: Entry | None) -> Entry:
         raise invalid("field", f"this model's entries have no {path}")
     if operation.op != "clear" and not (isinstance(default, list) or path == _PLATES):
         raise unsupported("field", f"{path} is no collection")
+    if path == _POINTS and operation.op != "replace":
+        raise invalid(path, _OPENS)
     if isinstance(operation.values, dict):
         raise invalid("values", "2N has no maps: give a list")
     value: Any = operation.values if operation.op == "replace" else None

@@ -92,6 +92,7 @@ export function sentence({ type, target, person, actor, data }, door) {
     "door.forced": () => ["bad", `${door} was forced open`],
     "access.duress": () => ["bad", `${who} signalled duress at ${door}`],
     "door.released": () => ["", `${door} was released without a personal credential`],
+    "door.rang": () => ["", `Someone rang at ${door}`],
     "door.tampered": () => ["bad", `The unit at ${door} was tampered with`],
     "door.held_open": () => ["wait", `${door} is being held open`],
     "door.unlock_requested": () => [UNLOCKS[data.outcome] ? "" : "bad", `${actor} ${UNLOCKS[data.outcome] ?? "could not unlock"} ${door}`],

@@ -3,7 +3,7 @@
 import json
 import time
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from sqlalchemy.ext.asyncio import AsyncConnection
@@ -20,6 +20,7 @@ from gateway.store.notices import Topic
 from gateway.store.queue import Lane
 from gateway.store.store import Store
 from gateway.store.strays import Stray
+from gateway.store.vault import Vault
 from gateway.store.withdrawals import Withdrawal
 from gateway.targets import Target
 
@@ -79,6 +80,10 @@ class Batch:
     claims: list[Claim]
     # Records that have had a credential which these deliveries take away.
     suspects: Collection[str] = ()
+
+
+def sealed(vault: Vault, person_id: str, set_aside: Mapping[str, str]) -> str | None:
+    return vault.seal(json.dumps(set_aside).encode(), person_id).hex() if set_aside else None
 
 
 async def claims_for(

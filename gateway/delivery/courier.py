@@ -141,6 +141,7 @@ class Courier:
                     parcel.sent(profile, loose, self._target.config.timeout)
         for (parcel, _), written in zip(changes, results, strict=True):
             parcel.remote_id = parcel.assignment.remote_id = written.remote_id or parcel.remote_id
+            parcel.notes += written.warnings
         return results
 
     async def _ask_around(self, parcels: Sequence[Parcel], batch: Batch, since: float) -> Answer | None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
-from gateway.delivery.claims import Claim
+from gateway.delivery.claims import Claim, sealed
 from gateway.delivery.goals import Goal
 from gateway.model.access import ACCESS_FIELDS
 from gateway.model.credentials import Credential, credentials_of
@@ -175,6 +175,8 @@ class Parcel:
         outcome.absent = outcome.confirmed and record is None
         outcome.known_as = record.name if record and not record.ours else None
         outcome.left_open = left_open(self.claim, record)
+        aside = {name: self.assignment.set_aside[name] for name in (plan.still_aside if plan else ())}
+        outcome.set_aside = sealed(self.vault, self.claim.delivery.person_id, aside)
         if outcome.failure and taken_away:
             outcome.warnings += (_REVOKED_ALONE,)
         return Result(self.claim, outcome, self.late, self.loose, self.forgotten)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 
-from gateway.delivery.claims import Claim, note_late_writes
+from gateway.delivery.claims import Claim, note_late_writes, sealed
 from gateway.delivery.courier import Attempt
 from gateway.delivery.parcels import Result
 from gateway.model.deliveries import LONGEST_REVOCATION_BACKOFF, Delivery, backoff
@@ -19,7 +19,6 @@ from gateway.store import (
     late_writes,
     queue,
     revocations,
-    sql,
     state,
     strays,
     withdrawals,
@@ -85,7 +84,7 @@ async def set_aside(
     kept = {claim.delivery.person_id: values for claim, values in unsaved.items()}
     changes = deliveries.DeliveryChanges(transaction)
     for delivery in changes.track(await deliveries.of_people(transaction.connection, kept, target)):
-        delivery.set_aside = vault.seal(sql.dumps(kept[delivery.person_id]).encode(), delivery.person_id).hex()
+        delivery.set_aside = sealed(vault, delivery.person_id, kept[delivery.person_id])
         changes.put(delivery)
     await changes.save()
 
@@ -135,9 +134,9 @@ async def _revoke_the_forgotten(
         result, credential = taken[key]
         _, ending = credentials.key_for(credential, vault) or (key, None)
         await credentials.note_revoked(connection, credentials.Holding(key, "", False, ending))
-        sealed = vault.seal(credential.value.encode(), key) if credential.kind == "pin" else None
+        pin = vault.seal(credential.value.encode(), key) if credential.kind == "pin" else None
         serial, claim = await revocations.next_serial(transaction), result.claim
-        await revocations.save(connection, [revocations.Revocation(key, serial, now, claim.delivery.person_id, sealed)])
+        await revocations.save(connection, [revocations.Revocation(key, serial, now, claim.delivery.person_id, pin)])
         withdrawal = Withdrawal(target, claim.tag or "", "credential", key, result.outcome.remote_id, confirmed_at=now)
         await withdrawals.save(connection, [withdrawal])
 

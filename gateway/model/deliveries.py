@@ -63,6 +63,7 @@ class Outcome:
     # See `Delivery`.
     left_open: tuple[str, ...] = ()
     known_as: str | None = None
+    set_aside: str | None = field(default=None, repr=False)
 
 
 @dataclass(slots=True)
@@ -158,7 +159,7 @@ class Delivery:
         if outcome.confirmed:
             self.status, self.error, self.warnings = "applied", None, outcome.warnings
             self.due_at, self.attempts, self.known_as = None, 0, outcome.known_as
-            self.set_aside = self.set_aside if self.parked else None
+            self.set_aside = self.set_aside if self.parked else outcome.set_aside
         elif outcome.unsure_until:
             self.status, self.error, self.attempts = "pending", MAY_STILL_LAND, 0
             self.due_at = min(outcome.unsure_until, now + _WHILE_A_WRITE_MAY_LAND)

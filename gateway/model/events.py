@@ -31,6 +31,7 @@ EventType = Literal[
     "access.duress",
     "door.released",
     "door.tampered",
+    "door.rang",
 ]
 EVENT_TYPES: tuple[EventType, ...] = get_args(EventType)
 

@@ -105,7 +105,7 @@ class Assignment:
     memo: dict[str, str] = field(default_factory=dict)
     # The person has only lost the grant, or is long expired, so `Parking.plan` will be asked about their record.
     may_return: bool = False
-    # What others had put on the record and parking has taken off it. It is stored, encrypted, before the next write.
+    # What others had put on the record and a plan takes off it. It is stored, encrypted, before the next write.
     # Once the person is back, `People.plan` and `write` put it back, and the gateway then empties this.
     set_aside: dict[str, str] = field(default_factory=dict, repr=False)
 
@@ -119,6 +119,8 @@ class Plan(NamedTuple):
     warnings: tuple[str, ...] = ()
     # Something left out of the profile that makes the delivery a failure, such as a group that does not exist.
     shortfall: Failure | None = None
+    # The names in `Assignment.set_aside` that are not put back yet, and must be kept when the rest is emptied.
+    still_aside: tuple[str, ...] = ()
 
 
 class Change(NamedTuple):
@@ -141,6 +143,8 @@ class Written:
     unsure: bool = False
     # The target acknowledged this very item, and only a revocation needs reading back.
     acknowledged: bool = False
+    # What the write had to leave out, each as `field: why`.
+    warnings: tuple[str, ...] = ()
 
 
 class Page(NamedTuple):

@@ -102,6 +102,7 @@ async def test_genetec_takes_no_odd_answer_for_nobody(bench_for, path, answer):
 
 async def test_2n_asks_nothing_after_its_own_writes_unless_another_wrote(bench_for):
     bench = await bench_for("lobby")
+    await bench.add("First")  # Which shows whether the unit hides entries.
     assignment, since = bench.assignment(card=CARD), time.monotonic()
     bench.sent.clear()
     assert await bench.people.read([assignment]) == [None]

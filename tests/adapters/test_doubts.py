@@ -87,6 +87,8 @@ async def test_only_writes_that_give_may_grant(bench_for, target):
         writes, bench.sent = [request.may_grant for request in bench.sent if request.write], []
         return writes
 
+    await bench.add("First")  # Which shows whether a 2N unit hides entries.
+    granting()
     assignment = await bench.add(card=CARD)
     assert granting() == ([False, False, True] if target == "hq" else [True])
     await bench.bring_back(assignment)

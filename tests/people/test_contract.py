@@ -18,6 +18,8 @@ def days(count):
 
 async def test_the_whole_person_arrives(site, system, target):
     until = days(30)
+    if target == "lobby":
+        system.simulator.switches.refuses_empty_treepath = False  # Which would draw a warning.
     answer = await site.put(
         "e1",
         email="mira-o@example.org",

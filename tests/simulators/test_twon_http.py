@@ -110,9 +110,10 @@ async def test_refusals_come_with_http_200() -> None:
         assert await unit.error("switch/ctrl?switch=1") == (11, "action")
         assert await unit.error("switch/ctrl?switch=9&action=on") == (12, "switch")
         assert await unit.error("switch/status", "POST") == (14, None)
-        await unit.control("refuse", function="system/status", code=21)
-        assert await unit.error("system/status") == (21, None)
-        assert await unit.result("system/status")
+        await unit.control("refuse", function="system/caps", code=21)
+        assert await unit.error("system/caps") == (21, None)
+        assert await unit.result("system/caps")
+        assert await unit.error("system/status") == (10, None)
         await unit.control("switches", missing_privilege_is_401=True, auth_checked_first=True)
         assert await unit.error("dir/template") == (9, None)
         assert await status_of(unit, {}, "/api/io/caps") == 401

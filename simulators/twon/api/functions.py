@@ -26,7 +26,7 @@ _ANY_SYSTEM: tuple[Privilege, ...] = ("system_monitoring", "system_control")
 
 FUNCTIONS = {
     "system/info": Function(system.info, "system", is_public=True),
-    "system/status": Function(system.status, "system", _ANY_SYSTEM, ("GET",)),
+    "system/status": Function(system.status, "system", ("system_control",), ("GET",)),
     "system/caps": Function(system.caps, "system", _ANY_SYSTEM, ("GET",)),
     "system/restart": Function(system.restart, "system", ("system_control",), writes=True),
     "audio/test": Function(system.audio_test, "audio", ("audio_control",)),
