@@ -1,7 +1,7 @@
 """Genetec Security Center, through its Web SDK."""
 
-from adapters.genetec import checks
-from adapters.genetec.client import Client
+from adapters.genetec import checks, experiments
+from adapters.genetec.client import Client, Server
 from adapters.genetec.config import GenetecConfig
 from adapters.genetec.doors import GenetecDoors
 from adapters.genetec.events import GenetecEvents
@@ -18,15 +18,16 @@ from gateway.port import Adapter, Capabilities, Finding, Link, Record
 
 class GenetecAdapter(Adapter):
     Config = GenetecConfig
-    unconfirmed, impersonal_keys = checks.UNCONFIRMED, checks.IMPERSONAL_KEYS
+    unconfirmed, impersonal_keys = experiments.UNCONFIRMED, checks.IMPERSONAL_KEYS
 
     def __init__(self, config: GenetecConfig, link: Link, site: str) -> None:
-        self._client = Client(config, link.bulk)
+        server = Server(config, None if config.escape_dashes else False)
+        self._client = Client(server, link.bulk)
         self.people = people = GenetecPeople(self._client, site)
         self.search, self.parking = GenetecSearch(self._client, site), GenetecParking(people.groups)
-        self.operations = GenetecOperations(config, link.direct)
-        self.doors = GenetecDoors(Client(config, link.door), Client(config, link.direct))
-        self.events = GenetecEvents(Client(config, link.listen)) if config.events else None
+        self.operations = GenetecOperations(Client(server, link.direct))
+        self.doors = GenetecDoors(Client(server, link.door), Client(server, link.direct))
+        self.events = GenetecEvents(Client(server, link.listen)) if config.events else None
         self._capabilities = Capabilities(
             people=True,
             remote_groups=True,
@@ -53,4 +54,4 @@ class GenetecAdapter(Adapter):
         return await checks.inspect(self._client)
 
     async def experiment(self, record: Record) -> list[Finding]:
-        return await checks.experiment(self._client, record.remote_id)
+        return await experiments.run(self._client, record)

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from adapters.genetec import status, syntax
-from adapters.genetec.credentials import LONGEST_PIN, Credential, Kind
+from adapters.genetec.credentials import Credential, Kind
 from adapters.genetec.markers import Markers
 from adapters.genetec.status import Validity
 from gateway.model.people import Person
@@ -14,6 +14,8 @@ from gateway.port import Assignment, Link, Profile, Record
 
 # Notes in an assignment's memo.
 SWITCHED_OFF, NO_PAST_DATES = "switched_off", "no_past_dates"
+# The built-in group All cardholders, whose members are not listed and cannot be changed.
+EVERYONE = syntax.NO_GUID[:-2] + "08"
 _TEXT = {
     "name": "Name",
     "first_name": "FirstName",
@@ -85,7 +87,7 @@ class Cardholders:
             cards=frozenset(credential.label for credential in held if credential.kind == "card"),
             pin=pin_of(held),
             plates=frozenset(credential.label for credential in held if credential.kind == "plate"),
-            groups=frozenset(syntax.guids(row["groups"])),
+            groups=frozenset(syntax.guids(row["groups"])) - {EVERYONE},
         )
         return Record(
             str(syntax.guid(row["guid"])),
@@ -107,9 +109,6 @@ class Cardholders:
             for value in sorted(record.suspended if record else ())
         ]
         pin = person.pin
-        if pin and len(pin) > LONGEST_PIN:
-            pin = None
-            warnings.append(f"pin: Security Center takes at most {LONGEST_PIN} digits")
         others = [credential for credential in held if not is_managed(credential, assignment)]
         if record and any(credential.kind == "pin" for credential in others):
             pin = record.profile.pin

@@ -1,12 +1,13 @@
 """Requests to the Web SDK."""
 
 import base64
-import secrets
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any, TypeVar
 from urllib.parse import unquote
 
-from adapters.genetec import envelope, syntax
+from adapters.genetec import dashes, envelope, syntax
 from adapters.genetec.config import GenetecConfig
 from adapters.genetec.envelope import Answer
 from gateway.model.errors import Code, TargetError, TooLarge, Unanswered
@@ -16,12 +17,25 @@ T = TypeVar("T")
 Row = dict[str, Any]
 MOST_SEGMENTS = 50
 PAGE_SIZE = 1000
+NO_PARTITION = "no_partition"
 _PATH_ALLOWANCE = 150
+_BOUNDARY = "-" * 26
+_NEW, _ITS_PARTITIONS = syntax.encode("entity=NewEntity("), syntax.encode(",GetPartitions()")
+
+
+@dataclass
+class Server:
+    """What is known of a server, whichever channel learnt it."""
+
+    config: GenetecConfig
+    # None: not known yet.
+    escapes_dashes: bool | None
+    partition: str | None = None
 
 
 class Client:
-    def __init__(self, config: GenetecConfig, channel: Channel) -> None:
-        self.config, self.channel = config, channel
+    def __init__(self, server: Server, channel: Channel) -> None:
+        self.server, self.config, self.channel = server, (config := server.config), channel
         self._url_bytes = config.max_url_bytes
         login = f"{config.username};{config.application_id.get_secret_value()}:{config.password.get_secret_value()}"
         # Any other Accept value selects XML or an older JSON.
@@ -38,6 +52,7 @@ class Client:
         may_grant: bool = True,
     ) -> Answer:
         """`q` is encoded already, and `parts` are its `$name` values. Raises `TargetError`, also for a `Fail`."""
+        q = dashes.bare(q) if self.server.escapes_dashes is False else q
         request = Request(method, f"/{path}?q={q}" if q else f"/{path}", None, self.headers, method != "GET")
         request.write, request.may_grant = request.write if write is None else write, may_grant
         if parts:
@@ -72,12 +87,81 @@ class Client:
 
     def fitting(self, items: Iterable[T], text: Callable[[T], str], most: int = MOST_SEGMENTS) -> Iterator[Sequence[T]]:
         """Runs of items whose encoded texts fit one URL."""
-        return cut(items, most, self._url_bytes - _PATH_ALLOWANCE, lambda item: len(text(item)) + len(syntax.COMMA))
+        extra = len(syntax.COMMA) + len(_ITS_PARTITIONS) * bool(self.config.partition)
+        return cut(items, most, self._url_bytes - _PATH_ALLOWANCE, lambda item: len(text(item)) + extra)
 
     async def entities(
         self, method: str, segments: Sequence[str], parts: Mapping[str, str] | None = None, *, may_grant: bool = True
     ) -> list[Row]:
         """One row for each segment, in order."""
+        if method == "GET":
+            return await self._entities(method, segments)
+        unsure = self.server.escapes_dashes is None
+        creates = self.config.partition and any(each.startswith(_NEW) for each in segments)
+        partition = await self._create_in_partition() if creates else None
+        sent = [each + _ITS_PARTITIONS if partition and each.startswith(_NEW) else each for each in segments]
+        rows = await self._entities(method, sent, parts, may_grant=may_grant)
+        try:
+            if partition:
+                await self._move_to(partition, [row for row in rows if "GetPartitions" in row])
+            if unsure:
+                await self._mend_dashes(segments, rows)
+        except TargetError as error:  # Callers must not take this for a request that did nothing.
+            raise Unanswered(Code.UPSTREAM_ERROR, f"it was written, but not finished: {error}") from None
+        return rows
+
+    async def partition(self) -> str:
+        """The GUID of the configured one."""
+        if self.server.partition is None:
+            wanted = self.config.partition or ""
+            named = await self.named("Partition", wanted)
+            found = [guid for guid, name in named.items() if guid == syntax.guid(wanted) or name == wanted]
+            if len(found) != 1:
+                message = f"the account sees {len(found)} partitions that {wanted!r} could mean"
+                raise TargetError(Code.NOT_FOUND, message, None, NO_PARTITION)
+            self.server.partition = found[0]
+        return self.server.partition
+
+    async def named(self, kind: str, name: str) -> dict[str, str]:
+        """By GUID: the names of this type that have this GUID, or begin so. Older servers have no exact search."""
+        guid, by_name = syntax.guid(name), f"Name={syntax.escape(name)}"
+        guids = [guid] if guid else await self.search("EntityConfiguration", f"EntityTypes@{kind}", by_name)
+        rows = await self.read(guids, ["EntityType", "Name"])
+        return {guid: str(row["Name"]) for guid, row in rows.items() if row["EntityType"] == kind}
+
+    async def _create_in_partition(self) -> str:
+        """The choice lasts only as long as the session, so it is made before each request that creates."""
+        try:
+            partition = await self.partition()
+            await self.call("POST", f"creationpartition/{partition}", write=False)
+        except TargetError as error:
+            self.server.partition = None
+            raise error.as_harmless() if isinstance(error, Unanswered) else error from None
+        return partition
+
+    async def _move_to(self, partition: str, created: Sequence[Row]) -> None:
+        """For what was created just after the session had ended."""
+        astray = [row for row in created if partition not in syntax.guids(row.pop("GetPartitions"))]
+        segments = [syntax.segment(partition, [f"AddMember({syntax.guid(row)})"]) for row in astray]
+        for some in self.fitting(segments, str):
+            await self._entities("POST", some, may_grant=False)
+
+    async def _mend_dashes(self, segments: Sequence[str], rows: Sequence[Row]) -> None:
+        for segment, row in zip(segments, rows, strict=True):
+            texts, guid = dashes.texts_in(segment), str(syntax.guid(row))
+            if texts and self.server.escapes_dashes is None:
+                held = (await self.read([guid], list(texts), refused={})).get(guid, {})
+                if any(dashes.has_kept_escapes(text, held.get(name)) for name, text in texts.items()):
+                    self.server.escapes_dashes = False
+                elif any(held.get(name) == text for name, text in texts.items()):
+                    self.server.escapes_dashes = True
+            if texts and self.server.escapes_dashes is False:
+                terms = [*(f"{name}={syntax.escape(text)}" for name, text in texts.items()), *texts]
+                row |= (await self._entities("POST", [syntax.segment(guid, terms)], may_grant=False))[0]
+
+    async def _entities(
+        self, method: str, segments: Sequence[str], parts: Mapping[str, str] | None = None, *, may_grant: bool = True
+    ) -> list[Row]:
         rows = (await self.call(method, "entity", syntax.COMMA.join(segments), parts=parts, may_grant=may_grant)).rows
         if method == "GET" and len(rows) < len(segments):
             raise TargetError(Code.NOT_FOUND, "there is no such entity")  # A server may skip what it cannot find.
@@ -144,14 +228,27 @@ class Client:
     async def page(self, report: str, filters: Iterable[str], number: int, size: int) -> tuple[list[str], bool]:
         """GUIDs, and whether more follow. The server then adds the next page's first row, which is dropped."""
         q = syntax.encode(",".join([*filters, f"Page={number}", f"PageSize={size}"]))
-        answer = await self.call("GET", f"report/{report}", q)
-        if not all(map(syntax.guid, answer.rows)):
+        status, rows = await self.report(report, q)
+        if not rows and self.server.escapes_dashes is None and dashes.bare(q) != q:
+            with suppress(TargetError):  # A server that needs the escapes may refuse this.
+                status, rows = await self.report(report, dashes.bare(q))
+        if not all(map(syntax.guid, rows)):
             raise unreadable("a row has no Guid")
         # "Nobody has this credential" must not rest on a part of the answer.
-        cut_short = answer.status == "Partial" or (answer.status == "TooManyResults" and len(answer.rows) < size)
+        cut_short = status == "Partial" or (status == "TooManyResults" and len(rows) < size)
         if cut_short and report == "CredentialConfiguration":
             raise unreadable("it is only a part of the report")
-        return syntax.guids(answer.rows)[:size], answer.status == "TooManyResults" and bool(answer.rows)
+        return syntax.guids(rows)[:size], status == "TooManyResults" and bool(rows)
+
+    async def report(self, name: str, q: str) -> tuple[str, list[Row]]:
+        """Its status and rows. One without a result is empty only if this server shows the rows of others."""
+        answer = await self.call("GET", f"report/{name}", q)
+        if answer.result is not None:
+            return answer.status, answer.report
+        built_in_groups = syntax.encode("EntityTypes@CardholderGroup,Page=1,PageSize=1")
+        if not (await self.call("GET", "report/EntityConfiguration", built_in_groups)).report:
+            raise unreadable("reports come without rows")
+        return answer.status, []
 
     async def pages(self, report: str, *filters: str) -> AsyncIterator[list[str]]:
         number, more = 1, True
@@ -170,11 +267,16 @@ def is_refusal(error: TargetError) -> bool:
 
 
 def _multipart(parts: Mapping[str, str]) -> tuple[bytes, str]:
-    boundary = secrets.token_hex(16)
+    """Not MIME, but as the vendor's example has it: each delimiter, the last too, is the bare boundary."""
+    boundary = _BOUNDARY
+    while any(boundary in text for text in parts.values()):
+        boundary += boundary
     opened = (
-        f'--{boundary}\r\nContent-Disposition: form-data; name="{n}"\r\n\r\n{text}\r\n' for n, text in parts.items()
+        f'{boundary}\r\nContent-Disposition: form-data; name="{name}"\r\n'
+        f"Content-Type: {'image/jpeg' if text.startswith('/9j/') else 'text/plain'}\r\n\r\n{text}\r\n"
+        for name, text in parts.items()
     )
-    return f"{''.join(opened)}--{boundary}--\r\n".encode(), f"multipart/form-data; boundary={boundary}"
+    return f"{''.join(opened)}{boundary}\r\n".encode(), f"multipart/form-data; boundary={boundary}"
 
 
 def _masked(request: Request, path: str, q: str) -> Request:

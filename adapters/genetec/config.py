@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from gateway.model.fields import matching
+from gateway.model.fields import Text, matching
 from gateway.port import Secret, TargetConfig
 
 CustomField = Annotated[str, matching(r"^[A-Za-z][A-Za-z0-9_]*$", "must be a custom field's name, without spaces")]
@@ -17,6 +17,9 @@ class GenetecConfig(TargetConfig):
     # A person's attribute, and the cardholder custom field that takes it.
     attributes: dict[str, CustomField] = Field(default_factory=dict)
     inline_custom_fields: bool = False
+    # Even so, they go bare once the server has shown that it keeps the backslashes.
     escape_dashes: bool = True
+    # The name or GUID of the partition that takes all that is created.
+    partition: Annotated[Text, Field(min_length=1)] | None = None
     # Seconds until a search is trusted to find what was just created.
     search_delay: float = Field(1, ge=0, le=60)

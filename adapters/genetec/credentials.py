@@ -9,8 +9,7 @@ from adapters.genetec.markers import Mark, Markers
 from gateway.model.cards import FORMAT_BITS, Card, Format
 
 Kind = Literal["card", "pin", "plate"]
-LONGEST_PIN = 9
-FIELDS = ("Description", "CardholderGuid", "Format", "Status")
+FIELDS = ("Description", "CardholderGuid", "Type", "Format", "Status")
 
 # Each format's constructor, and the last digits of its FormatId.
 _FORMATS: dict[Format, tuple[str, str]] = {
@@ -62,13 +61,17 @@ class Credential:
         """How a card or plate stands in a profile."""
         return self.value or f"?{self.guid}"
 
+    def learn(self, kind: Kind, value: str) -> None:
+        """A search has shown what it is."""
+        self.kind, self.value, self.keys = kind, value, frozenset([Card.parse(value).key] if kind == "card" else [])
+
     def is_(self, kind: Kind, value: str) -> bool:
         return kind == self.kind and (value == self.value or (kind == "card" and Card.parse(value).key in self.keys))
 
 
 def parse(row: dict[str, Any], markers: Markers) -> Credential:
     shape = row["Format"] if isinstance(row.get("Format"), dict) else {}
-    kind = _KINDS.get(str(shape.get("Type")), "card")
+    kind = _KINDS.get(str(shape.get("Type") or row.get("Type")), "card")
     value, keys = _card(shape) if kind == "card" else (_text_value(kind, shape), frozenset[str]())
     description = str(row.get("Description") or "")
     state = str((row.get("Status") or {}).get("State", "Active"))
@@ -76,9 +79,15 @@ def parse(row: dict[str, Any], markers: Markers) -> Credential:
     return Credential(str(syntax.guid(row)), kind, value, keys, description, markers.read(description), holder, state)
 
 
+def has_recorded_shape(row: dict[str, Any]) -> bool:
+    """Whether what `parse` made of its value is certain. Other shapes are confirmed by a search."""
+    shape = row["Format"] if isinstance(row.get("Format"), dict) else {}
+    return "Code" in shape or (str(shape.get("FormatId")) in _BY_ID and "CardId" in shape)
+
+
 def _text_value(kind: Kind, shape: dict[str, Any]) -> str | None:
     shown = str(shape.get("Code" if kind == "pin" else "RawData", ""))
-    return shown.upper() if re.fullmatch(r"[0-9]{1,15}" if kind == "pin" else r"[^\W_]{1,16}", shown) else None
+    return shown.upper() if re.fullmatch(r"[0-9]{1,16}" if kind == "pin" else r"[^\W_]{1,16}", shown) else None
 
 
 def _card(shape: dict[str, Any]) -> tuple[str | None, frozenset[str]]:

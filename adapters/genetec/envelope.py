@@ -31,6 +31,18 @@ class Answer(NamedTuple):
         return rows
 
     @property
+    def report(self) -> list[dict[str, Any]]:
+        """A report's rows. The vendor's client also expects them as a table."""
+        match self.result:
+            case list():
+                return self.rows
+            case {"Columns": list(columns), "Body": list(body)}:
+                names = [str(each.get("Name") if isinstance(each, dict) else each) for each in columns]
+                if all(isinstance(row, list) and len(row) == len(names) for row in body):
+                    return [dict(zip(names, row, strict=True)) for row in body]
+        raise unreadable("a report has an unknown shape")
+
+    @property
     def error(self) -> tuple[Code, str, str] | None:
         """Our code, the vendor's code and its message. An unknown code is not worth a retry."""
         if self.status != "Fail":

@@ -8,6 +8,7 @@ is also swept after each reconnection and once a minute, for what never rang. Wi
 import asyncio
 import copy
 import time
+from collections import Counter
 from collections.abc import AsyncGenerator, Collection, Sequence
 from contextlib import AsyncExitStack, suppress
 from typing import Any
@@ -51,6 +52,10 @@ class _Session:
         self._logged: dict[str | None, Event] = {}
         self._rung: set[str | None] = set()
         self._rings: dict[str | None, tuple[Event, float]] = {}
+        self._refused: set[str] = set()
+        # The times of refusals that rang without a door, and when to look for them.
+        self._unplaced: list[float] = []
+        self._place_at = 0.0
 
     async def run(self) -> AsyncGenerator[Heard]:
         await self._subscribe()
@@ -72,6 +77,7 @@ class _Session:
                 for fields in parser.feed(await self._read(response)):
                     await self._ring(fields)
                 events = await self._answer_rings(last_chance=response.content.at_eof())
+                events += await self._place_refusals()
                 if time.monotonic() >= self._sweep_at:
                     await self._subscribe()  # Keeps the session alive too, and covers new doors.
                     events += await self._sweep()
@@ -87,25 +93,33 @@ class _Session:
 
     async def _read(self, response: aiohttp.ClientResponse) -> bytes:
         with suppress(TimeoutError):
-            async with asyncio.timeout(_ASK_AGAIN if self._rings else self._sweep_at - time.monotonic()):
+            async with asyncio.timeout(
+                _ASK_AGAIN if self._rings or self._unplaced else self._sweep_at - time.monotonic()
+            ):
                 return await response.content.readany()
         if error := response.content.exception():  # The stream's own timeout looks like ours.
             raise error
         return b""
 
     async def _subscribe(self) -> None:
-        async def send(names: Sequence[str]) -> None:
-            q = ",".join(f"event(Door,{name})" for name in names)
-            await self._client.call("GET", "events/subscribe", syntax.encode(q))
+        async def send(some: Sequence[str]) -> None:
+            await self._client.call("GET", "events/subscribe", syntax.encode(",".join(some)))
 
         # A server of another version may not know every name.
-        await in_halves(occurrences.NAMES, send, lambda *_: None, lambda e: e.failure.code is Code.INVALID_VALUE)
+        wanted = [each for each in occurrences.SUBSCRIPTIONS if each not in self._refused]
+        if wanted:
+            await in_halves(
+                wanted, send, lambda each, _: self._refused.add(each), lambda e: e.failure.code is Code.INVALID_VALUE
+            )
         self._doors = await self._client.search("EntityConfiguration", "EntityTypes@Door")
         self._door_of |= {door: door for door in self._doors}
 
     async def _ring(self, fields: dict[str, Any]) -> None:
         source = syntax.guid(fields.get("SourceGuid"))
-        if source and occurrences.event_from(fields, source):
+        if fields.get("EventType") == occurrences.SOME_REFUSAL and (at := syntax.parse_date(fields.get("Timestamp"))):
+            self._place_at = self._place_at if self._unplaced else time.monotonic() + _HISTORY_LAG
+            self._unplaced.append(at.timestamp())
+        elif source and occurrences.event_from(fields, source):
             if source not in self._door_of:
                 self._door_of[source] = await self._door_behind(source)
             if event := occurrences.event_from(fields, self._door_of[source]):
@@ -129,15 +143,28 @@ class _Session:
         rung = [event for event, _ in self._rings.values()]
         found = await self._history({event.door or "" for event in rung}, min(event.time for event in rung) - 1)
         events = self._unlogged(found or [])
+        for event in events:
+            if event.data["vendor_event"].isdigit() and event.key in self._rings:  # Only the stream has its name.
+                event.data["vendor_event"] = self._rings[event.key][0].data["vendor_event"]
         for key, (event, give_up_at) in list(self._rings.items()):
             if key in self._logged or last_chance or time.monotonic() > give_up_at:
                 del self._rings[key]
-                if key not in self._logged and not self._twin(
+                if event.data["vendor_event"] in occurrences.NEWER_REFUSALS:  # History is asked by number.
+                    events += self._unlogged([event])
+                elif key not in self._logged and not self._twin(
                     event.door, event.type, event.time, self._logged.values()
                 ):
                     self._cursor["bare"][key] = [event.door, event.type, event.time]
                     events += self._unlogged([event])
         return events
+
+    async def _place_refusals(self) -> list[Event]:
+        """Those of a kind that could not be subscribed to at the door."""
+        if not self._unplaced or time.monotonic() < self._place_at:
+            return []
+        denials = [event for event in self._logged.values() if event.type == "access.denied"]
+        waiting, self._unplaced = Counter(self._unplaced) - Counter(event.time for event in denials), []
+        return self._unlogged(await self._history(self._doors, min(waiting) - 1) or []) if waiting else []
 
     def _twin(self, door: str | None, kind: str, moment: float, rows: Collection[Event]) -> Event | None:
         """The history row of an event that rang, if history spells the time with fewer digits than the stream."""

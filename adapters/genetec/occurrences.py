@@ -1,5 +1,6 @@
 """Genetec's events, from the stream or the history report, as canonical ones."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -27,18 +28,30 @@ _KINDS: dict[int, tuple[str, EventType]] = {
     27: ("DoorOpen", "door.opened"),
     28: ("DoorClose", "door.closed"),
     32: ("DoorOpenWhileLockSecure", "door.forced"),
+    42: ("DoorTamper", "door.tampered"),
     24: ("DoorOpenedForTooLong", "door.held_open"),
     **{number: (_REFUSALS.get(number, str(number)), "access.denied") for number in (*_REFUSALS, *range(2544, 2560))},
 }
 _BY_NAME = {name: number for number, (name, _) in _KINDS.items()}
 NUMBERS = list(_KINDS)
-NAMES = [name for name in _BY_NAME if not name.isdigit()]
+# Of some refusals only the name is known, and of others only the number, which a server may take for a name.
+NEWER_REFUSALS = ("DeniedByAutomationEngine", "BlocklistedCredential", "ExpiredValidity", "OutsideSpecifiedSchedule")
+# The cardholder's own copy of any refusal. It names no door, but tells that history has one.
+SOME_REFUSAL = "CardholderAccessRefused"
+SUBSCRIPTIONS = [
+    *(f"event(Door,{name})" for name in _BY_NAME if not name.isdigit()),
+    f"event(Cardholder,{SOME_REFUSAL})",
+    *(f"event(Door,{name})" for name in (*NEWER_REFUSALS, *filter(str.isdigit, _BY_NAME))),
+]
+_NAMES_A_REFUSAL = re.compile(r"Access(?!Granted)\w{1,60}")
 
 
 def event_from(fields: dict[str, Any], door: str | None) -> Event | None:
     """None for an event of a kind that we do not log."""
     given, moment = fields.get("EventType"), syntax.parse_date(fields.get("Timestamp"))
     kind = _KINDS.get(given if isinstance(given, int) else _BY_NAME.get(str(given), 0))
+    if kind is None and (given in NEWER_REFUSALS or _NAMES_A_REFUSAL.fullmatch(str(given))):
+        kind = str(given), "access.denied"
     if kind is None or moment is None or door is None:
         return None
     data = {"vendor_event": kind[0]}

@@ -13,23 +13,22 @@ from contextlib import suppress
 
 from adapters.genetec import syntax, values
 from adapters.genetec.client import Client, Row, is_refusal
-from adapters.genetec.config import GenetecConfig
 from adapters.genetec.translation import Step, report_for, translate
-from gateway.model.errors import Code, TargetError, TooLarge, Unanswered
-from gateway.model.operations import Job, LogicalId, OperationResult
+from gateway.model.errors import Code, Failure, TargetError, TooLarge, Unanswered
+from gateway.model.operations import Job, LogicalId, OperationResult, failed
 from gateway.port import Channel, Rehearsed, attempt, invalid
 
 
 class GenetecOperations:
-    def __init__(self, config: GenetecConfig, direct: Channel) -> None:
-        self._direct = Client(config, direct)
+    def __init__(self, direct: Client) -> None:
+        self._direct = direct
 
     async def run(self, jobs: Sequence[Job], channel: Channel) -> None:
-        client = self._direct if channel is self._direct.channel else Client(self._direct.config, channel)
+        client = self._direct if channel is self._direct.channel else Client(self._direct.server, channel)
         stage: list[Step] = []
         for job in jobs:
             with attempt(job):
-                stage.append(translate(job, client.config.escape_dashes))
+                stage.append(translate(job))
             if _moves_a_logical_id(job):  # What follows must be looked up after this has happened.
                 await _Stage(client).run(stage)
                 stage = []
@@ -247,6 +246,11 @@ def _finish(step: Step, row: Row) -> None:
         return
     result: OperationResult = {"status": "ok", "id": guid} if step.op == "create" else {"status": "ok"}
     step.job.result = result
+    if not all(values.picked(row, step.pictures).values()):
+        step.job.result = failed(
+            Failure(Code.INVALID_VALUE, "Security Center holds no picture; any other values were set", "Picture")
+        )
+        step.job.result["id"] = guid
     for name, value in values.picked(row, list(step.expected)).items():
         held = str(value or "").replace(syntax.NO_GUID, "").removesuffix(step.marker).strip()
         if held != step.expected[name].replace(syntax.NO_GUID, "").strip():

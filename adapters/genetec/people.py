@@ -5,13 +5,14 @@ import time
 from collections.abc import AsyncGenerator, Iterable, Sequence
 
 from adapters.genetec import credentials, syntax
-from adapters.genetec.cardholders import NO_PAST_DATES, Cardholders, enabled_before_start
+from adapters.genetec.cardholders import EVERYONE, NO_PAST_DATES, Cardholders, enabled_before_start
 from adapters.genetec.client import Client, Row
 from adapters.genetec.credentials import Credential, Kind
 from adapters.genetec.extras import without_extras
 from adapters.genetec.lookup import locate
 from adapters.genetec.markers import Markers
 from adapters.genetec.writer import Experience, Writer
+from gateway.model.credentials import credentials_of
 from gateway.model.errors import Code, Failure, TargetError
 from gateway.model.people import Person
 from gateway.port import (
@@ -25,6 +26,7 @@ from gateway.port import (
     Written,
     concurrently,
     cut,
+    managed_ids,
     pick_group,
 )
 
@@ -55,11 +57,21 @@ class GenetecPeople:
         rows |= await self._holder_rows(guid for guid, row in kinds.items() if row["EntityType"] == "Cardholder")
         loose = [guid for guid, row in kinds.items() if row["EntityType"] == "Credential"]
         held = await self._credentials(rows.values(), loose)
-        await self._identify([c for c in held.values() if c.value is None and c.kind != "card"], assignments)
+        chosen = [
+            next((rows[g] for g in (a.remote_id, *sorted(marked.get(a.tag or "", []))) if g and g in rows), None)
+            for a in assignments
+        ]
+        await self._identify(
+            [
+                (assignment, [held[guid] for guid in syntax.guids(row["Credentials"]) if guid in held])
+                for assignment, row in zip(assignments, chosen, strict=True)
+                if row
+            ]
+        )
+
         records: list[Record | None] = []
-        for assignment in assignments:
+        for assignment, row in zip(assignments, chosen, strict=True):
             own = marked.get(assignment.tag or "", [])
-            row = next((rows[guid] for guid in (assignment.remote_id, *sorted(own)) if guid and guid in rows), None)
             records.append(record := self._record(row, held, assignment) if row else None)
             if record:
                 record.native.orphans = [held[guid] for guid in own if guid in held and not held[guid].holder]
@@ -70,7 +82,9 @@ class GenetecPeople:
 
     def plan(self, assignment: Assignment, person: Person, record: Record | None) -> Plan:
         groups, shortfall = self.groups.plan(assignment, record.profile.groups if record else frozenset())
-        profile, warnings = self._cardholders.plan(assignment, person, record, groups)
+        profile, warnings = self._cardholders.plan(assignment, person, record, groups - {EVERYONE})
+        if EVERYONE in managed_ids(assignment.memo) - groups and assignment.retired_values("group"):
+            warnings.append("groups: every cardholder stays in All cardholders, and keeps the doors that it opens")
         return Plan(profile, tuple(warnings), shortfall)
 
     async def write(self, changes: Sequence[Change]) -> list[Written]:
@@ -105,14 +119,7 @@ class GenetecPeople:
     async def find_groups(self, names: Sequence[str]) -> dict[str, str | Failure]:
         found: dict[str, str | Failure] = {}
         for name in names:
-            by_name = f"Name={syntax.escape(name, self._client.config.escape_dashes)}"
-            # The search is by prefix, since older servers have no exact mode.
-            guids = (
-                [guid]
-                if (guid := syntax.guid(name))
-                else await self._client.search("EntityConfiguration", "EntityTypes@CardholderGroup", by_name)
-            )
-            named = await self.name_groups(guids)
+            guid, named = syntax.guid(name), await self._client.named("CardholderGroup", name)
             found[name] = guid if guid and guid in named else pick_group(name, named)
         return found
 
@@ -164,19 +171,24 @@ class GenetecPeople:
             marked |= await search(absent)
         return marked
 
-    async def _identify(self, unreadable: Sequence[Credential], assignments: Sequence[Assignment]) -> None:
-        """Where the server hides PINs or plates, learn by searching whether they are the ones we expect."""
-        expected: list[tuple[Kind, str]] = []
-        for assignment in assignments if unreadable else ():
-            person = assignment.person
-            expected += [
-                ("plate", plate) for plate in (*(person.plates if person else ()), *assignment.retired_values("plate"))
-            ]
-            expected += (
-                [("pin", person.pin)] if person and person.pin and len(person.pin) <= credentials.LONGEST_PIN else []
-            )
-        kinds = {credential.kind for credential in unreadable}
-        values = {credentials.constructor(kind, value): value for kind, value in expected if kind in kinds}
-        located = await locate(self._client, values)
-        for credential in unreadable:
-            credential.value = values.get(located.get(credential.guid, ""))
+    async def _identify(self, holders: Sequence[tuple[Assignment, list[Credential]]]) -> None:
+        """Where a value is hidden or oddly spelled, learn by searching whether it is one that we expect."""
+        sought: dict[str, tuple[Kind, str]] = {}
+        unexplained: list[Credential] = []
+        for assignment, held in holders:
+            expected = _expected(assignment)
+            strange = [c for c in held if not (c.kind == "pin" and c.value) and not any(c.is_(*e) for e in expected)]
+            missing = [each for each in expected if not any(c.is_(*each) for c in held)] if strange else []
+            sought |= {credentials.constructor(*each): each for each in missing}
+            unexplained += strange
+        located = await locate(self._client, sought)
+        for credential in unexplained:
+            if credential.guid in located:
+                credential.learn(*sought[located[credential.guid]])
+
+
+def _expected(assignment: Assignment) -> list[tuple[Kind, str]]:
+    """What the person has, and what they have lost as far as its value is known."""
+    found = [(each.kind, each.value) for each in credentials_of(assignment.person)] if assignment.person else []
+    kinds: tuple[Kind, ...] = ("card", "plate")
+    return found + [(kind, value) for kind in kinds for value in sorted(assignment.retired_values(kind))]

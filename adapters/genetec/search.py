@@ -47,7 +47,7 @@ class GenetecSearch:
     async def _find(self, question: Question) -> list[Record]:
         asked = _by_constructor(question.credentials)
         natives = [record.native for record in question.known if isinstance(record.native, Cardholder)]
-        seen = {each.guid for native in natives for each in native.credentials}
+        seen = {each.guid for native in natives for each in native.credentials if each.value}
         runs = {guid: run for guid, run in (await lookup.hits(self._client, asked)).items() if guid not in seen}
         hits = await self._credentials(runs)
         # A card or plate that we have no form for goes by its GUID.
@@ -100,11 +100,9 @@ class GenetecSearch:
         unexplained = {h.guid: h for h in hits if (h.kind, _key(Credential(h.kind, h.label))) not in values}
         # A server may drop a PIN's leading zeros, and `locate` needs values that it tells apart.
         by_zeros = defaultdict[int, list[str]](list)
-        kinds = {hit.kind for hit in unexplained.values()}
         for constructor in dict.fromkeys(each for guid in unexplained for each in runs[guid]):
-            if (value := asked[constructor]).kind in kinds:
-                zeros = len(value.value) - len(value.value.lstrip("0")) if value.kind == "pin" else 0
-                by_zeros[zeros].append(constructor)
+            value = asked[constructor]
+            by_zeros[len(value.value) - len(value.value.lstrip("0")) if value.kind == "pin" else 0].append(constructor)
         shown = defaultdict[str, list[Entity]](list)
         for constructors in by_zeros.values():
             for guid, constructor in (await lookup.locate(self._client, constructors)).items():

@@ -16,6 +16,10 @@ CREATABLE = (
     "Visitor",
     "AccessRule",
     "CustomEntity",
+    "Door",
+    "Area",
+    "Partition",
+    "Elevator",
 )
 _OPTIONS = {"get": {"basic"}, "create": {"access_rule_type", "descriptor"}, "replace": {"set"}, "list": {"report"}}
 _LONGEST_INLINE = 2000
@@ -34,6 +38,8 @@ class Step:
     parts: dict[str, str] = field(default_factory=dict)
     # Fields that are projected after being set, and what they should then read.
     expected: dict[str, str] = field(default_factory=dict)
+    # The server may shrink a picture, so reading it back shows only that there is one.
+    pictures: list[str] = field(default_factory=list)
     # For a create that shares a request: the mark by which to learn whether it happened.
     marker: str = ""
 
@@ -82,7 +88,7 @@ def _is_description(term: str) -> bool:
     return term.lower().startswith("description=")
 
 
-def translate(job: Job, dashes: bool) -> Step:
+def translate(job: Job) -> Step:
     """Raises `TargetError` for what is invalid or cannot be done."""
     operation = job.operation
     check_options(operation.options, _OPTIONS.get(operation.op, ()))
@@ -93,7 +99,7 @@ def translate(job: Job, dashes: bool) -> Step:
         job, "" if operation.op == "list" else _new(operation) if operation.op == "create" else _subject(operation)
     )
     if operation.op == "list":
-        step.terms = _filters(operation, dashes)
+        step.terms = _filters(operation)
         values.roots(operation.fields or [])
     elif operation.op == "get":
         step.terms = values.roots(operation.fields or [])
@@ -102,7 +108,7 @@ def translate(job: Job, dashes: bool) -> Step:
     elif operation.field:
         step.terms = _collection_terms(operation, values.member(operation.field, "field"))
     else:
-        _assign(step, dashes)
+        _assign(step)
     return step
 
 
@@ -137,7 +143,7 @@ def _method(operation: Operation) -> str:
     return name
 
 
-def _assign(step: Step, dashes: bool) -> None:
+def _assign(step: Step) -> None:
     operation = step.job.operation
     assignments: dict[str, Any] = dict(operation.assignments)
     if operation.op == "create":
@@ -157,12 +163,13 @@ def _assign(step: Step, dashes: bool) -> None:
             step.parts[part := f"$value{len(step.parts)}"] = value
             step.terms.append(f"{name}={part}")
         else:
-            step.terms.append(f"{name}={values.scalar(value, name, dashes=dashes)}")
+            step.terms.append(f"{name}={values.scalar(value, name)}")
     # Whether an empty value clears, and whether any text is stored as it is sent, is unconfirmed.
     step.expected = {
         n: v or "" for n, v in assignments.items() if v in (None, "") or (n in texts and n.lower() in _TEXT)
     }
-    step.terms += values.roots(list(step.expected))
+    step.pictures = [name for name in in_body if name.lower() == "picture"]
+    step.terms += values.roots([*step.expected, *step.pictures])
 
 
 def _collection_terms(operation: Operation, name: str) -> list[str]:
@@ -182,7 +189,7 @@ def report_for(operation: Operation) -> str:
     return "EntityConfiguration" if is_general else f"{operation.type}Configuration"
 
 
-def _filters(operation: Operation, dashes: bool) -> list[str]:
+def _filters(operation: Operation) -> list[str]:
     where = operation.where or {}
     named = {name.lower() for name in where}
     if named & {"page", "pagesize"}:
@@ -195,7 +202,7 @@ def _filters(operation: Operation, dashes: bool) -> list[str]:
         if isinstance(value, list):
             filters.append("@".join([name, *values.elements(value, "where")]))
         else:
-            filters.append(f"{name}={values.scalar(value, 'where', dashes=dashes)}")
+            filters.append(f"{name}={values.scalar(value, 'where')}")
         if name.lower() in _TEXT_FILTERS and f"{name.lower()}searchmode" not in named:
             filters.append(f"{name}SearchMode=Is")  # The server's default is a prefix match.
     return filters

@@ -23,7 +23,7 @@ def member(name: str, field: str) -> str:
     return name
 
 
-def scalar(value: Any, field: str, *, dashes: bool = True) -> str:
+def scalar(value: Any, field: str) -> str:
     match value:
         case None:
             return ""
@@ -35,7 +35,7 @@ def scalar(value: Any, field: str, *, dashes: bool = True) -> str:
             raise invalid(field, "Security Center takes no control characters")
         case str():
             is_bare = syntax.guid(value) or value == syntax.NO_GUID or _DATE.fullmatch(value)
-            return value if is_bare else syntax.escape(value, dashes)
+            return value if is_bare else syntax.escape(value)
         case dict():
             return _constructed(value, field)
     raise invalid(field, "a list cannot hold lists")

@@ -7,9 +7,11 @@ A request may or may not be atomic, and cannot refer to an entity that it create
 3. Create cardholders, then credentials. Unassigned, they open nothing.
 4. Give: text, validity, then credentials, and groups.
 
-Whoever had a part in a request that failed drops out, and is read again before the next try.
+Whoever had a part in a request that failed drops out, and is read again before the next try. In that try each new
+credential has a request of its own, so that one which is refused fails alone.
 """
 
+import asyncio
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -45,6 +47,8 @@ class Experience:
     # When a search can be trusted to find a cardholder whose creation we did not hear the end of.
     searchable_at: float = 0.0
     refuses_past_dates: bool = False
+    # Older servers change a group only through `Members`. None: the newer way has been neither taken nor refused.
+    knows_group_methods: bool | None = None
     # The last write's credentials as the server reported them, which spares reading them back.
     created: dict[str, Credential] = field(default_factory=dict)
 
@@ -62,6 +66,8 @@ class _Job:
     doomed: list[Credential] = field(default_factory=list)
     lacking: list[tuple[Kind, str]] = field(default_factory=list)
     to_assign: list[str] = field(default_factory=list)
+    # Created, and read back in a shape that does not show the value.
+    unconfirmed: list[tuple[Credential, Kind, str]] = field(default_factory=list)
 
     @property
     def guid(self) -> str:
@@ -77,6 +83,7 @@ class _Part(NamedTuple):
     on_row: Callable[[Row], None] = lambda _: None
     # Whether it could let someone in if it were carried out late.
     may_grant: bool = True
+    is_membership: bool = False
 
 
 def _job_for(change: Change) -> _Job:
@@ -91,16 +98,10 @@ def _job_for(change: Change) -> _Job:
     return job
 
 
-def _memberships(job: _Job, *, leaving: bool) -> list[_Part]:
-    groups = job.held.groups - job.wanted.groups if leaving else job.wanted.groups - job.held.groups
-    call = f"{'RemoveCardholderFromGroup' if leaving else 'AddCardholderIntoGroup'}({job.guid})"
-    return [_Part(job, syntax.segment(group, [call]), may_grant=not leaving) for group in sorted(groups)]
-
-
 class Writer:
     def __init__(self, client: Client, cardholders: Cardholders, markers: Markers, experience: Experience) -> None:
         self._client, self._cardholders, self._markers, self._experience = client, cardholders, markers, experience
-        self._now = datetime.now(UTC)
+        self._now, self._group_methods = datetime.now(UTC), experience.knows_group_methods
         self._jobs: list[_Job] = []
 
     async def write(self, changes: Sequence[Change]) -> list[Written]:
@@ -108,11 +109,11 @@ class Writer:
         self._experience.created.clear()
         await self._post([part for job in self._going() if job.guid for part in self._taking_away(job)])
         # Apart, so that trouble with a group cannot keep a card alive.
-        await self._post([part for job in self._going() for part in _memberships(job, leaving=True)])
+        await self._post([part for job in self._going() for part in self._memberships(job, leaving=True)])
         await self._each(self._delete, [job for job in self._going() if job.doomed or job.removes])
         await self._claim_existing_credentials()
         await self._create_cardholders()
-        await self._post([self._new_credential(job, *value) for job in self._staying() for value in job.lacking])
+        await self._create_credentials()
         await self._post([part for job in self._staying() for part in self._giving(job)])
         await self._each(
             self._put_custom_fields, [job for job in self._staying() if self._changed_text(job, inline=False)]
@@ -155,7 +156,7 @@ class Writer:
                     raise
 
     async def _claim_existing_credentials(self) -> None:
-        """Search before creating: a value that is there is a conflict, unless it is a leftover of ours."""
+        """Search before creating: a value that is there is a conflict, unless nobody holds it."""
         wanted = {
             credentials.constructor(kind, value): (job, kind, value)
             for job in self._staying()
@@ -170,7 +171,7 @@ class Writer:
             found = existing.get(constructor)
             if found is None:
                 job.lacking.append((kind, value))
-            elif found.mark.ours and not found.holder:
+            elif not (found.holder or found.mark.of_another_site):
                 job.to_assign.append(found.guid)
                 stamps.append(self._stamp(job, found))
             elif found.mark.tag == job.assignment.tag and not job.guid and not job.assignment.in_doubt:
@@ -200,28 +201,69 @@ class Writer:
             if not all(job.guid for job in new):
                 self._experience.searchable_at = time.monotonic() + self._client.config.search_delay
 
+    async def _create_credentials(self) -> None:
+        lacking = [(job, *value) for job in self._staying() for value in job.lacking]
+        await self._post([self._new_credential(*each) for each in lacking if not each[0].assignment.in_doubt])
+        alone = [each for each in lacking if each[0].assignment.in_doubt]
+        await concurrently(lambda each: self._create_alone(*each), alone, self._client.config.max_connections)
+        await self._confirm_by_search([(job, *each) for job in self._staying() for each in job.unconfirmed])
+
+    async def _create_alone(self, job: _Job, kind: Kind, value: str) -> None:
+        part = self._new_credential(job, kind, value)
+        try:
+            part.on_row((await self._client.entities("POST", [part.segment], may_grant=False))[0])
+        except TargetError as error:
+            if not is_refusal(error):
+                raise
+            job.written.failure = replace(error.failure, field=_FIELD_OF[kind])
+
+    async def _confirm_by_search(self, created: Sequence[tuple[_Job, Credential, Kind, str]]) -> None:
+        constructors = {each.guid: credentials.constructor(kind, value) for _, each, kind, value in created}
+        located = await locate(self._client, constructors.values())
+        if constructors.keys() - located.keys():
+            await asyncio.sleep(self._client.config.search_delay)
+            located = await locate(self._client, constructors.values())
+        for job, credential, kind, value in created:
+            if located.get(credential.guid) == constructors[credential.guid]:
+                credential.learn(kind, value)
+            self._accept(job, credential, kind, value)
+
+    def _accept(self, job: _Job, credential: Credential, kind: Kind, value: str) -> None:
+        if credential.is_(kind, value):
+            self._experience.created[credential.guid] = credential
+            job.to_assign.append(credential.guid)
+        else:  # Such as a PIN that lost its leading zero: assigned, it would let in the wrong code.
+            message = f"Security Center stores this {kind} as another value"
+            job.written.failure = Failure(Code.INVALID_VALUE, message, _FIELD_OF[kind])
+
     def _new_credential(self, job: _Job, kind: Kind, value: str) -> _Part:
         marker = self._markers.marker(job.assignment.tag)
 
         def created(row: Row) -> None:
             credential = credentials.parse(row | {"Description": marker}, self._markers)
-            if credential.value is None and kind != "card":
-                credential.value = value
-            if credential.is_(kind, value):
-                self._experience.created[credential.guid] = credential
-                job.to_assign.append(credential.guid)
-            else:  # Such as a PIN that lost its leading zero: assigned, it would let in the wrong code.
-                message = f"Security Center stores this {kind} as another value"
-                job.written.failure = Failure(Code.INVALID_VALUE, message, _FIELD_OF[kind])
+            if credential.is_(kind, value) or credentials.has_recorded_shape(row):
+                self._accept(job, credential, kind, value)
+            else:
+                job.unconfirmed.append((credential, kind, value))
 
         name = syntax.escape(credentials.entity_name(kind, value))
         terms = [f"Name={name}", f"Description={marker}", f"Format={credentials.constructor(kind, value)}", "Format"]
         return _Part(job, syntax.segment("NewEntity(Credential)", terms), created, may_grant=False)
 
+    def _memberships(self, job: _Job, *, leaving: bool) -> list[_Part]:
+        def taken(_: Row) -> None:
+            self._experience.knows_group_methods = self._group_methods is not False
+
+        groups = job.held.groups - job.wanted.groups if leaving else job.wanted.groups - job.held.groups
+        call = f"{'RemoveCardholderFromGroup' if leaving else 'AddCardholderIntoGroup'}({job.guid})"
+        if self._group_methods is False:
+            call = f"Members{'-' if leaving else '@'}{job.guid}"
+        return [_Part(job, syntax.segment(group, [call]), taken, not leaving, True) for group in sorted(groups)]
+
     def _giving(self, job: _Job) -> list[_Part]:
         text = self._assignments(job, self._changed_text(job, inline=True))
         assign = ["Credentials@" + "@".join(job.to_assign)] if job.to_assign else []
-        return self._holder_part(job, text, validity(job.wanted), assign) + _memberships(job, leaving=False)
+        return self._holder_part(job, text, validity(job.wanted), assign) + self._memberships(job, leaving=False)
 
     def _holder_part(self, job: _Job, before: list[str], wanted: Validity, after: list[str]) -> list[_Part]:
         memo = job.assignment.memo
@@ -258,7 +300,7 @@ class Writer:
         values = {self._cardholders.text_fields[name]: text for name, text in changed.items() if name != "marker"}
         if "marker" in changed:
             values["Description"] = stamped(job.holder.description, changed["marker"])
-        return [f"{name}={syntax.escape(text, self._client.config.escape_dashes)}" for name, text in values.items()]
+        return [f"{name}={syntax.escape(text)}" for name, text in values.items()]
 
     async def _put_custom_fields(self, job: _Job) -> None:
         for name, text in self._changed_text(job, inline=False).items():
@@ -270,7 +312,7 @@ class Writer:
 
     def _stamp(self, job: _Job, credential: Credential) -> _Part:
         description = stamped(credential.description, self._markers.marker(job.assignment.tag))
-        escaped = syntax.escape(description, self._client.config.escape_dashes)
+        escaped = syntax.escape(description)
         return _Part(job, syntax.segment(credential.guid, [f"Description={escaped}"]), may_grant=False)
 
     async def _post(self, parts: Sequence[_Part]) -> None:
@@ -286,13 +328,18 @@ class Writer:
             except TargetError as error:
                 if not is_refusal(error):
                     raise
-                self._refused([part.job for part in some], error.failure)
+                self._refused(some, error.failure)
 
         runs = self._client.fitting(parts, lambda part: part.segment)
         await concurrently(send_or_stop, runs, self._client.config.max_connections)
 
-    def _refused(self, jobs: Sequence[_Job], failure: Failure) -> None:
-        if failure.code is Code.INVALID_VALUE and any(job.sent_past_date for job in jobs):
+    def _refused(self, parts: Sequence[_Part], failure: Failure) -> None:
+        jobs, may_be_syntax = [part.job for part in parts], failure.code is Code.INVALID_VALUE
+        if may_be_syntax and self._group_methods is None and any(part.is_membership for part in parts):
+            # Newer servers take the older way too.
+            self._experience.knows_group_methods = False
+            failure = replace(failure, code=Code.UPSTREAM_ERROR)
+        elif may_be_syntax and any(job.sent_past_date for job in jobs):
             # The dates may be the cause, and can be done without.
             self._experience.refuses_past_dates = True
             failure = replace(failure, code=Code.UPSTREAM_ERROR)

@@ -1,6 +1,7 @@
 """Plain JSON as the GM JSON of a request."""
 
 import re
+from collections.abc import Collection
 from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
@@ -9,6 +10,7 @@ from adapters.tribefire import gm
 from gateway.port import invalid
 
 _TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d)", re.A)
+_DAY = re.compile(r"\d{4}-\d\d-\d\d", re.A)
 _ACCEPTED_TIME = re.compile(r".{16}:\d\d(\.\d{3})?[Z+-]")
 _INTEGER = re.compile(r"-?(0|[1-9][0-9]{0,18})")
 
@@ -23,6 +25,26 @@ def parse_date(text: object) -> datetime | None:
         return datetime.fromisoformat(text).astimezone(UTC) if isinstance(text, str) and _TIME.fullmatch(text) else None
     except (ValueError, OverflowError):
         return None
+
+
+def is_odd_date(text: object) -> bool:
+    """Whether, taken as a date, the server would refuse it for its form, or store another day."""
+    if not (isinstance(text, str) and (_TIME.fullmatch(text) or _DAY.fullmatch(text))):
+        return False
+    return not is_real_day(text) or (len(text) > len("2000-01-01") and not _ACCEPTED_TIME.match(text))
+
+
+def is_real_day(text: str) -> bool:
+    try:
+        return bool(datetime.fromisoformat(text))
+    except ValueError:
+        return False
+
+
+def holds_odd_date(value: Any) -> bool:
+    """In a property's own value, and not in the entities there."""
+    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return is_odd_date(value) or (not is_entity(value) and any(map(holds_odd_date, inner)))
 
 
 def is_integer(text: str) -> bool:
@@ -59,6 +81,10 @@ def is_entity(value: Any) -> bool:
     )
 
 
+def _is_entity_keyed(entry: Any) -> bool:
+    return isinstance(entry, dict) and entry.keys() == {"key", "value"} and isinstance(entry["key"], dict)
+
+
 def entities_in(value: Any) -> list[dict[str, Any]]:
     """The entities within a value, at any depth."""
     inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
@@ -68,9 +94,9 @@ def entities_in(value: Any) -> list[dict[str, Any]]:
 class Body:
     """One request's body. It names each entity once: a second stub would make the server create a blank twin."""
 
-    def __init__(self, *, mend_times: bool = False, number_keys: bool = False) -> None:
-        """Both are for another try after a 400, since only the server knows a property's type."""
-        self._mend_times, self._number_keys = mend_times, number_keys
+    def __init__(self, *, dates: Collection[str] = (), number_keys: bool = False) -> None:
+        """Only the server knows types, so these are guesses: which properties hold dates, and that maps count."""
+        self._dates, self._number_keys = dates, number_keys
         self._untyped_ids: list[object] = []
         self._labels: dict[object, str] = {}
         # How many entities the body has named; a bulk reply has an id for each.
@@ -86,26 +112,34 @@ class Body:
         if "_id" in properties:
             self._labels[str(properties["_id"])] = label
         return head | {
-            name: self.value(value) for name, value in properties.items() if name not in ("_type", "_id", "id")
+            name: self.value(value, dated=name in self._dates)
+            for name, value in properties.items()
+            if name not in ("_type", "_id", "id")
         }
 
-    def value(self, value: Any) -> Any:
+    def value(self, value: Any, *, dated: bool = False) -> Any:
         match value:
             case Decimal():
                 # A bare number passes through a double.
                 exact = Decimal(repr(float(value))) == value
                 return float(value) if exact else {"_type": "decimal", "value": f"{value:f}"}
-            case str() if self._mend_times and not _ACCEPTED_TIME.match(value) and (moment := parse_date(value)):
+            case str() if dated and is_odd_date(value):
+                if (moment := parse_date(value)) is None:
+                    raise invalid("values", f"there is no such day or time as {value}")
                 return date(moment)
+            case list() if None in value:
+                raise invalid("values", "a list or set cannot hold null: tribefire would drop it")
+            case list() if value and all(map(_is_entity_keyed, value)):
+                return flatmap([(self.value(each["key"]), self.value(each["value"], dated=dated)) for each in value])
             case list():
-                return [self.value(item) for item in value]
+                return [self.value(item, dated=dated) for item in value]
             case dict() if is_entity(value):
                 return self._reference(value)
             case dict():
-                return self._object(value)
+                return self._object(value, dated=dated)
         return value
 
-    def _object(self, value: dict[str, Any]) -> dict[str, Any]:
+    def _object(self, value: dict[str, Any], *, dated: bool) -> dict[str, Any]:
         """A map, a value with its `_type`, or a reference by its id alone."""
         if "_type" in value:
             return value
@@ -116,7 +150,9 @@ class Body:
             return {"id": int(value["id"])} if self._number_keys and is_integer(str(value["id"])) else value
         # In this form the server cannot take it for an entity, and write its other keys there.
         pairs = checked_pairs(list(value.items()))
-        return flatmap([(int(k) if self._number_keys and is_integer(k) else k, self.value(v)) for k, v in pairs])
+        return flatmap(
+            [(int(k) if self._number_keys and is_integer(k) else k, self.value(v, dated=dated)) for k, v in pairs]
+        )
 
     def _reference(self, value: dict[str, Any]) -> dict[str, Any]:
         if "_ref" in value:

@@ -1,7 +1,11 @@
 """What `access-gateway check` looks at on tribefire."""
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from adapters.tribefire import gm, shapes
 from adapters.tribefire.client import Client
-from gateway.model.errors import Code, Failure, TargetError, Unanswered
+from gateway.model.errors import Code, Failure, TargetError
 from gateway.port import Finding
 
 # Every model has it, so asking for it tells an unknown access from an unknown type.
@@ -20,6 +24,32 @@ UNCONFIRMED = {
     "Which faults are the caller's": "it cannot be provoked",
 }
 IMPERSONAL_KEYS = ("_type", "_id", "_ref", "type")
+
+
+class _Form(NamedTuple):
+    words: str
+    shape: str
+    fits: Callable[[Any], bool] = lambda _: True
+
+
+def _collection_of(kind: type) -> Callable[[Any], bool]:
+    return lambda held: isinstance(held, list | gm.Set) and all(isinstance(each, kind) for each in gm.members(held))
+
+
+def _is_text_map(held: Any) -> bool:
+    return isinstance(held, gm.Map) and all(isinstance(part, str | None) for pair in held.pairs for part in pair)
+
+
+_A_STRING = _Form("a string", shapes.TEXT)
+_FORMS = {
+    "active": _Form("a boolean", shapes.BOOLEAN),
+    **dict.fromkeys(("valid_from", "valid_until"), _Form("a date", shapes.DATE)),
+    **dict.fromkeys(("cards", "plates"), _Form("a set or list of strings", shapes.NESTED, _collection_of(str))),
+    "groups": _Form("a set or list of groups", shapes.NESTED, _collection_of(gm.Entity)),
+    "attributes": _Form("a map of string to string", shapes.NESTED, _is_text_map),
+}
+_SAMPLES = 20
+_MEND_NAMES = "mend the `people` table; names are case-sensitive"
 
 
 def advise(failure: Failure) -> str | None:
@@ -50,24 +80,36 @@ async def inspect(client: Client) -> list[Finding]:
     people = client.config.people
     if people is None:
         return [Finding("ok", "no `people` table, so this target takes operations only")]
-    wanted = [(people.type, name) for name in people.properties]
-    wanted += [(people.group_type, people.group_name)] if people.group_type else []
+    fields = {prop: _FORMS.get(name, _A_STRING) for name, prop in vars(people.fields).items() if prop}
+    wanted = {people.type: fields | dict.fromkeys(people.attributes.values(), _A_STRING)}
+    wanted |= {people.group_type: {people.group_name: _A_STRING}} if people.group_type else {}
     findings = []
-    for kind, name in wanted:
+    for kind, forms in wanted.items():
         try:
-            # An unknown property is a 500, whereas a collection, which cannot be searched, is a 400.
-            await client.find(kind, {f"where.{name}": "null", "max-results": 1, "depth": 0})
+            samples = await client.find(kind, {"max-results": _SAMPLES, "depth": 1})
         except TargetError as error:
-            if isinstance(error, Unanswered) or error.failure.vendor_code not in ("400", "404", "500"):
+            if error.failure.code is not Code.NOT_FOUND:
                 raise
-            if error.failure.vendor_code != "400":
-                missing = (
-                    f"there is no type {kind}"
-                    if error.failure.code is Code.NOT_FOUND
-                    else f"{kind} has no property {name}"
-                )
-                findings.append(Finding("problem", missing, "mend the `people` table; names are case-sensitive"))
-    return findings or [Finding("ok", f"{people.type} has all {len(people.properties)} mapped properties")]
+            findings.append(Finding("problem", f"there is no type {kind}", _MEND_NAMES))
+            continue
+        for name, form in forms.items():
+            findings += await _judge(client, kind, name, form, [each.properties.get(name) for each in samples])
+    if any(finding.level == "problem" for finding in findings):
+        return findings
+    return [Finding("ok", f"{people.type} has all {len(people.properties)} mapped properties"), *findings]
+
+
+async def _judge(client: Client, kind: str, name: str, form: _Form, values: list[Any]) -> list[Finding]:
+    shape, values = await shapes.shape_of(client, kind, name), [value for value in values if value is not None]
+    if shape == shapes.MISSING:
+        return [Finding("problem", f"{kind} has no property {name}", _MEND_NAMES)]
+    if (form.shape, shape, values) == (shapes.BOOLEAN, shapes.TEXT, []):
+        return [
+            Finding("open", f"{kind}.{name}: nobody has a value there, so only --write shows if it is {form.words}")
+        ]
+    if shape != form.shape or not all(map(form.fits, values)):
+        return [Finding("problem", f"{kind}.{name} must be {form.words}", "map another property, or change the model")]
+    return []
 
 
 async def experiment(client: Client, entity_id: str) -> list[Finding]:

@@ -3,9 +3,10 @@
 import asyncio
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any
+from typing import Any, Literal
 from urllib.parse import quote, urlencode
 
 from pydantic_core import to_json
@@ -18,9 +19,11 @@ from gateway.model.errors import Code, TargetError, Unanswered
 from gateway.model.operations import MASK
 from gateway.port import Channel, Reply, Request, invalid, unreadable
 
+IdType = Literal["long", "integer", "string"]
 NO_BODY: Any = object()
 # With these a reply names every type, and a missing key means "not loaded", never "empty".
 EXPLICIT = {"type-explicitness": "always", "write-empty-properties": "true", "prettiness": "none"}
+_ID_TYPES: dict[type, IdType] = {int: "integer", str: "string"}
 _HEADERS = {"Accept": "application/json", "Content-Type": "application/json"}
 _CODES = {
     400: Code.INVALID_VALUE,
@@ -38,8 +41,9 @@ class Session:
         self._config = config
         self._id: str | None = None
         self._logging_in = asyncio.Lock()
-        # For each type seen: whether its ids are longs.
-        self.long_ids: dict[str, bool] = {}
+        self.id_types: dict[str, IdType] = {}
+        # By type and property: what `shapes.shape_of` found, and until when that holds.
+        self.shapes: dict[tuple[str, str], tuple[str, float]] = {}
 
     async def id(self, channel: Channel, refused: str | None = None) -> str:
         if self._id in (None, refused):
@@ -118,46 +122,60 @@ class Client:
     async def get(
         self, kind: str, entity_id: object, options: Mapping[str, Any], partition: str | None = None
     ) -> gm.Entity | None:
+        """A read includes subtypes. If several have the id, this is the one of exactly that type."""
         try:
-            found = await self.call("GET", self.entities(kind, entity_id, partition), options)
+            return gm.as_entity(await self._read(self.entities(kind, entity_id, partition), options))
         except TargetError as error:
-            if error.failure.code is not Code.NOT_FOUND:
+            if error.failure.code is Code.NOT_FOUND:
+                await self.find(kind, {"max-results": 1, "depth": 0})  # An unknown type or access is a 404 too.
+                return None
+            if not (is_answer(error, "400", "500") and is_integer(str(entity_id))):
                 raise
-            await self.find(kind, {"max-results": 1, "depth": 0})  # An unknown type or access is a 404 too.
-            return None
-        return gm.as_entity(found)
-
-    async def get_by_key(self, configured: str, key: str, options: Mapping[str, Any]) -> gm.Entity | None:
-        """A read includes subtypes, and fails if one of their instances has the same id."""
-        kind, entity_id = type_and_id(key, configured)
-        try:
-            return await self.get(kind, entity_id, options)
-        except TargetError as error:
-            is_refusal = not isinstance(error, Unanswered) and error.failure.vendor_code in ("400", "500")
-            if not (is_refusal and is_integer(entity_id)):
-                raise
-            sharing = await self.find(kind, {**options, "where.id": f"{entity_id}L"})
-            if len(exact := [entity for entity in sharing if entity.type == kind]) > 1 or len(sharing) < 2:
+            where = {"where.id": await self.id_condition(kind, str(entity_id))}
+            sharing = await self.find(
+                kind, {**options, **where, **({"where.partition": partition} if partition else {})}
+            )
+            if len(exact := [entity for entity in sharing if entity.is_exactly(kind)]) > 1 or len(sharing) < 2:
                 raise
             return exact[0] if exact else None
 
+    async def get_by_key(self, configured: str, key: str, options: Mapping[str, Any]) -> gm.Entity | None:
+        return await self.get(*type_and_id(key, configured), options)
+
     async def find(self, kind: str, options: Mapping[str, Any]) -> list[gm.Entity]:
         partition = {"where.partition": self.config.partition} if self.config.partition else {}
-        found = await self.call("GET", self.entities(kind), {**EXPLICIT, **partition, **options})
+        options = {**EXPLICIT, **partition, **options}
+        found = await self._read(self.entities(kind), options)
         if not isinstance(found, list):
             raise unreadable("it is no list of entities")
         entities = list(map(gm.as_entity, found))
-        if entities:
-            self.session.long_ids[kind] = isinstance(entities[0].id, int)
+        if entities and options["type-explicitness"] == "always":  # Which wraps a long, and leaves an integer bare.
+            shown = entities[0].properties.get("id")
+            self.session.id_types[kind] = _ID_TYPES.get(type(shown), "long")
         return entities
+
+    async def id_type(self, kind: str) -> IdType:
+        if kind not in self.session.id_types:
+            await self.find(kind, {"max-results": 1, "depth": 0})
+        return self.session.id_types.get(kind, "long")
 
     async def typed_id(self, kind: str, entity_id: int | str) -> int | str:
         """In a body, "7" does not stand for the long 7, nor the other way round."""
-        if not is_integer(str(entity_id)):
-            return str(entity_id)
-        if kind not in self.session.long_ids:
-            await self.find(kind, {"max-results": 1, "depth": 0})
-        return int(entity_id) if self.session.long_ids.get(kind, True) else str(entity_id)
+        return int(entity_id) if is_integer(str(entity_id)) and await self.id_type(kind) != "string" else str(entity_id)
+
+    async def id_condition(self, kind: str, entity_id: str) -> str:
+        if isinstance(await self.typed_id(kind, entity_id), str):
+            return f"'{entity_id}'"
+        return entity_id if await self.id_type(kind) == "integer" else f"{entity_id}L"
+
+    async def _read(self, path: str, options: Mapping[str, Any]) -> Any:
+        try:
+            return await self.call("GET", path, options)
+        except TargetError as error:
+            if is_answer(error, "500") and str(options.get("depth")) not in ("0", "shallow", "reachable"):
+                with suppress(TargetError):  # A map whose keys are entities can be read only so.
+                    return await self.call("GET", path, {**options, "depth": "reachable"})
+            raise
 
     def _error(self, reply: Reply, *secrets: str) -> TargetError:
         try:
@@ -175,6 +193,11 @@ class Client:
         # The server's own failure report is an answer; a bare 5xx may come from anything on the way.
         kind = Unanswered if reply.status >= 500 and not details.keys() & {"tracebackId", "_type"} else TargetError
         return kind(_CODES.get(reply.status, Code.UPSTREAM_ERROR), message, None, str(reply.status))
+
+
+def is_answer(error: TargetError, *statuses: str) -> bool:
+    """Whether the server itself has refused the request, with one of these."""
+    return error.failure.vendor_code in statuses and not isinstance(error, Unanswered)
 
 
 def _segment(value: object) -> str:

@@ -1,25 +1,32 @@
 """One operation as calls on an entity and its properties."""
 
 import asyncio
+import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from decimal import Decimal
+from dataclasses import replace
 from typing import Any
 
-from adapters.tribefire import bodies, gm, properties
+from adapters.tribefire import bodies, gm, properties, shapes
 from adapters.tribefire.bodies import Body
-from adapters.tribefire.client import EXPLICIT, Client
+from adapters.tribefire.client import EXPLICIT, Client, is_answer
+from adapters.tribefire.listing import listed, picked
 from adapters.tribefire.options import Checked
 from gateway.model.errors import Code, TargetError, Unanswered
-from gateway.model.operations import OperationResult
+from gateway.model.operations import Job, OperationResult
 from gateway.port import Rehearsed, invalid, unreadable
 
 _READ = EXPLICIT | {"depth": "1"}
+_MOST_GUESSED = 4
 
 
 def _is_400(error: TargetError) -> bool:
     """Refused while the body was being read, so nothing was done."""
     return error.failure.vendor_code == "400"
+
+
+def _not_found(item: Checked) -> TargetError:
+    return TargetError(Code.NOT_FOUND, f"there is no such {item.kind}", "id", "404")
 
 
 @contextmanager
@@ -39,15 +46,40 @@ class EntityCalls:
         """Raises `TargetError`."""
         operation = item.operation
         if operation.op == "list":
-            return await self._list(item)
+            return await listed(self._client, item)
         if operation.op == "exists":
             return {"status": "ok", "value": await self._entity(item, {"depth": 0}) is not None}
         if operation.op == "get":
             return {"status": "ok", "id": str(operation.id), "value": await self._get(item)}
         if operation.op == "create":
             return {"status": "ok", "id": await self._create(item)}
-        reply = await self._change(item)
-        return {"status": "ok", "value": gm.plain(reply)} if "projection" in item.options else {"status": "ok"}
+        result: OperationResult = {"status": "ok"}
+        try:
+            reply = await self._change(item)
+        except TargetError as error:
+            if not (is_answer(error, "400", "404", "500") and (subtype := await self._subtype(item, error))):
+                raise
+            result["warnings"] = [f"type: the entity with this id is of the type {subtype}"]
+            reply = await self._change(replace(item, kind=subtype))
+        return result | {"value": gm.plain(reply)} if "projection" in item.options else result
+
+    async def _subtype(self, item: Checked, refusal: TargetError) -> str | None:
+        """A write needs the entity's own type. None if the refusal has another cause."""
+        try:
+            entity = await self._entity(item, EXPLICIT | {"depth": 0})
+        except TargetError:
+            return None
+        if entity is None and refusal.failure.code is not Code.NOT_FOUND:
+            raise _not_found(item)
+        if entity is None or entity.is_exactly(item.kind):
+            return None
+        if item.operation.op == "delete" and isinstance(entity.id, int):
+            # Where ids count for each type, a delete that is sent twice would take a second entity.
+            message = (
+                f"there is no such {item.kind}. This id is that of the subtype {entity.type}; to delete that, name it"
+            )
+            raise TargetError(Code.NOT_FOUND, message, "type", refusal.failure.vendor_code)
+        return entity.type
 
     async def _change(self, item: Checked) -> Any:
         operation, name = item.operation, item.operation.field or ""
@@ -63,27 +95,19 @@ class EntityCalls:
             return await self._edit(item, name)
 
     def _path(self, item: Checked, name: str | None = None) -> str:
-        kind, entity_id = item.operation.type, "" if item.operation.id is None else item.operation.id
+        kind, entity_id = item.kind, "" if item.operation.id is None else item.operation.id
         if name:
             return self._client.property(kind, entity_id, name, item.partition)
         return self._client.entities(kind, entity_id, item.partition)
 
     async def _entity(self, item: Checked, options: dict[str, Any]) -> gm.Entity | None:
         with _only_a_read():
-            try:
-                return await self._client.get(item.operation.type, item.operation.id, options, item.partition)
-            except TargetError as error:
-                if error.failure.vendor_code != "500" or "depth" in item.options or isinstance(error, Unanswered):
-                    raise
-            # A map with entities as keys can be read only so.
-            return await self._client.get(
-                item.operation.type, item.operation.id, options | {"depth": "reachable"}, item.partition
-            )
+            return await self._client.get(item.kind, item.operation.id, options, item.partition)
 
     async def _existing(self, item: Checked, options: dict[str, Any]) -> gm.Entity:
         entity = await self._entity(item, options)
         if entity is None:
-            raise TargetError(Code.NOT_FOUND, f"there is no such {item.operation.type}", "id", "404")
+            raise _not_found(item)
         return entity
 
     async def _get(self, item: Checked) -> Any:
@@ -99,62 +123,55 @@ class EntityCalls:
             if "projection" in options:  # A store with partitions finds no property without one.
                 item.partition = (await self._existing(item, {"depth": 0})).properties.get("partition")
                 return {fields[0]: await self._property(item, fields[0], options)}
-        return _picked(await self._existing(item, options), fields, item)
+        return picked(await self._existing(item, options), fields, item)
 
     async def _property(self, item: Checked, name: str, options: dict[str, Any]) -> Any:
         return gm.masked(name, gm.plain(await self._client.call("GET", self._path(item, name), options)))
-
-    async def _list(self, item: Checked) -> OperationResult:
-        operation, size = item.operation, item.operation.page_size
-        if not (operation.cursor or "0").isdecimal() or len(operation.cursor or "") > 9:
-            raise invalid("cursor", "is not a next_cursor of this target")
-        start, where = int(operation.cursor or 0), operation.where or {}
-        options = {"depth": 1, "order-by": "id"} | item.options | {"start-index": start, "max-results": size + 1}
-        options |= {"where.partition": item.partition} if item.partition else {}
-        for name, value in where.items():
-            options[f"where.{name}"] = await self._condition(operation.type, name, value)
-        found = await self._client.find(operation.type, options)
-        unknown = [name for name in operation.fields or () if found and name not in found[0].properties]
-        if unknown and not item.options.keys() & {"depth", "write-empty-properties"}:
-            raise invalid(unknown[0], f"{operation.type} has no property {unknown[0]}")
-        # A SQL store may ignore case, and the text "null" also matches what is unset.
-        texts = {name: value for name, value in where.items() if isinstance(value, str) and name != "id"}
-        exact = [e for e in found[:size] if all(_equals(e.properties.get(name), text) for name, text in texts.items())]
-        values = [_picked(entity, ["id", *operation.fields] if operation.fields else [], item) for entity in exact]
-        return {"status": "ok", "value": values, "next_cursor": str(start + size) if len(found) > size else None}
-
-    async def _condition(self, kind: str, name: str, value: Any) -> str:
-        if isinstance(value, list | dict) or name == "password":
-            raise invalid("where", f"tribefire cannot search {name} by this value")
-        if name == "id":
-            typed = await self._client.typed_id(kind, str(value))
-            return f"{typed}L" if isinstance(typed, int) else f"'{typed}'"
-        if moment := bodies.parse_date(value):
-            return bodies.date(moment)
-        return value if isinstance(value, str) else f"{value:f}" if isinstance(value, Decimal) else gm.key_text(value)
 
     async def _create(self, item: Checked) -> str:
         operation = item.operation
         values = {name: value for name, value in operation.assignments.items() if value is not None}
         if operation.id is None:
-            partition = item.partition or self._client.config.partition
-            values |= {"partition": partition} if partition else {}
-            return _id_text(await self._send(item, "POST", self._client.entities(operation.type), values))
-        await self._type_ids(references := bodies.entities_in(list(values.values())))
+            values |= self._partition(item)
+            return _id_text(await self._send(item, "POST", self._client.entities(item.kind), values))
+        if bodies.untyped_references(values):
+            raise invalid("values", "in a create with an id, a reference needs its _type")
+        await self._type_ids(nested := bodies.entities_in(list(values.values())))
         async with self._editing:  # No method only creates, so we look first.
             if await self._entity(item, {"depth": 0}):
-                raise TargetError(Code.CONFLICT, f"{operation.type} {operation.id} exists already", "id")
-            for reference in references:  # A PUT would create a blank entity for one that does not exist.
-                with _only_a_read():
-                    if "id" in reference and not await self._client.get(
-                        reference["_type"], reference["id"], {"depth": 0}
-                    ):
-                        raise TargetError(
-                            Code.NOT_FOUND, f"there is no {reference['_type']} {reference['id']}", "values"
-                        )
-            if bodies.untyped_references(values):
-                raise invalid("values", "in a create with an id, a reference needs its _type")
-            return _id_text(await self._send(item, "PUT", self._path(item), values))
+                raise TargetError(Code.CONFLICT, f"{item.kind} {operation.id} exists already", "id")
+            for reference in nested:
+                await self._require(item, reference)
+            # A PUT takes any entity in its body that has our id for ours, and cannot create one without an id.
+            apart = any(str(each.get("id", operation.id)) == str(operation.id) for each in nested)
+            later = {name: value for name, value in values.items() if apart and bodies.entities_in(value)}
+            first = {name: value for name, value in values.items() if name not in later}
+            created = _id_text(await self._send(item, "PUT", self._path(item), first | self._partition(item)))
+            try:
+                if later:  # A store may have given it another id.
+                    await self._merge(replace(item, job=Job(operation.model_copy(update={"id": created}))), later)
+            except TargetError as error:
+                message = f"it was created, but without {', '.join(later)}: {error.failure.message}"
+                raise type(error)(error.failure.code, message, "values", error.failure.vendor_code) from None
+            return created
+
+    async def _require(self, item: Checked, reference: dict[str, Any]) -> None:
+        """A PUT would create a blank entity for one that does not exist."""
+        if "id" not in reference:
+            return
+        kind, entity_id = reference["_type"], reference["id"]
+        with _only_a_read():
+            partition = reference.get("partition") or item.partition
+            found = await self._client.get(kind, entity_id, EXPLICIT | {"depth": 0}, partition)
+            if found is None and item.partition and not reference.get("partition"):
+                found = await self._client.get(kind, entity_id, EXPLICIT | {"depth": 0})
+        if found is None or not found.is_exactly(kind):
+            raise TargetError(Code.NOT_FOUND, f"there is no {kind} {entity_id}", "values")
+        reference["partition"] = found.properties.get("partition")
+
+    def _partition(self, item: Checked) -> dict[str, str]:
+        partition = item.partition or self._client.config.partition
+        return {"partition": partition} if partition else {}
 
     async def _update(self, item: Checked, values: dict[str, Any]) -> Any:
         given, reply = {name: value for name, value in values.items() if value is not None}, None
@@ -178,20 +195,28 @@ class EntityCalls:
         nests_new = any(
             "id" not in entity and "_ref" not in entity for entity in bodies.entities_in(list(values.values()))
         )
-        return await self._send(item, "POST" if nests_new else "PATCH", self._path(item), values)
+        if not nests_new:
+            return await self._send(item, "PATCH", self._path(item), values)
+        with _only_a_read():
+            if await self._client.id_type(item.kind) == "integer":
+                return await self._send(item, "POST", self._path(item), values)
+        # An id in the URL would go to a nested entity of the same type.
+        return await self._send(item, "POST", self._client.entities(item.kind), values | self._partition(item))
 
     async def _send(self, item: Checked, method: str, path: str, values: dict[str, Any]) -> Any:
-        kind, given_id = item.operation.type, item.operation.id
+        kind, given_id, entity_id = item.kind, item.operation.id, None
         nested = bodies.entities_in(list(values.values()))
         if nested and "." not in kind:
             raise invalid("type", "values with entities need the type's full signature")
         await self._type_ids(nested)
         with _only_a_read():
-            entity_id = await self._client.typed_id(kind, str(given_id)) if nested and given_id is not None else None
+            if nested and given_id is not None and await self._client.id_type(kind) != "integer":
+                entity_id = await self._client.typed_id(kind, str(given_id))
+            readings = await self._date_readings([values | {"_type": kind}, *nested])
         tried: list[dict[str, Any]] = []
         refusals = []
-        for mend_times, number_keys in ((False, False), (True, False), (True, True)):
-            body = Body(mend_times=mend_times, number_keys=number_keys).entity(kind, entity_id, values)
+        for number_keys, dates in itertools.product((False, True), readings):
+            body = Body(dates=dates, number_keys=number_keys).entity(kind, entity_id, values)
             body = (
                 body if "." in kind else {name: value for name, value in body.items() if name not in ("_type", "_id")}
             )
@@ -205,6 +230,18 @@ class EntityCalls:
                 refusals.append(error)
         raise refusals[0]
 
+    async def _date_readings(self, entities: list[dict[str, Any]]) -> list[set[str]]:
+        """The sets of properties that may hold dates, smallest first: the first that is taken rewrites no text."""
+        shaped = {
+            name: await shapes.shape_of(self._client, str(entity["_type"]), name)
+            for entity in entities
+            for name, value in entity.items()
+            if "_type" in entity and bodies.holds_odd_date(value)
+        }
+        dates = {name for name, shape in shaped.items() if shape == shapes.DATE}
+        maybe = [name for name, shape in shaped.items() if shape == shapes.NESTED][:_MOST_GUESSED]
+        return [dates.union(some) for size in range(len(maybe) + 1) for some in itertools.combinations(maybe, size)]
+
     async def _type_ids(self, entities: list[dict[str, Any]]) -> None:
         with _only_a_read():
             for entity in entities:
@@ -214,7 +251,7 @@ class EntityCalls:
     async def _held(self, item: Checked, name: str) -> Any:
         entity = await self._existing(item, _READ)
         if name not in entity.properties:
-            raise invalid(name, f"{item.operation.type} has no property {name}")
+            raise invalid(name, f"{item.kind} has no property {name}")
         return entity.properties[name]
 
     async def _edit(self, item: Checked, name: str) -> Any:
@@ -223,6 +260,14 @@ class EntityCalls:
         body = properties.body_for(operation, held)
         if body is None:
             return True
+        counted = any(isinstance(each, gm.Entity) and isinstance(each.id, int) for each in gm.members(held))
+        if operation.op == "add" and counted and bodies.untyped_references(operation.values):
+            # The members may be of a subtype with ids of its own. Only in an entity is the declared type known.
+            try:
+                return await self._merge(item, {name: properties.with_additions(operation, held)})
+            except TargetError as error:
+                if error.failure.code is not Code.INVALID_VALUE:
+                    raise
         try:
             options = item.options | ({"remove": "true"} if operation.op == "remove" else {})
             return await self._client.call("POST", self._path(item, name), options, body)
@@ -236,22 +281,7 @@ class EntityCalls:
         return await self._merge(item, {name: values})
 
 
-def _equals(held: Any, text: str) -> bool:
-    return held == text or not isinstance(held, str | None)
-
-
 def _id_text(reply: Any) -> str:
     if not isinstance(entity_id := gm.plain(reply), int | str):
         raise unreadable("it is no id")
     return str(entity_id)
-
-
-def _picked(entity: gm.Entity, fields: list[str], item: Checked) -> Any:
-    if not fields:
-        return gm.plain(entity, item.depth)
-    # A listed entity that the reply first named as another's reference may be cut off, but keeps its scalars.
-    is_whole = not item.options.keys() & {"depth", "write-empty-properties"} and item.operation.op == "get"
-    if is_whole and (unknown := [name for name in fields if name not in entity.properties]):
-        raise invalid(unknown[0], f"{item.operation.type} has no property {unknown[0]}")
-    shown, depth = {entity}, max(0, item.depth - 1)
-    return {n: gm.masked(n, gm.plain(entity.properties[n], depth, shown)) for n in fields if n in entity.properties}

@@ -24,6 +24,15 @@ class Entity:
     def id(self) -> Any:
         return plain(self.properties.get("id"))
 
+    @property
+    def has_collections(self) -> bool:
+        """If one has come, `depth` has cut nothing off."""
+        return any(isinstance(value, list | Set | Map) for value in self.properties.values())
+
+    def is_exactly(self, kind: str) -> bool:
+        """And not of a subtype. `kind` is a signature or a simple name."""
+        return self.type is None or f".{self.type}".endswith(f".{kind}")
+
 
 class Typed(NamedTuple):
     """A long, float, double, decimal, date or enum."""

@@ -57,6 +57,7 @@ def _kind(job: Job, client: Client) -> Hashable | None:
     is_flat = (
         not bodies.holds_object([*values.values()])
         and None not in values.values()
+        and not bodies.holds_odd_date([*values.values()])
         and not values.keys() & {"globalId", "_id"}
     )
     is_plain = not operation.options and not client.config.partition and "." in operation.type

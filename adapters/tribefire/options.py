@@ -31,6 +31,8 @@ class Checked:
     # As the server spells them.
     options: dict[str, Any]
     partition: str | None
+    # The operation's type, or the subtype that its entity has turned out to have.
+    kind: str
 
     @property
     def depth(self) -> int:
@@ -66,7 +68,7 @@ def check(job: Job) -> Checked:
     if operation.op in ("create", "list", "exists") and "projection" in options:
         raise unsupported("options", f"{operation.op} needs its own projection")
     partition = options.pop("partition", None)
-    return Checked(job, options, None if partition is None else str(partition))
+    return Checked(job, options, None if partition is None else str(partition), operation.type)
 
 
 def _text(value: Any) -> str | list[Any]:

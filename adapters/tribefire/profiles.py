@@ -32,6 +32,11 @@ class Profiles:
     def is_loaded(self, entity: gm.Entity) -> bool:
         return all(name in entity.properties for name in self._config.properties)
 
+    def shows_access(self, entity: gm.Entity) -> bool:
+        fields = self._fields
+        decisive = (fields.active, fields.valid_from, fields.valid_until, fields.cards, fields.plates, fields.groups)
+        return all(name in entity.properties for name in decisive if name)
+
     def tag_of(self, entity: gm.Entity) -> str | None:
         global_id = str(entity.properties.get("globalId") or "")
         return global_id.removeprefix(self._prefix) if global_id.startswith(self._prefix) else None
@@ -66,6 +71,7 @@ class Profiles:
                 key_of(group, self._config.group_type)
                 for group in gm.members(entity.properties.get(fields.groups or ""))
             ),
+            undecided=bool(fields.active) and not isinstance(value(fields.active), bool),
         )
         tag = self.tag_of(entity)
         manager = "another site's gateway" if global_id.startswith("gw.") and not tag else None

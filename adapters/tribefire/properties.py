@@ -41,12 +41,24 @@ def _addition(operation: Operation, held: Any) -> Any:
         pairs = [(int(k) if number_keys and bodies.is_integer(str(k)) else k, v) for k, v in pairs_of(operation.values)]
         return flatmap([(like(key, k), like(value, v)) for k, v in pairs]) if pairs else None
     example = next((member for member in gm.members(held) if member is not None), None)
-    added = [like(example, value) for value in operation.values or ()]
+    added = [like(next((m for m in gm.members(held) if _is(m, v)), example), v) for v in operation.values or ()]
     return flatmap(list(zip(operation.positions, added, strict=True))) if operation.positions else added or None
+
+
+def with_additions(operation: Operation, held: Any) -> list[Any]:
+    """The whole collection as it is to be, for a set or list of entities."""
+    whole: list[Any] = [{"_type": member.type, "id": member.id} for member in gm.members(held)]
+    values = list(operation.values or ())
+    for position, value in sorted(zip(operation.positions or (), values, strict=False), key=lambda pair: pair[0]):
+        whole.insert(position, value)
+    return whole if operation.positions else whole + values
 
 
 def _removal(operation: Operation, held: Any) -> Any:
     given = list(operation.values or ())
+    members = [key for key, _ in held.pairs] if isinstance(held, gm.Map) else gm.members(held)
+    if any(len({m.type for m in members if isinstance(m, gm.Entity) and _is(m, value)}) > 1 for value in given):
+        raise invalid("values", "members of several types have this id: give its _type")
     if isinstance(held, gm.Map):
         keys = [key for key, _ in held.pairs if any(_is(key, value) or gm.key_text(key) == value for value in given)]
         return flatmap([(as_held(key), None) for key in keys]) if keys else None

@@ -7,11 +7,13 @@ from adapters.tribefire.bodies import is_integer
 from adapters.tribefire.client import EXPLICIT, Client
 from adapters.tribefire.profiles import Profiles
 from gateway.model.errors import Code, TargetError
-from gateway.port import Salvage, concurrently, may_be_one_record
+from gateway.port import Salvage, concurrently, may_be_one_record, unreadable
 
 PAGE = 500
 # Below this many, entities are fetched one by one.
 _WORTH_A_PAGE = 4
+# A sweep has large pages, and pays while it reads at most so many entities for each that it looks for.
+_SWEEP_PAGE, _WORTH_A_SWEEP, _SWEPT_FOR_EACH = 2000, 10, 200
 _OVERLAP, _MOST_STEPS_BACK = 5, 5
 
 
@@ -20,9 +22,20 @@ class Reader:
         self._client, self._type, self._profiles = client, kind, profiles
         # An id, and where it last stood in the order of ids.
         self._landmark = (0, 0)
+        # There were at least so many entities at the last sweep.
+        self._population = 0
 
     async def get(self, key: str) -> gm.Entity | None:
-        return await self._client.get_by_key(self._type, key, EXPLICIT | {"depth": 1})
+        return self._whole(await self._client.get_by_key(self._type, key, EXPLICIT | {"depth": 1}))
+
+    async def with_global_id(self, global_id: str) -> gm.Entity | None:
+        found = await self._client.find(self._type, {"where.globalId": global_id, "order-by": "id", "depth": 1})
+        return self._whole(next((each for each in found if each.properties.get("globalId") == global_id), None))
+
+    def _whole(self, entity: gm.Entity | None) -> gm.Entity | None:
+        if entity and not self._profiles.shows_access(entity):
+            raise unreadable("an entity came without a property that is mapped for access; run `check`")
+        return entity
 
     async def page(self, start: int, depth: int = 1, size: int = PAGE) -> list[gm.Entity]:
         return await self._client.find(
@@ -88,7 +101,33 @@ class Reader:
             steps_back = 0 if fresh else steps_back
 
     async def fetch(self, ids: Collection[str]) -> dict[str, gm.Entity]:
-        """There is no read by a list of ids. But ids are counters, so a batch often lies on a few pages."""
+        """There is no read by a list of ids. What no page shows is asked for by itself, which alone proves it gone."""
+        found = await self._neighbours(ids)
+        found |= await self._sweep({each for each in ids if each not in found})
+        return found | await self.fetch_singly([each for each in ids if each not in found])
+
+    async def _sweep(self, ids: set[str]) -> dict[str, gm.Entity]:
+        found: dict[str, gm.Entity] = {}
+        budget, start = len(ids) * _SWEPT_FOR_EACH, 0
+        while len(ids) - len(found) >= _WORTH_A_SWEEP and max(start, self._population) < budget:
+            try:
+                page = await self.page(start, size=_SWEEP_PAGE)
+            except TargetError as error:
+                if not (may_be_one_record(error) or error.failure.code is Code.UPSTREAM_ERROR):
+                    raise
+                break  # The fault may be a neighbour's, or the page too large.
+            found |= self._among(page, ids)
+            start += len(page)
+            self._population = max(start, self._population) if len(page) == _SWEEP_PAGE else start
+            if len(page) < _SWEEP_PAGE:
+                break
+        return found
+
+    def _among(self, page: Sequence[gm.Entity], ids: Collection[str]) -> dict[str, gm.Entity]:
+        return {key: e for e in page if (key := self._profiles.key(e)) in ids and self._profiles.is_loaded(e)}
+
+    async def _neighbours(self, ids: Collection[str]) -> dict[str, gm.Entity]:
+        """Where ids are counters, a batch often lies on a few small pages."""
         found: dict[str, gm.Entity] = {}
         waiting, misses = sorted(int(entity_id) for entity_id in ids if is_integer(entity_id)), 0
         while (
@@ -103,10 +142,10 @@ class Reader:
                     raise
                 break  # The fault may be a neighbour's.
             self._landmark = (page[0].id, start) if page else (close[0], start // 2)
-            found |= {key: e for e in page if (key := self._profiles.key(e)) in ids and self._profiles.is_loaded(e)}
+            found |= self._among(page, ids)
             rest = [number for number in waiting if not (page and page[0].id <= number <= page[-1].id)]
             waiting, misses = rest, misses + (len(rest) == len(waiting))
-        return found | await self.fetch_singly([each for each in ids if each not in found])
+        return found
 
     async def fetch_singly(self, ids: Sequence[str]) -> dict[str, gm.Entity]:
         entities = await concurrently(self.get, ids, self._client.config.max_connections)

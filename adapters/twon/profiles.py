@@ -17,7 +17,7 @@ from gateway.model.people import Person
 from gateway.port import Assignment, Plan, Profile, Record
 
 _LAST_SECOND = 2**31 - 1
-_NAME_BYTES = 63
+_NAME_BYTES, _LONGEST_PIN = 63, 15
 DISPLAY = "treepath"
 _FORBIDDEN_IN_NAMES = str.maketrans("/<>", "-()")
 _MOST_PLATES, _PLATES_LENGTH = 20, 255
@@ -187,6 +187,9 @@ class Profiles:
     def _pin(self, person: Person, warnings: list[str]) -> str | None:
         if person.pin and "pin" not in self._access:
             warnings.append("pin: this model holds no PIN")
+            return None
+        if person.pin and len(person.pin) > _LONGEST_PIN:
+            warnings.append(f"pin: the unit takes at most {_LONGEST_PIN} digits")
             return None
         if person.pin and self._config.silent_alarm and int(person.pin) % 2:
             warnings.append("pin: with Silent Alarm on, use even PINs: an odd one may be someone's duress code")

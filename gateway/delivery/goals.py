@@ -147,6 +147,7 @@ def _as_spoken(held: Profile, wanted: Profile, added: Profile, spoken: Spoken, c
         wanted.pin if "pin" in spoken.changed else pin,
         kept("plates", "plate"),
         wanted.groups & (held.groups | added.groups),
+        undecided=held.undecided and "active" not in spoken.changed,
     )
 
 

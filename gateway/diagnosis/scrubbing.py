@@ -77,7 +77,8 @@ class Scrubber:
     def finding(self, text: str) -> str:
         """Our own wording, which may quote the target's."""
         for theirs in sorted(self._their_texts.keys() - self._harmless, key=len, reverse=True):
-            text = text.replace(theirs, self._their_texts[theirs])
+            if _GUID.fullmatch(theirs) or self.words(theirs) != theirs:  # Unless we have said it ourselves since.
+                text = text.replace(theirs, self._their_texts[theirs])
         return self._without_secrets(text)
 
     def _request(self, text: str) -> str:

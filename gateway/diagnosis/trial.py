@@ -119,8 +119,11 @@ class Trial:
         joined = await self._groups() - before
         if stays := await self._deliver(_PERSON) or (bool(joined & await self._groups()) and _UNCONFIRMED):
             return [Finding("problem", f"a membership of {group!r}: not ended: {stays.message}", "do not rely on it")]
-        if failure or not joined:
-            failure = failure or _UNCONFIRMED
+        if not (failure or joined):
+            return [
+                Finding("open", f"a membership of {group!r}: not tried, since everyone is in it; pass --group NAME")
+            ]
+        if failure:
             fix = self._target.adapter.advise(failure) or "members of this group will be reported as failed"
             return [Finding("problem", f"a membership of {group!r}: not given: {failure.message}", fix)]
         return [Finding("ok", f"a membership of {group!r}: given, read back and ended")]

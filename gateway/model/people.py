@@ -36,7 +36,7 @@ Attributes = Annotated[
     dict[Text, Text], Field(max_length=50), AfterValidator(lambda given: {k: v for k, v in given.items() if v})
 ]
 Plate = Annotated[str, Field(max_length=40), AfterValidator(normal_plate)]
-Pin = Annotated[str, matching(r"^[0-9]{2,15}$", "must be a string of 2 to 15 digits")]
+Pin = Annotated[str, matching(r"^[0-9]{2,16}$", "must be a string of 2 to 16 digits")]
 # Targets keep whole seconds; a fraction would never read back equal.
 Moment = Annotated[Time, AfterValidator(lambda moment: moment.replace(microsecond=0))]
 

@@ -6,7 +6,7 @@ from gateway.port.config import Secret, Section, TargetConfig
 from gateway.port.jobs import attempt, check_options, invalid, neighbours, unsupported
 from gateway.port.link import Channel, Link, Rehearsed, Reply, Request, unreadable
 from gateway.port.records import Assignment, Change, Page, Plan, Profile, Record, Written
-from gateway.port.remote_groups import RemoteGroups, pick_group
+from gateway.port.remote_groups import RemoteGroups, managed_ids, pick_group
 from gateway.port.salvage import Salvage, may_be_one_record
 from gateway.port.search import CredentialSearch, Question
 
@@ -45,6 +45,7 @@ __all__ = [
     "cut",
     "in_halves",
     "invalid",
+    "managed_ids",
     "may_be_one_record",
     "neighbours",
     "pick_group",

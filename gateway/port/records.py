@@ -32,11 +32,16 @@ class Profile(Narrowing):
     plates: frozenset[str] = frozenset()
     # The target's own ids.
     groups: frozenset[str] = frozenset()
+    # The record says neither on nor off. It counts as `active`, since it may be, and is never as it should be.
+    undecided: bool = False
 
     def differences(self, wanted: "Profile") -> dict[str, tuple[Any, Any]]:
         """Each field that differs, with its value here and in `wanted`."""
-        pairs = {name: (self.text.get(name, ""), text) for name, text in wanted.text.items()}
+        pairs: dict[str, tuple[Any, Any]] = {
+            name: (self.text.get(name, ""), text) for name, text in wanted.text.items()
+        }
         pairs |= {name: (getattr(self, name), getattr(wanted, name)) for name in ACCESS_FIELDS}
+        pairs |= {"active": (None, wanted.active)} if self.undecided and not wanted.undecided else {}
         return {name: pair for name, pair in pairs.items() if pair[0] != pair[1]}
 
     def without(self, credentials: Collection[Credential]) -> "Profile":

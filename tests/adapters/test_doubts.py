@@ -104,6 +104,9 @@ async def test_tribefire_verifies_more_than_the_id(bench_for):
     ours.memo.clear()
     adopted = Assignment("a" * 24, bench.person(), await bench.system.add("Care Taker"))
     assert [record.verified for record in await bench.people.read([ours, adopted])] == [True, False]
+    (record,) = await bench.people.read([adopted])
+    assert not record.verified  # Reading it twice must not make a stranger theirs.
+    bench.plan(adopted, record)
     assert [record.verified for record in await bench.people.read([adopted])] == [True]
 
 

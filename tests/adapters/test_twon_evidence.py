@@ -132,3 +132,21 @@ async def test_check_names_old_firmware_and_gets_through_a_proxy_that_strips_a_p
     report = sections(output)
     assert code == 1 and all("Fix:" in report[name] and "2.36" in report[name] for name in ("old", "older"))
     assert all("problem" not in report[name] and "was removed" in report[name] for name in ("proxied", "proxied-api"))
+
+
+async def test_a_2n_name_loses_the_characters_that_the_unit_forbids(site):
+    await site.add("lobby")
+    await site.start()
+    answer = await site.put("e1", first_name="<Nordic>", last_name="A/S")
+    assert (answer.status, await site.systems["lobby"].names()) == (200, ["(Nordic) A-S"])
+    assert "name: " in answer.on("lobby")["warnings"][0]
+
+
+async def test_a_duress_pin_is_logged_and_counted_for_the_pager(site):
+    (await site.add("lobby", events=True)).switches.silent_alarm = True
+    await site.start()
+    await site.put("e1", pin="480912")
+    assert site.systems["lobby"].lets_in(pin="480913")
+    (event,) = await site.events(1, type="access.duress")
+    assert event["target"] == "lobby" and "48091" not in (await site.get("/v1/events")).text
+    assert await site.metric('gateway_duress_events_total{target="lobby"}') == 1

@@ -32,6 +32,7 @@ async def test_each_step_that_a_target_refuses_is_a_problem(site):
     await case("plate", "genetec", "problem a plate: not given", match="LicensePlateCredentialFormat")
     await case("join", "genetec", "problem a membership of 'Employees': not given", match=seed.EMPLOYEES)
     await case("leave", "genetec", "problem a membership of 'Employees': not ended", match=seed.EMPLOYEES, skip=1)
+    await case("report", "genetec", "problem the door activity report", match="DoorActivity", writes_only=False)
     await case("doors", "2n", "problem the doors were not read", match="switch/caps", writes_only=False)
     await case("unit-card", "2n", "problem a card: not given", match_body='"04')
     await case("unit-revoke", "2n", "problem a card: not revoked", match="dir/update", skip=1)

@@ -124,7 +124,7 @@ async def test_every_creatable_type_and_deleting_it(site, system):
     assert held(system, ids["AccessRule"])["AccessRuleType"] == "Temporary"
     await site.results("hq", *({"op": "delete", "type": kind, "id": guid} for kind, guid in ids.items()))
     assert system.simulator.dump() == before
-    assert code(await site.result("hq", op="create", type="Door")) == "unsupported"
+    assert code(await site.result("hq", op="create", type="Camera")) == "unsupported"
 
 
 async def test_a_create_an_update_and_a_read_share_a_request(site, system):
@@ -170,7 +170,7 @@ async def test_credentials_are_made_from_plain_values_and_pins_never_come_back(s
     await site.result("hq", op="add", type="Cardholder", id=holder, field="Credentials", values=ids)
     assert system.lets_in(pin="480913") and system.lets_in("04C7E21B") and system.lets_in(plate="KX482")
     pin = {"op": "get", "type": "Credential", "id": ids[0]}
-    too_long = {"op": "create", "type": "Credential", "values": {"Format": {"pin": "4809134809134"}}}
+    too_long = {"op": "create", "type": "Credential", "values": {"Format": {"pin": "48091348091348091"}}}
     listing = {"op": "list", "type": "Credential", "fields": ["Format"]}
     answer = await site.operate("hq", pin, pin | {"fields": ["Format.RawData"]}, listing, too_long)
     assert answer["counts"]["ok"] == 3
@@ -300,8 +300,8 @@ async def test_a_credential_is_not_taken_from_its_holder(site, system):
 
 
 async def test_text_that_is_stored_differently_is_a_failure_and_a_password_is_masked(site, system):
-    system.simulator.switches.keeps_dash_escapes = True
-    assert code(await site.result("hq", op="update", **DOOR, values={"Name": "North-East"})) == "invalid_value"
+    system.simulator.switches.strips_non_ascii_names = True
+    assert code(await site.result("hq", op="update", **DOOR, values={"Name": "Süd"})) == "invalid_value"
     trial = await site.operate(
         "hq", {"op": "update", "type": "User", "id": seed.OPERATOR, "values": {"Password": "hunter,2x"}}, dry_run=True
     )

@@ -56,7 +56,7 @@ async def test_genetec_leaves_a_card_blocked_and_says_so(site):
     await site.put("e1", cards=[{"uid": CARD}])
     await site.systems["hq"].write(f"entity={hq.dump()['credentials'][0]['Guid']},Status.Stolen()")
     answer = await site.patch("e1", first_name="Ode", pin="1234567890")
-    assert [warning.partition(":")[0] for warning in answer.on("hq")["warnings"]] == ["cards", "pin"]
+    assert [warning.partition(":")[0] for warning in answer.on("hq")["warnings"]] == ["cards"]
     assert not site.systems["hq"].lets_in(CARD)
 
 

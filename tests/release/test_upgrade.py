@@ -88,6 +88,8 @@ async def untouched_records(site, expected):
     for name, system in site.systems.items():
         held = {record.id: record.raw for record in await system.people()}
         found[name] = [held[person["sync"]["targets"][name]["remote_id"]] for person in people]
+        if site.config["targets"][name]["vendor"] == "tribefire":  # The release left an adopted null there.
+            found[name] = [{"active": True} | record for record in found[name]]
         if site.config["targets"][name]["vendor"] == "genetec":
             guids = [guid for record in found[name] for guid in (record["Guid"], *record["Credentials"])]
             found[name] += await system.read(guids, "ModifiedOn")

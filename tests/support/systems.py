@@ -230,23 +230,25 @@ class TribefireSystem(System):
     async def add(self, name, card=None, email="", number="", pin=None):
         first, _, last = name.partition(" ")
         values = {"firstName": first, "lastName": last, "email": email or None, "employeeNumber": number or None}
-        return str(self.simulator.add("example.Person", **values, cards=[card] if card else [], groups=[1]))
+        return str(
+            self.simulator.add("example.Person", **values, active=True, cards=[card] if card else [], groups=[1])
+        )
 
     async def add_group(self, name):
         return str(self.simulator.add("example.Group", name=name))
 
     async def rename_group(self, group, name):
-        self.simulator.update("example.Group", int(group), name=name)
+        self.simulator.update("example.Group", group, name=name)
 
     async def join(self, person, group):
-        groups = self.simulator.record("example.Person", int(person))["groups"]
-        self.simulator.update("example.Person", int(person), groups=[*groups, int(group)])
+        groups = self.simulator.record("example.Person", person)["groups"]
+        self.simulator.update("example.Person", person, groups=[*groups, group])
 
     async def set_email(self, person, email):
-        self.simulator.update("example.Person", int(person), email=email)
+        self.simulator.update("example.Person", person, email=email)
 
     async def remove(self, person):
-        self.simulator.remove("example.Person", int(person))
+        self.simulator.remove("example.Person", person)
 
 
 SYSTEMS = {"genetec": GenetecSystem, "2n": TwoNSystem, "tribefire": TribefireSystem}

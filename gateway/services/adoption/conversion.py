@@ -7,6 +7,7 @@ from typing import Any
 
 from gateway.model.cards import Card
 from gateway.model.credentials import Credential
+from gateway.model.errors import Rejection
 from gateway.model.fields import is_id, validated
 from gateway.model.groups import Grant, Group
 from gateway.model.people import Person, normal_plate
@@ -37,6 +38,9 @@ def credential_keys(record: Record, vault: Vault) -> Keys:
 def person_from(record: Record, groups: list[str]) -> Person:
     """Raises `Rejection`."""
     profile = record.profile
+    if profile.undecided:  # Either guess could let someone in, or lock them out.
+        message = "the record says neither yes nor no; set it there, or import the person and match them"
+        raise Rejection.invalid({"field": "active", "message": message})
     text = {name: value for name, value in profile.text.items() if value}
     fields: dict[str, Any] = {
         name: text[name] for name in ("first_name", "last_name", "email", "phone") if name in text
