@@ -108,6 +108,15 @@ class Cardholders:
             f"{'pin: the PIN' if value == 'pin' else f'cards: {value}'} is blocked in Security Center, and stays so"
             for value in sorted(record.suspended if record else ())
         ]
+        warnings += [
+            f"{'pin: the PIN' if c.kind == 'pin' else f'{c.kind}s: {c.label}'} "
+            f"ends on {c.ends:%Y-%m-%d} in Security Center"
+            for c in held
+            if c.ends
+            and c.state == "Active"
+            and c.mark.ours
+            and not (person.valid_until and person.valid_until <= c.ends)
+        ]
         pin = person.pin
         others = [credential for credential in held if not is_managed(credential, assignment)]
         if record and any(credential.kind == "pin" for credential in others):

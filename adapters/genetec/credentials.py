@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any, Literal
 
 from adapters.genetec import syntax
@@ -55,6 +56,8 @@ class Credential:
     mark: Mark = field(default_factory=Mark)
     holder: str | None = None
     state: str = "Active"
+    # An operator may have given it an end of its own.
+    ends: datetime | None = None
 
     @property
     def label(self) -> str:
@@ -76,7 +79,8 @@ def parse(row: dict[str, Any], markers: Markers) -> Credential:
     description = str(row.get("Description") or "")
     state = str((row.get("Status") or {}).get("State", "Active"))
     holder = syntax.guid(row.get("CardholderGuid"))
-    return Credential(str(syntax.guid(row)), kind, value, keys, description, markers.read(description), holder, state)
+    mark, ends = markers.read(description), syntax.parse_date((row.get("Status") or {}).get("ExpirationDate"))
+    return Credential(str(syntax.guid(row)), kind, value, keys, description, mark, holder, state, ends)
 
 
 def has_recorded_shape(row: dict[str, Any]) -> bool:

@@ -140,7 +140,13 @@ class Client:
             return exact[0] if exact else None
 
     async def get_by_key(self, configured: str, key: str, options: Mapping[str, Any]) -> gm.Entity | None:
-        return await self.get(*type_and_id(key, configured), options)
+        kind, entity_id = type_and_id(key, configured)
+        if "/" not in entity_id and "\\" not in entity_id:
+            return await self.get(kind, entity_id, options)
+        found = await self.find(
+            kind, {**options, "where.id": await self.id_condition(kind, entity_id)}
+        )  # No URL can name it.
+        return next((entity for entity in found if entity.id == entity_id), None)
 
     async def find(self, kind: str, options: Mapping[str, Any]) -> list[gm.Entity]:
         partition = {"where.partition": self.config.partition} if self.config.partition else {}

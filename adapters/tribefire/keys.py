@@ -8,7 +8,8 @@ _TYPED = re.compile(r"(\w+(?:\.\w+)+)/(.+)")
 
 
 def key_of(entity: gm.Entity, configured: str | None) -> str:
-    return str(entity.id) if entity.type in (None, configured) else f"{entity.type}/{entity.id}"
+    is_plain = entity.type in (None, configured) and not _TYPED.fullmatch(str(entity.id))
+    return str(entity.id) if is_plain else f"{entity.type or configured}/{entity.id}"
 
 
 def type_and_id(key: str, configured: str | None) -> tuple[str, str]:

@@ -10,7 +10,7 @@ from adapters.tribefire import gm
 from adapters.tribefire.client import Client
 from adapters.tribefire.config import PeopleConfig
 from adapters.tribefire.keys import key_of
-from adapters.tribefire.profiles import SET_ASIDE_GROUP, Profiles
+from adapters.tribefire.profiles import MARK, SET_ASIDE_GROUP, Profiles
 from adapters.tribefire.reading import PAGE, Reader
 from adapters.tribefire.writer import IDENTITY, Writer
 from gateway.model.errors import Code, Failure, TargetError, Unanswered
@@ -138,8 +138,13 @@ class TribefirePeople:
         for global_id in known if assignment.in_doubt or assignment.remote_id else ():
             if entity := await self._reader.with_global_id(global_id):
                 return entity
+        if by_id is None or (IDENTITY in assignment.memo and self._profiles.key(by_id) != assignment.remote_id):
+            return None  # The id alone may also be a subtype's.
         # Someone may have edited its globalId. Unless it is marked as another's, the gateway judges by what it holds.
-        return by_id if by_id and not str(by_id.properties.get("globalId")).startswith("gw.") else None
+        is_anothers = (
+            MARK.match(str(by_id.properties.get("globalId"))) and self._profiles.tag_of(by_id) != assignment.tag
+        )
+        return None if is_anothers else by_id
 
     def _type_earlier_notes(self, assignment: Assignment, entity: gm.Entity) -> None:
         """The first release noted a subtype's group by its bare id, by which its membership could not be ended."""

@@ -1,5 +1,6 @@
 """Between an entity of the configured type and a person."""
 
+import re
 from datetime import datetime
 from typing import Any
 
@@ -14,6 +15,8 @@ _IN_MAP = "attributes."
 # In an assignment's memo: the attributes that we put in the map, so that others' keys there are left alone.
 _OUR_KEY = "attribute:"
 SET_ASIDE_GROUP = "group:"
+# How the globalId of any site's entities begins. Someone may have added to it.
+MARK = re.compile(r"(gw\.[\w-]+\.)([0-9a-f]{24})")
 
 
 class Profiles:
@@ -38,8 +41,8 @@ class Profiles:
         return all(name in entity.properties for name in decisive if name)
 
     def tag_of(self, entity: gm.Entity) -> str | None:
-        global_id = str(entity.properties.get("globalId") or "")
-        return global_id.removeprefix(self._prefix) if global_id.startswith(self._prefix) else None
+        mark = MARK.match(str(entity.properties.get("globalId") or ""))
+        return mark[2] if mark and mark[1] == self._prefix else None
 
     def holds_others_values(self, entity: gm.Entity, assignment: Assignment) -> bool:
         """In map keys or properties that we do not manage, as far as we cannot rule it out."""
@@ -74,7 +77,7 @@ class Profiles:
             undecided=bool(fields.active) and not isinstance(value(fields.active), bool),
         )
         tag = self.tag_of(entity)
-        manager = "another site's gateway" if global_id.startswith("gw.") and not tag else None
+        manager = "another site's gateway" if MARK.match(global_id) and not tag else None
         return Record(self.key(entity), profile, tag is not None, tag, manager, native=entity)
 
     def plan(self, assignment: Assignment, person: Person, groups: frozenset[str]) -> tuple[Profile, list[str]]:

@@ -44,10 +44,13 @@ class Writer:
 
     async def write(self, changes: Sequence[Change]) -> list[Written]:
         jobs = [_Job(change, Written(change.remote_id), change.profile) for change in changes]
+        if (
+            any(job.wanted and job.wanted.groups for job in jobs)
+            and await self._client.id_type(self._config.group_type or "") == "integer"
+        ):
+            await self._each(self._leave_groups, [job for job in jobs if job.wanted and job.wanted.groups])
         wanted_groups = {group for job in jobs if job.wanted for group in job.wanted.groups}
         stubs = {group: await self._stub(group) for group in wanted_groups}
-        if stubs and await self._client.id_type(self._config.group_type or "") == "integer":
-            await self._each(self._leave_groups, [job for job in jobs if job.wanted and job.wanted.groups])
         for job in jobs:
             job.values = self._profiles.changes(job.change.record, job.wanted, stubs) if job.wanted else {}
         await self._merge([job for job in jobs if not _goes_by_url(job)])

@@ -32,7 +32,9 @@ def as_sent(default: Any, given: Any) -> Any:
     """`given` with its slots filled up. A key that the unit left out stays out: it need not be at its default."""
     if isinstance(default, dict) and isinstance(given, dict):
         return {key: as_sent(default.get(key), value) for key, value in given.items()}
-    return overlaid(default, given) if isinstance(given, list) else given
+    if isinstance(default, list) and isinstance(given, list):
+        return given + [{} if isinstance(slot, dict) else slot for slot in default[len(given) :]]
+    return given
 
 
 def shows(entry: Entry, template: Entry, paths: Iterable[str]) -> bool:
@@ -42,10 +44,16 @@ def shows(entry: Entry, template: Entry, paths: Iterable[str]) -> bool:
 
 def _is_like(default: Any, given: Any, path: str) -> bool:
     if isinstance(default, list) and isinstance(given, list):
-        return all(type(slot) is type(default[0]) for slot in given if default)
+        typed = all(type(slot) is type(default[0]) for slot in given if default)
+        return typed and not (path.endswith("accessPoints") and any(_lacks_a_key(default[0], slot) for slot in given))
     if path.endswith(("validFrom", "validTo")) and default is not None:
         return str(given).isdecimal()
     return default is None or type(given) is type(default)
+
+
+def _lacks_a_key(default: Entry, slot: Entry) -> bool:
+    """A unit may leave out all that is at its default. If it shows one default, what is missing is something else."""
+    return not slot.keys() >= default.keys() and any(slot.get(key) == value for key, value in default.items())
 
 
 def at(entry: Mapping[str, Any], path: str) -> Any:

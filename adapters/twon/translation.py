@@ -48,7 +48,7 @@ def with_whole_points(user: Entry, entry: Entry | None) -> Entry:
 
 
 def _shaped(default: Any, value: Any, path: str) -> Any:
-    if value is None and path in (_POINTS, f"{_POINTS}.enabled"):
+    if value is None and path in ("access", _POINTS, f"{_POINTS}.enabled"):
         raise invalid(path, _OPENS)
     if value is None:
         return "" if default is None else default

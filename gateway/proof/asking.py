@@ -55,7 +55,8 @@ async def ask(
     since = since or time.monotonic()
     asked_at = time.time() - (time.monotonic() - since)
     question = Question([each for each in asked.values() if each], since, known, suspects, thorough)
-    records = {record.remote_id: record for record in (*await search_of(target).find(question), *known)}
+    # The search's own word comes last: it may have recognised a credential that a plain read does not show.
+    records = {record.remote_id: record for record in (*known, *await search_of(target).find(question))}
     await target.link.vouch(target.link.bulk)
     found = _matches(records.values(), asked, vault, bool(target.adapter.capabilities.cards_matched_by_ending))
     now = datetime.now(UTC)

@@ -79,6 +79,15 @@ async def test_a_format_of_an_unrecorded_shape_is_confirmed_by_search(site, shap
     assert [system.lets_in(**each) for each in credentials] == [False, True, False, True]
     await system.add("By Hand", OTHER)
     assert (await site.revoke(OTHER))["verdict"] == "live"
+    await system.give(answer.on("hq")["remote_id"], "RawCardCredentialFormat(04EE00EE,32)")
+    await site.put("e2", cards=[{"uid": "04EE00EE"}], groups=[])
+    await site.patch("e1", pin="480914")
+    assert (await site.revoke("04EE00EE"))["verdict"] == "live" and system.lets_in("04EE00EE")
+    await site.reconcile("hq")
+    assert {each["value"] for each in (await site.get("/v1/credentials", verdict="live"))["items"]} == {
+        OTHER,
+        "04EE00EE",
+    }
 
 
 async def test_a_report_of_an_unknown_shape_is_not_an_empty_one(site, system):
@@ -106,7 +115,9 @@ async def test_each_kind_of_denial_is_logged_at_once(site, alternate):
 
 async def test_an_enrolled_card_without_a_holder_is_taken(site, system):
     spare = system.simulator.add_unassigned_credential(f"RawCardCredentialFormat({CARD},32)")
-    assert (await site.put("e1", cards=[{"uid": CARD}])).status == 200
+    await system.write(f"entity={spare},Status.Deactivate(2099-01-01T00:00:00Z)")
+    answer = await site.put("e1", cards=[{"uid": CARD}])
+    assert answer.status == 200 and "ends on 2099-01-01" in answer.on("hq")["warnings"][0]
     assert (await system.only()).raw["Credentials"] == [spare] and system.lets_in(CARD)
     assert (await site.patch("e1", cards=[])).status == 200 and not system.lets_in(CARD)
 

@@ -89,6 +89,10 @@ async def test_a_group_that_cannot_be_named_in_a_body_holds_back_no_card(site):
     await site.start()
     answer = await site.put("e1", cards=[{"uid": CARD}])
     assert (answer.on("records")["error"]["field"], (await system.only()).cards) == ("groups", {CARD})
+    store.update(PERSON, 1, groups=[1, store.add(GROUP, name="Lab")])
+    await site.group("lab", ("records", "Lab"))
+    await site.patch("e1", groups=["staff", "lab"])
+    assert (await site.patch("e1", groups=["staff"], cards=[])).status == 207 and (await system.only()).cards == set()
 
 
 async def test_a_thousand_revocations_with_string_ids_take_few_requests(site):
@@ -105,9 +109,26 @@ async def test_a_thousand_revocations_with_string_ids_take_few_requests(site):
 async def test_an_entity_whose_global_id_was_edited_is_still_its_persons(site, store):
     for number, card in enumerate((CARD, OTHER), 1):
         await site.put(f"e{number}", cards=[{"uid": card}])
-        store.update(PERSON, number, globalId=f"edited-{number}")
+        store.update(PERSON, number, globalId=f"{store.record(PERSON, number)['globalId']}-old"[2 - number :])
     assert (await site.delete("e1")).status == (await site.patch("e2", cards=[])).status == 200
     assert [(each["lastName"], each.get("cards", [])) for each in store.records(PERSON)] == [("e2", [])]
+
+
+async def test_a_namesake_of_another_type_is_not_taken_for_someone_who_was_deleted_by_hand(site, store):
+    await site.put("e1")
+    store.remove(PERSON, 1)
+    store.add(CONTRACTOR, firstName="Mira", lastName="e1")
+    assert (await site.delete("e1")).status == 200 and len(store.records(CONTRACTOR)) == 1
+
+
+async def test_an_id_that_no_url_can_name_is_still_revoked(site):
+    store = await site.add("records")
+    store.switches.id_type = "string"
+    store.add(PERSON, id="hr.import/4711", globalId="hr.import/4711", lastName="Slash", cards=[CARD], active=True)
+    await site.start()
+    assert (await site.post("/v1/targets/records/adopt", {"dry_run": False, "create": True})).status == 200
+    await site.settled()
+    assert (await site.revoke(CARD))["verdict"] == "dead" and not site.systems["records"].lets_in(CARD)
 
 
 async def test_a_null_active_is_neither_yes_nor_no(site, store):

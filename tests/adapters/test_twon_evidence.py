@@ -22,10 +22,11 @@ async def test_an_access_point_that_is_left_out_is_not_opened(site, system):
         for given in ([], [off], [None, off], None, [{"enabled": None}, off])
     ]
     widening += [field | {"op": "clear"}, field | {"op": "remove", "positions": [0]}]
+    widening += [field | {"op": "clear", "field": "access"}]
     for operation in widening:
         result = await site.result("lobby", **operation)
         assert not (await system.only()).active
-        assert result["errors"][0]["field"].startswith("access.accessPoints")
+        assert result["errors"][0]["field"].startswith("access")
     timed = await site.result("lobby", **field, op="replace", values=[{"profiles": "P=1"}, {}])
     assert (timed["status"], await points(system)) == ("ok", [off | {"profiles": "P=1"}, off | {"profiles": ""}])
 
@@ -41,6 +42,8 @@ async def test_a_key_that_is_missing_from_a_reply_is_not_read_as_its_default(sit
         unit.switches.omitted_keys = set()
         await site.settled()
     assert (await points(system))[0] == {"enabled": False, "profiles": "P=1"}
+    unit.switches.omitted_keys = {"access.accessPoints.enabled"}
+    assert (await site.patch("e1", active=True)).on("lobby")["status"] == "pending"
     unit.switches.omitted_keys = {"access.card"}
     entry = {"type": "user", "id": uuid}
     removal, reading = await site.results(
