@@ -3,6 +3,7 @@
 import base64
 import binascii
 import tomllib
+from collections.abc import Iterator
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -200,6 +201,21 @@ def parse_config(table: dict[str, Any], directory: Path, source: str = "the conf
         raise CannotStart("\n  ".join([f"{source} is not valid:", *lines])) from None
 
 
+_BACKSLASH = "write a value with a backslash within 'single quotes'"
+
+
+def _with_control_characters(value: object, name: str) -> Iterator[str]:
+    """In double quotes, the \\n of CORP\\netadmin is a line break."""
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _with_control_characters(inner, f"{name}.{key}".removeprefix("."))
+    elif isinstance(value, list):
+        for inner in value:
+            yield from _with_control_characters(inner, name)
+    elif isinstance(value, str) and any(char < " " for char in value.rstrip("\n")):
+        yield name
+
+
 def load_config(path: Path) -> Config:
     try:
         table = tomllib.loads(decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n"))
@@ -209,5 +225,8 @@ def load_config(path: Path) -> Config:
         line = error.object[: error.start].count(b"\n") + 1
         raise CannotStart(f"{path} is not UTF-8 (line {line}); save it again as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
-        raise CannotStart(f"{path} is not valid TOML: {error}") from None
+        hint = f"; {_BACKSLASH}" if "Unescaped" in str(error) or "hex value" in str(error) else ""
+        raise CannotStart(f"{path} is not valid TOML: {error}{hint}") from None
+    if name := next(_with_control_characters(table, ""), None):
+        raise CannotStart(f"{path} is not valid:\n  {name}: holds a line break or a control character; {_BACKSLASH}")
     return parse_config(table, path.resolve().parent, str(path))

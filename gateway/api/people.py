@@ -23,7 +23,7 @@ from gateway.port import cut
 from gateway.services.edits import Edit
 from gateway.services.reports import Report
 from gateway.services.sync import Sync
-from gateway.store.people import Stored
+from gateway.store.people import StoppedBy, Stored
 from gateway.store.search import Search
 
 routes = Routes()
@@ -48,6 +48,7 @@ class ShownPerson(TypedDict):
     has_pin: bool
     deleted: bool
     blocked: bool
+    dropped: bool
     updated_at: str
     sync: Sync
 
@@ -83,6 +84,7 @@ class PeopleQuery(Input):
     group: Id | None = None
     target: Id | None = None
     sync_status: SyncStatus | None = Field(None, description="With `target`, the status on that target")
+    sync: bool = Field(True, description="False leaves out each person's `sync`, which is much quicker")
 
 
 class PersonPatch(Person, MergePatch):
@@ -93,11 +95,18 @@ class BatchItem(Input):
     op: Literal["put", "patch", "merge", "delete"] = Field(description="`merge` patches a person, or creates them")
     id: Id
     person: SkipValidation[PersonPatch | Person | None] = None
+    listed: StrictBool | None = Field(
+        None,
+        description="For a patch from a staff list. False makes the person inactive and `dropped`. True makes a "
+        "`dropped` person active again, unless another write has named `active` since",
+    )
 
     @model_validator(mode="after")
     def _person_unless_delete(self) -> Self:
         if self.op != "delete" and self.person is None:
             raise ValueError(f"{self.op} needs a person")
+        if self.listed is not None and self.op in ("put", "delete"):
+            raise ValueError("listed goes with patch or merge")
         return self
 
 
@@ -208,6 +217,11 @@ async def list_people(call: Call) -> web.Response:
     """List or search people."""
     query = call.query(PeopleQuery)
     search = Search(query.q, query.group, query.target, query.sync_status)
+    if not query.sync:
+        found, following = await call.gateway.people.bare_page(
+            call.caller, search, position_of(query.cursor), query.limit
+        )
+        return reply({"items": [_bare(stored) for stored in found], "next_cursor": cursor_for(following)})
     reports, following = await call.gateway.people.page(call.caller, search, position_of(query.cursor), query.limit)
     return reply(PeoplePage(items=[_shown(report) for report in reports], next_cursor=cursor_for(following)))
 
@@ -275,7 +289,9 @@ def _edit_from(given: object) -> Edit | Rejection:
         item = validated(BatchItem, given)
         if item.op == "delete":
             return Edit(item.id, None)
-        return Edit.parse(item.id, item.person, whole=item.op == "put", patch_creates=item.op == "merge")
+        return Edit.parse(
+            item.id, item.person, whole=item.op == "put", patch_creates=item.op == "merge", listed=item.listed
+        )
     except Rejection as rejection:
         return rejection.with_traceback(None)
 
@@ -291,18 +307,21 @@ def _batch_result(item: object, outcome: Report | Rejection) -> BatchResult:
     return BatchResult(id=given_id[:200] if isinstance(given_id, str) else None, status="rejected", error=error)
 
 
-def _shown(report: Report) -> ShownPerson:
-    stored = report.stored
-    extras = {
+def _bare(stored: Stored) -> dict[str, Any]:
+    return {
+        "id": stored.id,
+        "version": stored.version,
+        **stored.person.to_json(),
         "has_pin": bool(stored.person.pin),
         "deleted": stored.deleted,
         "blocked": stored.blocked,
+        "dropped": stored.stopped_by == StoppedBy.LIST,
         "updated_at": iso(stored.updated_at),
     }
-    return cast(
-        ShownPerson,
-        {"id": stored.id, "version": stored.version, **stored.person.to_json(), **extras, "sync": report.sync},
-    )
+
+
+def _shown(report: Report) -> ShownPerson:
+    return cast(ShownPerson, _bare(report.stored) | {"sync": report.sync})
 
 
 def _person_reply(report: Report, status: int | None = None) -> web.Response:

@@ -42,10 +42,10 @@ class Api:
             raise ApiError(f"{detail or 'the request failed'} (HTTP {response.status})", response.status)
         return reply
 
-    async def pages(self, path: str) -> AsyncIterator[dict[str, Any]]:
+    async def pages(self, path: str, **query: str) -> AsyncIterator[dict[str, Any]]:
         position: dict[str, str] = {}
         while True:
-            page = await self.call("GET", path, limit=1000, **position)
+            page = await self.call("GET", path, limit=1000, **query, **position)
             for item in page["items"]:
                 yield item
             if not page["next_cursor"]:

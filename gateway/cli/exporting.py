@@ -29,7 +29,7 @@ def export(
 
         async def fetch() -> None:
             async with connect(url, key, ca_file) as api:
-                async for person in api.pages("/v1/people"):
+                async for person in api.pages("/v1/people", sync="false"):
                     if not person["deleted"]:
                         cells = cells_of(person)
                         header.update(dict.fromkeys(cells))

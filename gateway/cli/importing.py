@@ -1,6 +1,5 @@
 """The command `import`."""
 
-from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -12,222 +11,161 @@ from rich.console import Console
 from rich.progress import Progress
 
 from gateway.cli.api_client import DEFAULT_URL, Api, CaFile, Key, Url, connect
+from gateway.cli.import_summary import Summary
 from gateway.cli.terminal import ApiError, Exit, run, say, show_table, stop
-from gateway.model.fields import is_id
 from gateway.port import cut
-from gateway.tabular.cells import Rules
-from gateway.tabular.columns import parse_map
+from gateway.tabular import Unreadable
+from gateway.tabular.cards import Notation
 from gateway.tabular.dates import Calendar
-from gateway.tabular.reader import Entry, Refusal, StaffList, read_staff_list
+from gateway.tabular.fields import Rules, parse_values
+from gateway.tabular.headings import parse_map
+from gateway.tabular.plan import Choices, Planner, Step
+from gateway.tabular.reader import Entry, read_staff_list
+from gateway.tabular.roster import Roster
 
-_BATCH, _LARGEST_BATCH, _BATCH_BYTES = 1000, 10_000, 4 << 20
-_ALWAYS_DEACTIVATE_UP_TO = 2
-_NOT_A_ROW = 0
+_BATCH, _LARGEST_BATCH, _BATCH_BYTES = 1000, 10_000, 3 << 20
+_BLIND = (
+    "This key may not read people, so the file is not compared with them: damaged ids and cards pass unseen, "
+    "and the summary names nobody. Give it the scope people:read."
+)
 
 
 def import_people(
-    file: Annotated[Path, typer.Argument(help="A CSV or xlsx file.")],
+    file: Annotated[Path, typer.Argument(help="A CSV, xlsx or ods file.")],
     key: Key,
     url: Url = DEFAULT_URL,
     ca_file: CaFile = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Report what would happen, and change nothing.")] = False,
     mapping: Annotated[list[str] | None, typer.Option("--map", help='"HEADING=field"; may be repeated.')] = None,
+    value: Annotated[
+        list[str] | None, typer.Option(help='What a cell means: "Status=On leave:no"; may be repeated.')
+    ] = None,
+    group: Annotated[
+        list[str] | None, typer.Option(help="A group that everyone in the file joins; may be repeated.")
+    ] = None,
+    card_format: Annotated[
+        str | None, typer.Option(help="How cards that are just a number are written: decimal, hex, or as wiegand26:42.")
+    ] = None,
+    reverse_bytes: Annotated[
+        bool, typer.Option("--reverse-bytes", help="The file has serial numbers last byte first.")
+    ] = False,
     timezone: Annotated[str, typer.Option(help="The zone of dates without one, such as Europe/Prague.")] = "UTC",
     date_order: Annotated[Literal["dmy", "mdy"] | None, typer.Option(help="How to read 03/04/2031.")] = None,
+    end_of_day: Annotated[
+        bool, typer.Option("--end-of-day", help="An end at 00:00 means the whole of that day.")
+    ] = False,
     encoding: Annotated[str | None, typer.Option(help="A CSV file's code page, such as cp1250.")] = None,
     sheet: Annotated[str | None, typer.Option(help="The workbook's sheet.")] = None,
     deactivate_missing: Annotated[
-        bool, typer.Option("--deactivate-missing", help="Deactivate whoever is not in the file.")
+        bool, typer.Option("--deactivate-missing", help="Deactivate whoever is not in the file, until they are again.")
     ] = False,
-    max_share: Annotated[float, typer.Option(min=0, max=1, help="The brake: the most it may deactivate.")] = 0.2,
+    max_share: Annotated[
+        float,
+        typer.Option(min=0, max=1, help="The brake: the most who may lose access by missing rows or empty cells."),
+    ] = 0.2,
     confirm_deactivations: Annotated[int, typer.Option(min=0, help="Pass the brake, for at most this many.")] = 0,
     wait: Annotated[float, typer.Option(min=0, max=60, help="Seconds to wait for the targets, per 1,000 rows.")] = 60,
 ) -> None:
     """Create and update people from a file.
 
     Exits with 0 if all went well, 1 if a row or a delivery was refused or a revoked credential still works, 2 if it
-    could not run, 3 if a target has yet to confirm, and 4 if the brake held deactivations back.
+    could not run, 3 if a target has yet to confirm, and 4 if the brake held something back.
     """
     try:
-        calendar = Calendar(ZoneInfo(timezone), date_order)
+        calendar = Calendar(ZoneInfo(timezone), date_order, end_of_day)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         stop(f"there is no time zone {timezone!r}; name one such as Europe/Prague")
 
     async def work() -> Exit:
+        mapped, values = parse_map(mapping or ()), parse_values(value or ())
+        notation = Notation.parse(card_format, reversed_bytes=reverse_bytes)
         async with connect(url, key, ca_file) as api:
-            rules = Rules(calendar, await _group_ids(api))
-            staff = read_staff_list(file, rules, parse_map(mapping or ()), encoding=encoding, sheet=sheet)
-            for note in [*staff.notes, *[f"Dates without a zone were taken as {timezone}."] * staff.has_dates]:
+            roster = await _roster(api, needed=deactivate_missing or bool(group))
+            choices = Choices(deactivate_missing, max_share, confirm_deactivations, _group_ids(group or (), roster))
+            staff = read_staff_list(
+                file, Rules(calendar, roster, notation, values), mapped, encoding=encoding, sheet=sheet
+            )
+            show_table(("Column", "Read as", ""), staff.columns)
+            for note in [*staff.notes, *[_BLIND] * (not roster.is_read)]:
                 say(note)
+            planner = Planner(staff.entries, roster, choices)
+            plan = planner.plan(() if roster.is_read else await _would_change(api, planner.probes()))
+            # Asked for beforehand, since a reply that did not wait for a target does not know what will be held back.
             restored = {t["name"] for t in (await api.call("GET", "/v1/targets"))["items"] if t.get("restored_at")}
-            job = _Import(api, staff, restored, dry_run, wait)
-            leavers = await job.leavers(max_share, confirm_deactivations) if deactivate_missing else []
-            await job.send(leavers)
-            return job.report()
+            summary = Summary(plan, roster, restored, dry_run=dry_run, waited=bool(wait))
+            await _Sending(api, planner, summary, dry_run, wait).send(plan.steps)
+            return summary.report()
 
     raise typer.Exit(run(work()))
 
 
-async def _group_ids(api: Api) -> dict[str, str]:
-    """Group ids by each spelling that can mean only one group. A key that may not read them still imports."""
+async def _roster(api: Api, *, needed: bool) -> Roster:
+    """Unless it is `needed`, a key that may not read still imports."""
+    roster = Roster()
     try:
-        groups = [group async for group in api.pages("/v1/groups")]
+        roster.add_groups([group async for group in api.pages("/v1/groups")])
+        async for person in api.pages("/v1/people", sync="false"):
+            if not person["deleted"]:
+                roster.add(person)
     except ApiError as error:
-        if error.status != 403:
+        if error.status != 403 or needed:
             raise
-        return {}
-    spellings = defaultdict(set)
-    for group in groups:
-        for text in (group["id"], group["name"] or group["id"]):
-            spellings[text.casefold()].add(group["id"])
-    return {text: min(ids) for text, ids in spellings.items() if len(ids) == 1} | {g["id"]: g["id"] for g in groups}
+        roster.is_read = False
+    return roster
 
 
-class _Import:
-    def __init__(self, api: Api, staff: StaffList, restored: set[str], dry_run: bool, wait: float) -> None:
-        self._api, self._staff, self._dry_run, self._wait = api, staff, dry_run, wait
-        self._people: Counter[str] = Counter()
-        self._targets: defaultdict[str, Counter[str]] = defaultdict(Counter)
-        self._failures: list[Refusal] = []
-        self._brake: str | None = None
-        self._remarks: list[Refusal] = []
-        # Asked for beforehand, since a reply that did not wait for a target does not know what will be held back.
-        self._restored = restored
-        self._being_closed = False
-        self._warned: defaultdict[str, list[Entry]] = defaultdict(list)
+async def _would_change(api: Api, probes: Sequence[Step]) -> list[str]:
+    replies = [await _post(api, some, dry_run=True, wait=0) for some in _batches(probes, _LARGEST_BATCH)]
+    return [item["id"] for items in replies for item in items if item.get("changed")]
 
-    async def leavers(self, max_share: float, confirmed: int) -> list[Entry]:
-        """A refused row still shows that its person has not left."""
-        listed = {entry.id for entry in self._staff.entries} | {refusal.id for refusal in self._staff.refusals}
-        active = [p["id"] async for p in self._api.pages("/v1/people") if p["active"] and not p["deleted"]]
-        missing = [person_id for person_id in active if person_id not in listed]
-        unnamed = not all(map(is_id, listed))
-        too_many = len(missing) > max(_ALWAYS_DEACTIVATE_UP_TO, max_share * len(active)) or len(missing) == len(active)
-        if len(missing) > confirmed and (too_many or unnamed):
-            reason = f"more than {max_share:.0%}" if too_many else "and some rows have no usable id"
-            self._brake = (
-                f"{len(missing)} of {len(active)} active people are not in the file, {reason}: {_some(missing)}. "
-                f"Nobody was deactivated. If they have left, pass --confirm-deactivations {len(missing)}."
-            )
-            return []
-        return [
-            Entry(_NOT_A_ROW, each, to_json({"op": "patch", "id": each, "person": {"active": False}}))
-            for each in missing
-        ]
 
-    async def send(self, leavers: Sequence[Entry]) -> None:
-        entries = [*leavers, *self._staff.entries]
-        console = Console(stderr=True)
+async def _post(api: Api, steps: Sequence[Step], *, dry_run: bool, wait: float) -> list[dict[str, Any]]:
+    body = b'{"dry_run":%s,"items":[%s]}' % (to_json(dry_run), b",".join(step.item for step in steps))
+    items: list[dict[str, Any]] = (await api.call("POST", "/v1/people:batch", body, wait=wait))["items"]
+    return items
+
+
+def _group_ids(names: Sequence[str], roster: Roster) -> tuple[str, ...]:
+    if unknown := [name for name in names if not roster.group_named(name)]:
+        raise Unreadable(f"--group: there is no group {unknown[0]!r}")
+    return tuple(roster.group_named(name) or name for name in names)
+
+
+class _Sending:
+    def __init__(self, api: Api, planner: Planner, summary: Summary, dry_run: bool, wait: float) -> None:
+        self._api, self._planner, self._summary, self._dry_run, self._wait = api, planner, summary, dry_run, wait
+
+    async def send(self, steps: Sequence[Step]) -> None:
+        console, refused = Console(stderr=True), list[tuple[Step, str, str]]()
         with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-            bar = progress.add_task("Importing", total=len(entries))
-            blocked = []
+            bar = progress.add_task("Importing", total=len(steps))
             # A dry run stores nothing, so only rows within one request can be checked against each other.
-            for some in _batches(entries, _LARGEST_BATCH if self._dry_run else _BATCH):
-                blocked += await self._send(some, last_try=self._dry_run)
+            for some in _batches(steps, _LARGEST_BATCH if self._dry_run else _BATCH):
+                refused += await self._send(some)
                 progress.advance(bar, len(some))
-            # A card may be waiting for a later row to give it up.
-            for some in _batches(blocked, _LARGEST_BATCH):
-                await self._send(some, last_try=True)
+        # A card may be waiting for a later row to give it up.
+        waiting = [step for step, code, _ in refused if code == "conflict" and not self._dry_run]
+        refused = [each for each in refused if each[1] != "conflict" or self._dry_run] + await self._send_all(waiting)
+        entries = [step.entry._replace(fault=message) for step, _, message in refused if not step.entry.fault]
+        self._summary.refuse(entries)
+        await self._send_all(self._revocations_in(entries))
 
-    async def _send(self, entries: Sequence[Entry], *, last_try: bool) -> list[Entry]:
-        body = b'{"dry_run":%s,"items":[%s]}' % (to_json(self._dry_run), b",".join(entry.item for entry in entries))
-        reply = await self._api.call("POST", "/v1/people:batch", body, wait=self._wait)
-        blocked = []
-        for entry, item in zip(entries, reply["items"], strict=True):
-            if item["status"] != "rejected":
-                self._count(entry, item)
-            elif item["error"]["code"] == "conflict" and not last_try:
-                blocked.append(entry)
+    def _revocations_in(self, refused: Sequence[Entry]) -> list[Step]:
+        return list(filter(None, map(self._planner.step_for, refused)))
+
+    async def _send_all(self, steps: Sequence[Step]) -> list[tuple[Step, str, str]]:
+        return [each for some in _batches(steps, _LARGEST_BATCH) for each in await self._send(some)]
+
+    async def _send(self, steps: Sequence[Step]) -> list[tuple[Step, str, str]]:
+        """Returns those that the gateway refuses, each with the code and the message."""
+        items, refused = await _post(self._api, steps, dry_run=self._dry_run, wait=self._wait), []
+        for step, item in zip(steps, items, strict=True):
+            if item["status"] == "rejected":
+                refused.append((step, item["error"]["code"], item["error"]["message"]))
             else:
-                self._staff.refusals.append(Refusal(entry.row, entry.id, item["error"]["message"]))
-        return blocked
-
-    def _count(self, entry: Entry, item: dict[str, Any]) -> None:
-        change = "unchanged" if not item["changed"] else "new" if item["version"] == 1 else "changed"
-        self._people["deactivated" if entry.row == _NOT_A_ROW else change] += 1
-        self._people["on no target"] += not item["sync"]["targets"]
-        self._note_still_open(entry, item["sync"])
-        general = item["sync"].get("warnings", [])
-        for warning in general:
-            self._warned[warning].append(entry)
-        for name, there in item["sync"]["targets"].items():
-            code, warnings = there.get("error", {}).get("code"), [w for w in there["warnings"] if w not in general]
-            self._targets[name]["paused" if code == "paused" else there["status"]] += 1
-            self._targets[name]["warnings"] += bool(warnings)
-            self._being_closed |= code == "paused" and "revocation_pending_since" in there and not self._dry_run
-            if code == "restored":
-                self._restored.add(name)
-            if there["status"] == "failed" and not _only_still_open(item["sync"], name):
-                self._failures.append(
-                    Refusal(entry.row, entry.id, f"stored, but refused by {name}: {there['error']['message']}")
-                )
-            if item["changed"]:
-                self._targets[name]["removals"] += bool(there.get("removal"))
-                remarks = [f"is taken off {name}"] if there.get("removal") else [f"on {name}, {w}" for w in warnings]
-                self._remarks += [Refusal(entry.row, entry.id, remark) for remark in remarks]
-        if entry.row == _NOT_A_ROW:
-            self._remarks.append(Refusal(entry.row, entry.id, "is not in the file, and is deactivated"))
-
-    def _note_still_open(self, entry: Entry, sync: dict[str, Any]) -> None:
-        for each in sync.get("still_open", ()):
-            pending = sync["targets"][each["target"]]["status"] == "pending"
-            self._being_closed |= pending
-            kind = "PIN" if each["kind"] == "pin" else each["kind"]
-            text = f"STILL OPEN on {each['target']}: a {kind} may open doors through {_record(each, entry.id)}"
-            (self._remarks if pending else self._failures).append(Refusal(entry.row, entry.id, text))
-
-    def report(self) -> Exit:
-        refused = [Refusal(row, person_id, f"refused: {cause}") for row, person_id, cause in self._staff.refusals]
-        for row, person_id, text in (*sorted(self._remarks), *sorted(refused + self._failures)):
-            say(f"{_row(row, person_id)} {text}")
-        for warning, entries in self._warned.items():
-            others = f" and {len(entries) - 1} more" * (len(entries) > 1)
-            say(f"{_row(entries[0].row, entries[0].id)}{others}: {warning}")
-        columns = ("applied", "pending", "paused", "failed", "warnings", "removals")
-        if self._targets:
-            rows = [(name, *(counts[column] for column in columns)) for name, counts in sorted(self._targets.items())]
-            show_table(("Target", *map(str.capitalize, columns)), rows)
-        counts = [f"{self._people[kind]} {kind}" for kind in ("new", "changed", "unchanged")]
-        counts += [f"{len(self._staff.refusals)} refused"]
-        counts += [f"{self._people[kind]} {kind}" for kind in ("deactivated", "on no target") if self._people[kind]]
-        say(f"{'Dry run, nothing changed. It would be: ' * self._dry_run}{', '.join(counts)}.")
-        behind = {name: counts["pending"] + counts["paused"] for name, counts in self._targets.items()}
-        held_back = {name: behind[name] for name in sorted(self._restored & behind.keys())}
-        for name, count in held_back.items():
-            say(
-                f"The store was restored, and {name} is not confirmed since; rows waiting for it: {count}. "
-                f"Read `access-gateway reconcile {name} --dry-run`, then run it without --dry-run."
-            )
-        if self._brake:
-            say(self._brake)
-            return Exit.BRAKE
-        if self._staff.refusals or self._failures:
-            return Exit.REFUSED
-        waiting = self._wait and not self._dry_run and any(counts["pending"] for counts in self._targets.values())
-        return Exit.PENDING if waiting or self._being_closed or any(held_back.values()) else Exit.DONE
+                self._summary.count(step, item)
+        return refused
 
 
-def _only_still_open(sync: dict[str, Any], target: str) -> bool:
-    """Whether the target's error is no refusal, and just repeats an entry of `still_open`."""
-    listed = any(each["target"] == target for each in sync.get("still_open", ()))
-    return listed and "still opens doors" in sync["targets"][target]["error"]["message"]
-
-
-def _record(still_open: dict[str, Any], person_id: str) -> str:
-    owner, remote_id = still_open["person"], still_open["remote_id"]
-    if owner == person_id:
-        return "their own record" + f" ({remote_id})" * bool(remote_id)
-    ids = ", ".join(filter(None, (owner or "not managed by the gateway", remote_id)))
-    return f"the record of {still_open['name'] or 'someone else'} ({ids})"
-
-
-def _row(row: int, person_id: str) -> str:
-    return f"row {row} ({person_id[:40] or 'no id'})" if row else person_id
-
-
-def _some(ids: Sequence[str]) -> str:
-    return ", ".join(ids[:20]) + (" and others" if len(ids) > 20 else "")
-
-
-def _batches(entries: Sequence[Entry], most: int) -> list[Sequence[Entry]]:
-    return list(cut(entries, most, _BATCH_BYTES, lambda entry: len(entry.item)))
+def _batches(steps: Sequence[Step], most: int) -> list[Sequence[Step]]:
+    return list(cut(steps, most, _BATCH_BYTES, lambda step: len(step.entry.packed)))

@@ -2,17 +2,19 @@
 
 import difflib
 import re
+from collections import Counter
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from functools import cache, lru_cache
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, SkipValidation, ValidationError
 from pydantic_core import ErrorDetails
 
 from gateway.model.errors import FieldError, Rejection
 
 MAX_ERRORS = 50
+_MOST_UNKNOWN, _MOST_OF_A_KIND = 20, 5
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._@+-]{0,127}$"
 _ID = re.compile(_ID_PATTERN)
@@ -86,14 +88,51 @@ M = TypeVar("M", bound=BaseModel)
 
 def validated(model: type[M], value: object) -> M:
     """Raises a 422 `Rejection` that names each wrong field and quotes no value."""
+    if excess := _excess(model, value, ""):
+        raise Rejection.invalid(excess)
     try:
         return model.model_validate(value)
     except ValidationError as error:
-        raise Rejection.invalid(*field_errors(error, model)) from None
+        errors = field_errors(error, model, _MOST_OF_A_KIND)
+    raise Rejection.invalid(*errors)  # Out here, so that a batch's rejections do not keep pydantic's errors alive.
 
 
-def field_errors(error: ValidationError, model: type[BaseModel]) -> list[FieldError]:
-    details = error.errors(include_url=False, include_input=False)[:MAX_ERRORS]
+def _excess(model: type[BaseModel], value: object, path: str) -> FieldError | None:
+    """Pydantic counts a list after judging each item, and an error takes a hundred times the room of its cause."""
+    if not isinstance(value, dict):
+        return None
+    if len(value) > len(model.model_fields) + _MOST_UNKNOWN:
+        return {"field": path.removesuffix("."), "message": "has too many fields that are not known"}
+    for name, most, inner in _collections(model):
+        given = value.get(name)
+        if isinstance(given, list | dict) and most is not None and len(given) > most:
+            return {"field": path + name, "message": f"must have at most {most} items"}
+        for position, item in enumerate(given if inner and isinstance(given, list) else [given] * bool(inner)):
+            if excess := inner and _excess(inner, item, f"{path}{name}{f'[{position}]' * (item is not given)}."):
+                return excess
+    return None
+
+
+@cache
+def _collections(model: type[BaseModel]) -> list[tuple[str, int | None, type[BaseModel] | None]]:
+    """The fields that hold several values or a model, each with its greatest length and that model."""
+    found = []
+    for name, field in model.model_fields.items():
+        kinds = [field.annotation, *get_args(field.annotation)]
+        inner = next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)), None)
+        most = next((rule.max_length for rule in field.metadata if hasattr(rule, "max_length")), None)
+        if any(type(rule) is SkipValidation for rule in field.metadata):
+            continue  # It is validated later, by itself.
+        if inner or (most is not None and field.annotation is not str):
+            found.append((name, most, inner))
+    return found
+
+
+def field_errors(error: ValidationError, model: type[BaseModel], most_of_a_kind: int = MAX_ERRORS) -> list[FieldError]:
+    details, seen = list[ErrorDetails](), Counter[str]()
+    for detail in error.errors(include_url=False, include_input=False):
+        seen[detail["type"]] += 1
+        details += [detail] * (seen[detail["type"]] <= most_of_a_kind and len(details) < MAX_ERRORS)
     return [{"field": _path(detail["loc"]), "message": _message(detail, model)} for detail in details]
 
 

@@ -10,7 +10,7 @@ from gateway.model.cards import Card
 from gateway.model.errors import Rejection
 from gateway.model.fields import Id, Input, Text, Time, matching, validated
 
-READ_ONLY = frozenset({"id", "version", "has_pin", "sync", "deleted", "blocked", "updated_at"})
+READ_ONLY = frozenset({"id", "version", "has_pin", "sync", "deleted", "blocked", "dropped", "updated_at"})
 _PLATE_SEPARATORS = str.maketrans("", "", " -.")
 T = TypeVar("T")
 

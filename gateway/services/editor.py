@@ -7,7 +7,7 @@ and saves in a few more. So the cost of a commit barely depends on how many call
 import time
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from gateway.model.deliveries import Delivery
@@ -41,6 +41,8 @@ class Receipt:
     warnings: list[str] = field(default_factory=list)
     # The serial of the revocations and questions that it made.
     serial: int = 0
+    # Unlike `warnings`, about something that was stored as it was sent.
+    advice: list[str] = field(default_factory=list)
 
 
 class _Resolved(NamedTuple):
@@ -207,6 +209,8 @@ class Editor:
             kind: EventType = "person.updated" if after else "person.deleted"
             self._transaction.events.append(Event(kind, None, None, edit.id, caller.name, data, self._now))
         new = self._people[edit.id]
+        if (stopper := edit.stopper(old, after)) != new.stopped_by:
+            new = self._people[edit.id] = replace(new, stopped_by=stopper)
         was, now = old.in_force(self._now) if old else None, new.in_force(self._now)
         change = Change(had, has, caller.request_id, changed, bool(was and now and narrows(was, now)), edit, not before)
         receipt = Receipt(new, changed, self._assigner.assign(new, self._grants_of(after), change), warnings)
@@ -220,6 +224,11 @@ class Editor:
         if has and ((edit.insists and not changed) or (shut and is_news)):
             self._questions.update(dict.fromkeys(has, shut))
             self._revoking.append(receipt)
+        receipt.advice = [
+            f"cards: {card.uid} has an odd number of hex digits; a zero may be lost, or it may be decimal"
+            for card in (after.cards if after and "cards" in changed else ())
+            if card.uid and len(card.uid) % 2 and card_key(card)[0] not in had
+        ]
         if blocked and edit.activates:
             warnings.append(_STAYS_BLOCKED)
         return receipt

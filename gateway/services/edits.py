@@ -10,7 +10,7 @@ from gateway.model.errors import Rejection
 from gateway.model.fields import validated
 from gateway.model.people import Person, patched, writable
 from gateway.store.credentials import card_key
-from gateway.store.people import Stored
+from gateway.store.people import StoppedBy, Stored
 
 _ANYONE = Person(first_name="-")
 _LOOKED_UP = ("cards", "pin", "plates", "groups")
@@ -38,11 +38,13 @@ class Edit:
     only: str | None = None
     # The targets are read again even if nothing changes: whoever repeats a revocation has a doubt.
     insists: bool = False
+    # For a patch from a staff list: whether the person is on it.
+    listed: bool | None = None
 
     @classmethod
     def parse(cls, person_id: str, body: object, *, whole: bool, **options: Any) -> "Edit":
         """From a caller's JSON. Raises `Rejection`."""
-        fields = writable(body)
+        fields = writable(body) | ({"active": False} if options.get("listed") is False else {})
         echoed = {name: body[name] for name in _RIGHT_WAY if name in body} if isinstance(body, dict) else {}
         return cls(person_id, validated(Person, fields) if whole else fields, echoed=echoed, **options)
 
@@ -100,12 +102,25 @@ class Edit:
             keeps_pin = before and before.pin and "pin" not in self.content.model_fields_set
             after = self.content.model_copy(update={"pin": before.pin}) if before and keeps_pin else self.content
         elif before or self.patch_creates:
-            after = patched(before, self.content)
+            is_back = self.listed and stored and stored.stopped_by == StoppedBy.LIST
+            after = patched(before, ({"active": True} if is_back else {}) | self.content)
         else:
             raise Rejection.missing("person", self.id)
         if self.echoed:
             self._check_echo(stored, after)
         return after
+
+    def stopper(self, stored: Stored | None, after: Person | None) -> StoppedBy | None:
+        """Anyone else's word on `active` makes it theirs, so that a list cannot undo it."""
+        if after is None or after.active:
+            return None
+        was_active, stopper = (
+            stored is None or stored.deleted or stored.person.active,
+            stored.stopped_by if stored else None,
+        )
+        if self.listed is False:
+            return StoppedBy.LIST if was_active else stopper
+        return None if isinstance(self.content, Person) or "active" in (self.content or ()) else stopper
 
     def _check_echo(self, stored: Stored | None, after: Person) -> None:
         """A read-only field is ignored only if that cannot leave the caller believing that it has had an effect.

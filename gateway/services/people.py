@@ -172,6 +172,14 @@ class PeopleService:
             raise Rejection.missing("person", person_id)
         return report
 
+    async def bare_page(
+        self, caller: Caller, wanted: search.Search, after: str, limit: int
+    ) -> tuple[list[Stored], str | None]:
+        """Without their standing on each target, which is most of the cost."""
+        caller.require("people:read")
+        async with self._store.database.reading() as connection:
+            return await search.page(connection, self._store.vault, wanted, after, limit)
+
     async def page(
         self, caller: Caller, wanted: search.Search, after: str, limit: int
     ) -> tuple[list[Report], str | None]:

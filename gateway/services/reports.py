@@ -56,7 +56,7 @@ class Reports:
         stored = receipt.stored
         version, theirs, exposed = fresh or (stored.version, receipt.deliveries, [])
         sync = sync_of(theirs, self._targets, ended=[d.target for d in receipt.deliveries if not d.wanted])
-        sync = with_warnings(with_exposures(sync, stored, theirs, exposed), receipt.warnings)
+        sync = with_warnings(with_exposures(sync, stored, theirs, exposed), [*receipt.warnings, *receipt.advice])
         if version != stored.version and not (version is None and stored.deleted):
             sync.update({"superseded": True, "message": _SUPERSEDED})
         return Report(stored, sync, receipt.changed)

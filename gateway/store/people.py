@@ -35,6 +35,13 @@ class Remains(StrEnum):
     BLOCK = "block"
 
 
+class StoppedBy(StrEnum):
+    """Who has made a person inactive, where that decides who may undo it."""
+
+    # A staff list no longer has them. They are active again once it does.
+    LIST = "list"
+
+
 @dataclass(frozen=True, slots=True)
 class Stored:
     id: str
@@ -46,6 +53,7 @@ class Stored:
     terms: tuple[str, ...]
     blocked: bool = False
     remains: Remains | None = None
+    stopped_by: StoppedBy | None = None
 
     @property
     def live(self) -> Person | None:
@@ -88,9 +96,8 @@ def from_row(row: Any, vault: Vault) -> Stored:
     if row.sealed_pin:
         person = person.model_copy(update={"pin": vault.open(row.sealed_pin, row.id).decode()})
     remains = Remains(row.remains) if row.remains else None
-    return Stored(
-        row.id, row.version, person, row.deleted, row.updated_at, tuple(row.terms.split()), row.blocked, remains
-    )
+    stopped_by, listed = StoppedBy(row.stopped_by) if row.stopped_by else None, tuple(row.terms.split())
+    return Stored(row.id, row.version, person, row.deleted, row.updated_at, listed, row.blocked, remains, stopped_by)
 
 
 async def load(connection: AsyncConnection, vault: Vault, ids: Collection[str]) -> dict[str, Stored]:
@@ -126,6 +133,7 @@ def _to_row(stored: Stored, vault: Vault) -> tuple[Any, ...]:
         listed,
         stored.blocked,
         stored.remains,
+        stored.stopped_by,
     )
 
 

@@ -34,6 +34,8 @@ people = sa.Table(
     sa.Column("blocked", sa.Boolean, nullable=False, server_default=sa.false()),
     # Null, or what has become of a deleted person: see `people.Remains`.
     sa.Column("remains", Key),
+    # See `people.StoppedBy`.
+    sa.Column("stopped_by", Key),
 )
 _partial_index("people_deleted", people, "updated_at", where="remains IS NOT NULL")
 

@@ -1,89 +1,72 @@
-"""A row's cells as a merge patch for one person. An empty cell clears its field, except `active` and `pin`."""
+"""One cell as the value of one field. Each function here raises ValueError."""
 
 import re
-import unicodedata
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection
 
-from gateway.model.cards import Card
-from gateway.tabular import Verbatim
-from gateway.tabular.columns import ATTRIBUTE
-from gateway.tabular.dates import Calendar
+from gateway.model.people import normal_plate
+from gateway.tabular import Verbatim, folded, vocabulary
+from gateway.tabular.cards import AS_TEXT
+from gateway.tabular.roster import Roster
 
-_YES = {"true", "yes", "y", "1", "on", "active", "enabled", "t", "ja", "oui", "ano", "wahr", "vrai", "sí", "si"}
-_NO = {"false", "no", "n", "0", "off", "inactive", "disabled", "f", "nein", "non", "ne", "falsch", "faux", "terminated"}
+DIGITS_MATTER = ("id", "phone", "cards", "facility", "pin", "plates")
 _SCIENTIFIC = re.compile(r"\d+([.,]\d+E[+-]?|E[+-])\d+", re.I)
 _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#{2,})")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
-_DIGITS_MATTER = ("id", "phone", "cards", "pin", "plates")
-_AS_TEXT = "format the column as text, and enter it again"
-
+_CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f]")
 _CAUSES = {
-    "#TIME!": f"made a time of it; {_AS_TEXT}",
+    "#TIME!": f"made a time of it; {AS_TEXT}",
     "#UNCALCULATED!": "has a formula here and no result; open it in a spreadsheet program, and save it",
 }
+_NOTHING = vocabulary("null, none, n/a, nil, nan, unknown, tbd, not set, no card, keine, kein, aucun, ninguno, žádná")
 
 
-@dataclass(frozen=True)
-class Rules:
-    calendar: Calendar
-    # Each group's id, by its id and by its name without case.
-    groups: Mapping[str, str]
-
-    def patch(self, cells: Mapping[str, str]) -> dict[str, Any]:
-        """Raises ValueError, naming the field."""
-        patch: dict[str, Any] = {}
-        for field, cell in cells.items():
-            text = cell if cell.isascii() else cell.translate(_INVISIBLE).strip() if field in _DIGITS_MATTER else cell
-            try:
-                _refuse_damage(field, "" if isinstance(cell, Verbatim) and field != "cards" else text)
-                if field.startswith(ATTRIBUTE):
-                    patch.setdefault("attributes", {})[field.removeprefix(ATTRIBUTE)] = _one_line(text)
-                elif text or field not in ("active", "pin"):
-                    patch[field] = self._value(field, text)
-            except ValueError as error:
-                raise ValueError(f"{field}: {error}") from None
-        return patch
-
-    def _value(self, field: str, text: str) -> Any:
-        several = [part.strip() for part in re.split(r"[|\r\n]", text) if part.strip()]
-        match field:
-            case "active" if text.casefold() not in _YES | _NO:
-                raise ValueError(f"{text!r} is neither yes nor no")
-            case "active":
-                return text.casefold() in _YES
-            case "valid_from" | "valid_until":
-                return self.calendar.moment(" ".join(text.split()), is_end=field == "valid_until") if text else None
-            case "groups":
-                return [self.groups.get(name) or self.groups.get(name.casefold(), name) for name in several]
-            case "cards":
-                return [_card(part) for part in several]
-            case "plates":
-                return several
-            case "pin":
-                return None if text.casefold() == "none" else text
-        return _one_line(text)
-
-
-def _one_line(text: str) -> str | None:
-    return re.sub(r"\s*[\r\n\t]\s*", " ", text) or None
-
-
-def _refuse_damage(field: str, text: str) -> None:
-    if _SHEET_ERROR.fullmatch(text):
-        raise ValueError(f"the spreadsheet {_CAUSES.get(text, f'has the error {text} here')}")
-    if field in _DIGITS_MATTER and any(_SCIENTIFIC.fullmatch(part.strip()) for part in text.split("|")):
-        shown = "it" if field == "pin" else repr(text)
-        raise ValueError(f"a spreadsheet has rounded {shown} to scientific notation; {_AS_TEXT}")
-
-
-def _card(text: str) -> dict[str, Any]:
-    try:
-        card = Card.parse(unicodedata.normalize("NFKC", text).removeprefix("0x").removeprefix("0X"))
-    except ValueError:
+def refuse_damage(role: str, cell: str) -> None:
+    if _CONTROL.search(cell):
+        raise ValueError("holds a control character; the file may be damaged")
+    if isinstance(cell, Verbatim) and role != "cards":
+        return
+    if _SHEET_ERROR.fullmatch(cell):
+        raise ValueError(f"the spreadsheet {_CAUSES.get(cell, f'has the error {cell} here')}")
+    if role in DIGITS_MATTER and any(_SCIENTIFIC.fullmatch(part.strip()) for part in cell.split("|")):
         raise ValueError(
-            f"{text!r} is neither 6 to 32 hex digits, nor facility:number (to 255:65535), nor format:facility:number; "
-            "separate several with |"
-        ) from None
-    return card.model_dump(exclude_none=True)
+            f"a spreadsheet has rounded {'it' if role == 'pin' else repr(cell)} to scientific notation; {AS_TEXT}"
+        )
+
+
+def is_placeholder(text: str, held: Collection[str | None] = ()) -> bool:
+    """What people and databases write for "nothing". A value that the person has already is meant as it is."""
+    if len(text) > 32 or text in held or isinstance(text, Verbatim):
+        return False
+    return not text.strip("0-–—?. ") or text == "\\N" or folded(text) in _NOTHING
+
+
+def one_line(text: str) -> str | None:
+    return re.sub(r"\s*[\r\n\t\v\f]\s*", " ", text) or None
+
+
+def split_name(text: str) -> tuple[str | None, str | None]:
+    """`Ana Reed` or `Reed, Ana`. Small words such as `van` go with the last name."""
+    text = one_line(text) or ""
+    if "," in text:
+        last, _, first = text.partition(",")
+        return first.strip() or None, last.strip() or None
+    words = text.split()
+    start = next((n for n, word in enumerate(words) if n and word.islower()), len(words) - 1)
+    return " ".join(words[:start]) or None, " ".join(words[start:]) or None
+
+
+def groups_in(text: str, roster: Roster) -> list[str]:
+    """A name that no group has is left as it is, for the gateway to refuse."""
+    names = [part.strip() for part in re.split(r"[|\r\n]", text)]
+    for separator in ";,":  # Which may also be part of a name.
+        names = [
+            each.strip() for name in names for each in ([name] if roster.group_named(name) else name.split(separator))
+        ]
+    return [roster.group_named(name) or name for name in names if roster.group_named(name) or not is_placeholder(name)]
+
+
+def plates_in(text: str, held: Collection[str]) -> list[str]:
+    plates = [part.strip() for part in re.split(r"[|;,\r\n]", text) if not is_placeholder(part.strip(), held)]
+    for plate in plates:
+        if sum(len(word) > 4 and not (word.isalpha() or word.isdigit()) for word in plate.split()) > 1:
+            raise ValueError(f"{plate!r} looks like several plates; separate them with |")
+    return list(map(normal_plate, plates))

@@ -8,6 +8,7 @@ so the choice is always reported, with a sample.
 import codecs
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 from gateway.model.encoding import unicode_encoding
@@ -22,6 +23,8 @@ _ALPHABETS = {
     "cp1251": ("абвгдеёжзийклмнопрстуфхцчшщъыьэюяіїєґўђјљњћџ",),
     "cp1253": ("αβγδεζηθικλμνξοπρσςτυφχψωάέήίόύώϊϋΐΰ",),
 }
+# Of the Mac and of DOS. They are tried only if no other fits.
+_OLD_WESTERN = ("mac_roman", "cp850")
 _OTHER_SCRIPTS = ("cp1251", "cp1253")
 # What Czech and Croatian look like when read as Western European.
 _NOT_WESTERN = re.compile(r"[ìù]\w|ø[aeiouy]|[aeiou]ø|^è[aeioul]|è[aiouk]|[aeiou]è$|iæ$")
@@ -78,6 +81,10 @@ def _code_page(words: list[bytes], notes: list[str]) -> str:
         texts = tuple(word.decode(page, errors="replace") for word in words)
         if all(_is_possible(text, page) for text in texts):
             readings.setdefault(texts, page)
+    for page in () if readings else _OLD_WESTERN:
+        texts = tuple(word.decode(page, errors="replace") for word in words)
+        if all(_is_possible(text, _WESTERN) for text in texts):
+            readings.setdefault(texts, page)
     texts, page = next(iter(readings.items()), ((), ""))
     if page == _WESTERN or len(readings) == 1:
         notes.append(
@@ -95,6 +102,10 @@ def _is_possible(text: str, page: str) -> bool:
     special = {char for char in word.lower() if not char.isascii()}
     if not special:
         return True
+    if any(
+        one.islower() and other.isupper() and not other.isascii() for one, other in pairwise(word)
+    ) and not word.startswith(("Mc", "Mac", "d", "l")):
+        return False
     # Other scripts do not mix with Latin letters, and a Latin word is not all accents.
     has_latin = any(char.isascii() for char in word)
     if has_latin == (page in _OTHER_SCRIPTS) and (has_latin or len(word) > 2):

@@ -1,83 +1,121 @@
-"""Which column holds which field."""
+"""Which column holds which field, judged by all the headings and by what stands under them."""
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from gateway.model.fields import suggestion
-from gateway.tabular import Unreadable
+from gateway.tabular import Unreadable, folded, headings, statuses, vocabulary
+from gateway.tabular.sheet import Sheet
 
-_SPELLINGS = {
-    "id": "employee id, employee number, employee no, emp id, emp no, staff id, staff number, staff no, person id, "
-    "personnel number, personnel no, user id, worker id",
-    "first_name": "first, given name, forename",
-    "last_name": "last, surname, family name",
-    "email": "email address, mail, work email",
-    "phone": "phone number, phone no, telephone, tel, mobile, mobile phone, mobile number, cell, work phone",
-    "active": "enabled, is active, status",
-    "valid_from": "start, start date, from, activation date",
-    "valid_until": "valid to, until, end, end date, expires, expiry, expiry date, expiration, expiration date",
-    "groups": "group, access group, access groups",
-    "cards": "card, card number, card no, card id, card uid, badge, badges, badge number, badge id, rfid",
-    "pin": "pin code, pin number",
-    "plates": "plate, license plate, licence plate, license plates, licence plates, number plate",
-}
-FIELDS = tuple(_SPELLINGS)
-ATTRIBUTE = "attributes."
-
-
-def _plain(heading: str) -> str:
-    return re.sub(r"[\W_]", "", heading.casefold().replace("#", "no"))
-
-
-_BY_SPELLING = {_plain(spelling): field for field, more in _SPELLINGS.items() for spelling in (field, *more.split(","))}
-
-
-def parse_map(pairs: Sequence[str]) -> dict[str, str]:
-    """From `--map "Heading=field"`, written either way round. The field `-` leaves a column out."""
-    found = {}
-    for pair in pairs:
-        heading, _, field = (part.strip() for part in pair.rpartition("="))
-        if not _is_field(field) and _is_field(heading):
-            heading, field = field, heading
-        if not heading or not _is_field(field):
-            raise Unreadable(
-                f"--map {pair!r} must be HEADING=FIELD, with a field such as last_name{suggestion(field, FIELDS)}"
-            )
-        found[_plain(heading)] = field
-    return found
-
-
-def _is_field(name: str) -> bool:
-    return name in (*FIELDS, "-") or name.startswith(ATTRIBUTE)
-
-
-def field_of(heading: str, mapped: Mapping[str, str]) -> str | None:
-    heading = heading.strip()
-    if _plain(heading) in mapped:
-        return None if mapped[_plain(heading)] == "-" else mapped[_plain(heading)]
-    if heading.lower().startswith(ATTRIBUTE):
-        return ATTRIBUTE + heading[len(ATTRIBUTE) :]
-    field = _BY_SPELLING.get(_plain(heading))
-    return None if field in mapped.values() else field
+_MAY_BE_SEVERAL = ("active", "left", "valid_until")
+_NAMES = {"first_name", "last_name"}
+_ADDRESS = re.compile(r"^(?!.*(mail|ip|mac)).*(address|street|city|town|district|locality|village)|^state$")
+_POSTAL = re.compile(r"zip|postal|postcode")
 
 
 @dataclass(frozen=True)
-class Columns:
-    fields: dict[int, str]
-    unused: list[str]
-    width: int
+class Column:
+    index: int
+    heading: str
+    role: str
+    # Whether the user, or the heading itself, leaves no doubt that this is the field and nothing else.
+    is_plainly_so: bool
 
-    @classmethod
-    def of(cls, header: Sequence[str], mapped: Mapping[str, str]) -> "Columns":
-        fields = {index: field for index, heading in enumerate(header) if (field := field_of(heading, mapped))}
-        if absent := mapped.keys() - set(map(_plain, header)):
-            raise Unreadable(f"--map names a column that the file does not have: {min(absent)}")
-        if "id" not in fields.values():
-            shown = ", ".join(heading.strip()[:30] for heading in header[:20] if not any(map(str.isdigit, heading)))
-            raise Unreadable(f'no column holds the id (there are: {shown}); name it with --map "HEADING=id"')
-        for field in fields.values():
-            if len(twins := [repr(header[index].strip()) for index in fields if fields[index] == field]) > 1:
-                raise Unreadable(f'{" and ".join(twins)} could each be {field}; pick one with --map "HEADING={field}"')
-        unused = [heading.strip() for index, heading in enumerate(header) if index not in fields and heading.strip()]
-        return cls(fields, unused, len(header))
+
+def columns_of(sheet: Sheet, mapped: Mapping[str, str]) -> tuple[list[Column], list[str]]:
+    """Those in use, and the headings of the others. Raises `Unreadable`."""
+    header = sheet.header
+    if absent := mapped.keys() - set(map(folded, header)):
+        raise Unreadable(f"--map names a column that the file does not have: {min(absent)}")
+    found = [
+        Column(index, " ".join(heading.split()), role, folded(heading) in mapped or folded(heading) in headings.USUAL)
+        for index, heading in enumerate(header)
+        if (role := headings.role_of(heading, mapped))
+    ]
+    used = [settled for column in found if (settled := _beside_the_others(column, found, sheet, mapped))]
+    _require_one_each(used, header, mapped)
+    taken = {column.index for column in used}
+    unused = [index for index, heading in enumerate(header) if index not in taken and heading.strip()]
+    _refuse_postal_pin(used, sheet, mapped)
+    _refuse_unused_leavers([index for index in unused if folded(header[index]) not in mapped], used, sheet)
+    return used, [" ".join(header[index].split()) for index in unused]
+
+
+def _beside_the_others(
+    column: Column, found: Sequence[Column], sheet: Sheet, mapped: Mapping[str, str]
+) -> Column | None:
+    plain, roles = folded(column.heading), {other.role for other in found}
+    if plain in mapped:
+        # Nobody means "deleted: yes" to make someone active.
+        inverted = column.role == "active" and headings.OF_LEAVING.get(plain) == "left"
+        return Column(column.index, column.heading, "left", True) if inverted else column
+    if column.is_plainly_so or column.role in _MAY_BE_SEVERAL or column.role.startswith(headings.ATTRIBUTE):
+        return column
+    if column.role == "name":
+        return _name_column(column, found, sheet)
+    if column.role in ("facility", "card_format") and "cards" not in roles:
+        return None
+    rivals = [other for other in found if other.role == column.role]
+    return column if min(rivals, key=lambda other: not other.is_plainly_so) is column else None
+
+
+def _name_column(column: Column, found: Sequence[Column], sheet: Sheet) -> Column | None:
+    plain, names = folded(column.heading), [other for other in found if other.role in _NAMES]
+    if names:  # Beside "Vorname" or "Prénom", this is the last name.
+        is_last = plain in vocabulary("name, nom, naam") and all(
+            other.role == "first_name" and not other.is_plainly_so for other in names
+        )
+        return Column(column.index, column.heading, "last_name", False) if is_last else None
+    candidates = [other for other in found if other.role == "name" and _holds_names(other, sheet)]
+    return column if candidates and min(candidates, key=lambda other: not other.is_plainly_so) is column else None
+
+
+def _holds_names(column: Column, sheet: Sheet) -> bool:
+    """A user name is more often a login."""
+    return folded(column.heading) != "username" or all(" " in text for text in sheet.samples[column.index] if text)
+
+
+def _require_one_each(used: Sequence[Column], header: Sequence[str], mapped: Mapping[str, str]) -> None:
+    if not any(column.role == "id" for column in used):
+        shown = ", ".join(heading.strip()[:30] for heading in header[:20] if not any(map(str.isdigit, heading)))
+        raise Unreadable(f'no column holds the id (there are: {shown}); name it with --map "HEADING=id"')
+    for role in {column.role for column in used} - set(_MAY_BE_SEVERAL):
+        twins = [column.heading for column in used if column.role == role]
+        joined = role in ("cards", "plates", "groups") and all(folded(heading) in mapped for heading in twins)
+        if len(twins) > 1 and not joined:
+            shown = " and ".join(map(repr, twins))
+            raise Unreadable(f'{shown} could each be {role}; pick one with --map "HEADING={role}"')
+
+
+def _refuse_postal_pin(used: Sequence[Column], sheet: Sheet, mapped: Mapping[str, str]) -> None:
+    """In India a PIN code is a postal code."""
+    plain = list(map(folded, sheet.header))
+    if not any(map(_ADDRESS.search, plain)) or any(map(_POSTAL.search, plain)):
+        return
+    for column in used:
+        if column.role == "pin" and column.heading != "pin" and folded(column.heading) not in mapped:
+            values = [text for text in sheet.samples[column.index] if text]
+            if 2 * sum(bool(re.fullmatch(r"[1-9]\d\d ?\d{3}", text)) for text in values) > len(values):
+                raise Unreadable(
+                    f"{column.heading!r} stands beside an address, and may be a postal code. If it opens doors, pass "
+                    f'--map "{column.heading}=pin"; if not, --map "{column.heading}=-"'
+                )
+
+
+def _refuse_unused_leavers(unused: Sequence[int], used: Sequence[Column], sheet: Sheet) -> None:
+    beside_another, stops = any(column.role in _MAY_BE_SEVERAL for column in used), []
+    for index in unused:
+        heading, values = " ".join(sheet.header[index].split()), sheet.samples[index]
+        by_heading = headings.speaks_of_leaving(heading, beside_another=beside_another)
+        by_values = statuses.names_leavers(values) and not (
+            beside_another and headings.speaks_of_leaving(heading, beside_another=False) and not by_heading
+        )
+        if by_heading or by_values:
+            dated = any(re.search(r"\d[-./ ]\w+[-./ ]+\d", text) for text in values)
+            ways = "=valid_until" if dated else f'=active" (yes: may enter) or --map "{heading}=left'
+            stops.append(
+                f'{heading!r} may say who has left, and is not used. Use it with --map "{heading}{ways}", '
+                f'or leave it out with --map "{heading}=-"'
+            )
+    if stops:
+        raise Unreadable("\n  ".join(stops))

@@ -1,12 +1,16 @@
 """Dates in their many spellings. What could be two different days is refused."""
 
 import re
-from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, tzinfo
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
 from typing import Literal
 
 from dateutil import parser
+
+from gateway.tabular import folded, vocabulary
 
 DateOrder = Literal["dmy", "mdy"]
 _ZONE = r"(?: ?(?:GMT|UTC)? ?(?P<offset>[+-]\d\d?(?::?\d\d)?)| ?(?P<utc>Z|GMT|UTC))?"
@@ -20,17 +24,28 @@ _YEAR_LAST = re.compile(r"(\d\d?) ?([-./]) ?(\d\d?) ?\2 ?(\d{4}|\d\d)\.?")
 # Where two parses with these as defaults differ, the text left something out.
 _DEFAULTS = (datetime(2000, 1, 1), datetime(2004, 3, 3))  # noqa: DTZ001
 _LATEST_SHORT_YEAR = 59
+_NO_LIMIT = vocabulary(
+    "never, none, null, nan, nat, n/a, no end, no expiry, no expiration, open, open-ended, unlimited, indefinite, "
+    "ongoing, "
+    "permanent, present, current, unbefristet, unbegrenzt, offen, nie, jamais, indéterminée, indefinido, neurčito"
+)
+_ODD_YEAR = re.compile(r"0001|1601|1753|1899|1900|2999|[3-9]\d{3}")
+# Active Directory counts tenths of microseconds.
+_TICKS, _FIRST_TICK = re.compile(r"1\d{17}"), datetime(1601, 1, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True)
 class Calendar:
     zone: tzinfo
     order: DateOrder | None = None
+    # Whether an end at 00:00, without a zone, stands for the whole of that day.
+    end_of_day: bool = False
 
     def moment(self, text: str, *, is_end: bool) -> str:
         """A date without a time stands for the whole of that day. Raises ValueError."""
         try:
             day, clock = _parse(text, self.order)
+            clock = None if is_end and self.end_of_day and clock and _is_midnight(clock) else clock
             clock = clock or (time(23, 59, 59) if is_end else time())
             # HR systems write 9999-12-31 for "no end", and that must not overflow.
             zone = UTC if day.year == 9999 else clock.tzinfo or self.zone
@@ -39,6 +54,69 @@ class Calendar:
             raise ValueError(f"{text!r} {error}") from None
         except (ValueError, OverflowError):
             raise ValueError(f"{text!r} is no date; write it as 2031-12-31, or 2031-12-31 18:00") from None
+
+
+class Dates:
+    """One column. Where some of its dates show whether the day comes first, and none disagrees, that holds for all."""
+
+    def __init__(self, calendar: Calendar, cells: Iterable[str], *, is_end: bool) -> None:
+        evident = set(map(_order_shown_by, cells)) - {None} if calendar.order is None else set()
+        self._calendar = replace(calendar, order=evident.pop()) if len(evident) == 1 else calendar
+        self._is_end, self._tally = is_end, Counter[str]()
+
+    def moment(self, text: str) -> str | None:
+        """None for no limit. Raises ValueError."""
+        text = " ".join(text.split())
+        if not text:
+            return None
+        if self._means_no_limit(text):
+            self._tally["placeholders"] += 1
+            return None
+        if _TICKS.fullmatch(text):
+            return (_FIRST_TICK + timedelta(seconds=int(text) // 10**7)).isoformat()
+        moment = self._calendar.moment(text, is_end=self._is_end)
+        day, clock = _parse(text, self._calendar.order)
+        if self._is_end and day == date(1970, 1, 1) and not (clock and clock.tzinfo):
+            raise ValueError(
+                f'{text!r} may be long past, or stand for no end; for the second, pass --value "HEADING={text}:"'
+            )
+        self._tally["midnight" if clock and _is_midnight(clock) else "other"] += 1
+        return moment
+
+    def described(self) -> list[str]:
+        calendar, tally = self._calendar, self._tally
+        remarks = [f"in {calendar.zone} unless a zone is given"]
+        remarks += [f"{'day' if calendar.order == 'dmy' else 'month'} first"] * bool(calendar.order)
+        remarks += [f"{tally['placeholders']} placeholders read as no limit"] * bool(tally["placeholders"])
+        if self._is_end and tally["midnight"] and not calendar.end_of_day:
+            remarks += [f"{tally['midnight']} end at 00:00, as that day begins; --end-of-day gives them the whole day"]
+        return remarks
+
+    def _means_no_limit(self, text: str) -> bool:
+        if text in ("0", str(2**63 - 1)) or folded(text) in _NO_LIMIT or not text.strip("0-–—./: "):
+            return True
+        if not _ODD_YEAR.search(text):
+            return False
+        try:
+            day, clock = _parse(text, "dmy" if re.match(r"\d\d?\D+0?1\D|3[01]\D", text) else self._calendar.order)
+        except (ValueError, _Unclear):
+            return bool(re.fullmatch(r"0?[01][./]0?[01][./]1900", text))  # A spreadsheet's zero.
+        # With a zone it is as `export` writes it, and meant as it is.
+        return (day.year <= 1900 or day.year >= 2999) and not (
+            clock and clock.tzinfo and text.endswith("Z") and day.year > 1601
+        )
+
+
+def _is_midnight(clock: time) -> bool:
+    return clock.tzinfo is None and clock == time()
+
+
+@lru_cache(maxsize=4096)
+def _order_shown_by(text: str) -> DateOrder | None:
+    found = _YEAR_LAST.match(text)
+    if found is None or found[2] == "." or len(found[4]) != 4 or int(found[4]) >= 2999 or int(found[4]) <= 1900:
+        return None
+    return "dmy" if int(found[1]) > 12 else "mdy" if int(found[3]) > 12 else None
 
 
 class _Unclear(Exception):

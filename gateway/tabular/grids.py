@@ -6,14 +6,15 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from gateway.tabular import LOOKED_AT, Row, Score, Unreadable, Verbatim
+from gateway.tabular import LOOKED_AT, Row, Score, Unended, Unreadable, Verbatim
 from gateway.tabular.codepages import encoding_of
 
-# Stands in a row that the file ends in the middle of.
-CUT_OFF = "\0"
+# Added to the score of a row that has a heading for the id.
+HAS_ID = 100
 _DELIMITERS = ",;\t|"
 # What a spreadsheet would run, or take for a number or an error.
 NEEDS_GUARD = re.compile(r"'*([=+\-@#]|[0-9.,]+E[+-][0-9]+$)", re.I)
+_MARKUP = re.compile(rb"[\xef\xbb\xbf\xff\xfe\s]*<(\?xml|!doctype|html|head|meta|body|table|style|div)", re.I)
 _AS_TEXT = re.compile(r'="([^"]*)"')
 
 
@@ -21,10 +22,12 @@ def rows_of(path: Path, score: Score, notes: list[str], *, encoding: str | None,
     """Raises `Unreadable`."""
     try:
         with path.open("rb") as file:
-            start = file.read(4)
-        if start == b"\xd0\xcf\x11\xe0":
+            start = file.read(512)
+        if start.startswith(b"\xd0\xcf\x11\xe0"):
             raise Unreadable("this is an old .xls file, or has a password; save it as xlsx or CSV")
-        if start == b"PK\x03\x04":
+        if _MARKUP.match(start.replace(b"\0", b"")):
+            raise Unreadable("this is HTML or XML, whatever its name says; open it, and save it as xlsx or CSV")
+        if start.startswith(b"PK\x03\x04"):
             from gateway.tabular.workbooks import workbook_rows  # Slow to load.
 
             yield from workbook_rows(path, score, notes, sheet)
@@ -53,14 +56,20 @@ def _text_rows(path: Path, encoding: str, score: Score) -> Iterator[Row]:
             for number, cells in enumerate(
                 csv.reader(lines(), delimiter=delimiter, skipinitialspace=True, strict=True), 1
             ):
-                cut_off = not ended and len(cells) < widest and any(cells)
-                widest = max(widest, len(cells) if score(cells) > 1 else 0) if number <= LOOKED_AT else widest
-                if widest and any("\n" in cell and cell.count(delimiter) >= widest - 1 > 0 for cell in cells):
+                widest = max(widest, len(cells) if score(cells) > HAS_ID else 0) if number <= LOOKED_AT else widest
+                if widest > 1 and any("\n" in cell and _holds_rows(cell, delimiter, widest) for cell in cells):
                     number -= 1
                     raise csv.Error("a quoted value has swallowed whole rows")
-                yield number, [*map(_unguarded, cells), *[CUT_OFF] * cut_off]
+                yield number, (list if ended else Unended)(map(_unguarded, cells))
         except csv.Error as error:
             raise Unreadable(f"row {number + 1} is not valid CSV ({error}); look for a stray quotation mark") from None
+
+
+def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
+    """And not an address, whose commas have a space after them, and do not come as many to a line as a row's."""
+    lines = cell.replace(f"{delimiter} ", "").splitlines()
+    counts = [line.count(delimiter) for line in lines]
+    return width - 1 in counts[1:-1] or (len(lines) > 1 and sum(counts) == (len(lines) - 1) * (width - 1))
 
 
 def _unguarded(cell: str) -> str:

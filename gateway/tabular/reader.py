@@ -1,39 +1,54 @@
 """Reading a staff list whole, before anything is sent."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import json
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic_core import to_json
 
-from gateway.tabular import LOOKED_AT, Row, Score, Unreadable, grids
-from gateway.tabular.cells import Rules
-from gateway.tabular.columns import Columns, field_of
+from gateway.tabular import Unended, grids, visible
+from gateway.tabular.columns import Column, columns_of
+from gateway.tabular.fields import Fields, Rules, Said
+from gateway.tabular.headings import role_of
+from gateway.tabular.roster import Known, Roster, moment
+from gateway.tabular.sheet import Sheet
 
-_FOOTERS = {"total", "totals", "subtotal", "sum", "count"}
+_CUT_OFF = "the file ends in the middle of this row"
+_MAY_BE_CUT_OFF = (
+    "the file has no line break after this row, and {} may be cut off, so that is left as it was. "
+    "If the row is whole, add the line break"
+)
+_ABOUT_ACCESS = ("active", "left", "valid_from", "valid_until", "groups", "cards", "facility", "pin", "plates")
+_CREDENTIALS = ("cards", "plates")
 
 
 class Entry(NamedTuple):
     row: int
+    # Empty if it cannot be trusted.
     id: str
-    # A batch item, as JSON: a hundred thousand of these fit where as many dicts would not.
-    item: bytes
+    # A merge patch with cards as text, in JSON: a hundred thousand of these fit where as many dicts would not.
+    packed: bytes
+    # Why the row is refused. The patch then has only what is certain.
+    fault: str = ""
+    # See `Said`.
+    left: bool | None = None
+    because: str = ""
 
-
-class Refusal(NamedTuple):
-    row: int
-    id: str
-    cause: str
+    @property
+    def patch(self) -> dict[str, Any]:
+        patch: dict[str, Any] = json.loads(self.packed)
+        return patch
 
 
 @dataclass
 class StaffList:
     entries: list[Entry] = field(default_factory=list)
-    refusals: list[Refusal] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    has_dates: bool = False
+    # Each column's heading, field, and how it was read.
+    columns: list[tuple[str, str, str]] = field(default_factory=list)
 
 
 def read_staff_list(
@@ -42,64 +57,114 @@ def read_staff_list(
     """Raises `Unreadable`."""
 
     def score(cells: Sequence[str]) -> int:
-        return len({field_of(cell.strip(' "\r\n'), mapped) for cell in cells[:200]} - {None})
+        """Without an id, a sheet holds no people, however many other headings it has."""
+        roles = {role_of(cell.strip(' "\r\n'), mapped) for cell in cells[:200]} - {None}
+        return len(roles) + grids.HAS_ID * ("id" in roles)
 
-    staff = StaffList()
-    rows = grids.rows_of(path, score, staff.notes, encoding=encoding, sheet=sheet)
-    header, rows = _find_header(rows, score)
-    columns = Columns.of(header, mapped)
-    staff.has_dates = bool({"valid_from", "valid_until"} & set(columns.fields.values()))
-    if columns.unused:
-        staff.notes.append(f"Columns not used: {', '.join(columns.unused)}. --map can give them a field.")
-    id_column = next(index for index, name in columns.fields.items() if name == "id")
-    first_row: dict[str, int] = {}
-    twice: dict[str, int] = {}
-    for number, cells in rows:
-        id_cell = cells[id_column] if id_column < len(cells) else ""
-        is_header = field_of(id_cell, mapped) == "id" and score(cells) == score(header)
-        if any(cells) and not is_header and cells != ["\x1a"]:
-            _add(staff, number, cells, columns, rules)
-    for entry in staff.entries:
-        if first_row.setdefault(entry.id, entry.row) != entry.row:
-            twice[entry.id] = entry.row
-    _refuse_contradictions(staff, twice, first_row)
+    staff, roster = StaffList(), rules.roster
+    table = Sheet(grids.rows_of(path, score, staff.notes, encoding=encoding, sheet=sheet), score)
+    id_column = next((index for index, heading in enumerate(table.header) if role_of(heading, mapped) == "id"), 0)
+    table.skip_footers(id_column, lambda given: visible(given) in roster.people)
+    columns, unused = columns_of(table, mapped)
+    fields = Fields(table, columns, rules)
+    for number, cells in table:
+        staff.entries.append(_entry(number, cells, table, columns, fields, roster, staff.notes))
+    staff.entries, staff.columns = _joined(staff.entries), fields.described()
+    if unused:
+        staff.notes.append(f"Columns not used: {', '.join(unused)}. --map can give them a field.")
+    if table.skipped:
+        rows = ", ".join(map(str, sorted(table.skipped)[:20]))
+        staff.notes.append(f"Skipped as a total or a footer: row {rows}.")
     return staff
 
 
-def _find_header(rows: Iterator[Row], score: Score) -> tuple[list[str], Iterator[Row]]:
-    head = [row for row in islice(rows, LOOKED_AT) if any(row[1])]
-    if not head:
-        raise Unreadable("the file is empty")
-    position = max(range(len(head)), key=lambda index: score(head[index][1]))
-    return head[position][1], chain(head[position + 1 :], rows)
+def _entry(
+    number: int,
+    cells: list[str],
+    table: Sheet,
+    columns: Sequence[Column],
+    fields: Fields,
+    roster: Roster,
+    notes: list[str],
+) -> Entry:
+    width, person_id = len(table.header), fields.id_of(cells)
+    is_short = isinstance(cells, Unended) and len(cells) < width
+    if any(cells[width:]):
+        cause = "the row has more cells than the header; a value with the separator in it needs quotes"
+        return Entry(number, str(person_id), b"{}", cause)
+    if is_short:
+        cells, person_id = cells[:-1], fields.id_of(cells[:-1])
+    if twin := roster.twin_of(person_id):
+        cause = f"id: {person_id} is new, and differs from the stored {twin} only as a spreadsheet changes ids"
+        return Entry(number, twin, b"{}", f"{cause}; write it as {twin}, in a column formatted as text")
+    known = roster.people.get(person_id)
+    said = fields.read(cells, known)
+    last = next((column for column in columns if column.index == width - 1), None)
+    if isinstance(cells, Unended) and last and len(cells) == width:
+        if _may_be_cut(last, cells[-1], said, known, table):
+            said = fields.read(cells[:-1], known)
+            said.faults[""], person_id = _MAY_BE_CUT_OFF.format(last.role), fields.id_of(cells[:-1])
+        elif last.role in ("pin", "cards", "plates", "valid_until") and cells[-1]:
+            notes.append(f"The file has no line break after row {number}. Check that its {last.heading} is whole.")
+    faults = [f"{name}: {fault}".removeprefix(": ") for name, fault in said.faults.items()]
+    faults = [_CUT_OFF] if is_short else faults or ["id: is empty"] * (not person_id)
+    trusted_id = "" if "id" in said.faults else str(person_id)
+    return Entry(number, trusted_id, to_json(said.patch), "; ".join(faults), said.left, said.because)
 
 
-def _add(staff: StaffList, number: int, cells: list[str], columns: Columns, rules: Rules) -> None:
-    # A row that ends early says nothing of the later columns. Clearing them could lift an end date.
-    named = {"id": ""} | {name: cells[index] for index, name in columns.fields.items() if index < len(cells)}
-    try:
-        if cells[-1] == grids.CUT_OFF:
-            raise ValueError("the file ends in the middle of this row")
-        if any(cells[columns.width :]):
-            raise ValueError("the row has more cells than the header; a value with the separator in it needs quotes")
-        patch = rules.patch(named)
-        if not (person_id := patch.pop("id")):
-            raise ValueError("id: is empty")
-        if person_id.casefold() in _FOOTERS:
-            raise ValueError("this looks like a total, and not a person")
-        staff.entries.append(Entry(number, person_id, to_json({"op": "merge", "id": person_id, "person": patch})))
-    except ValueError as error:
-        staff.refusals.append(Refusal(number, "" if cells[-1] == grids.CUT_OFF else named["id"], str(error)))
+def _may_be_cut(column: Column, text: str, said: Said, known: Known | None, table: Sheet) -> bool:
+    """Whether the file's very last cell would clear or shorten something. Many whole files end like this too."""
+    lengths = Counter(len(cell) for cell in table.samples[column.index] - {text, ""})
+    if text and len(lengths) == 1 and lengths.total() > 2 and len(text) < min(lengths):
+        return column.role in ("id", "pin", "cards", "valid_from", "valid_until")
+    held, given = getattr(known, column.role, None), said.patch.get(column.role)
+    if not held or column.role not in said.patch:
+        return False
+    if isinstance(held, tuple):
+        return len(given or ()) < len(held) or any(
+            old != new and old.startswith(new) for old in held for new in given or ()
+        )
+    if column.role.startswith("valid_"):
+        return not text or (len(text) < len("2031-12-31") and moment(given) != held)
+    return isinstance(held, str) and held != given and held.startswith(given or "")
 
 
-def _refuse_contradictions(staff: StaffList, twice: Mapping[str, int], first_row: Mapping[str, int]) -> None:
-    """Rows that say different things about one id are all refused, as there is no telling which is right."""
-    versions: dict[str, set[bytes]] = {}
-    for entry in staff.entries:
-        if entry.id in twice:
-            versions.setdefault(entry.id, set()).add(entry.item)
-    for row, person_id, _ in staff.entries:
-        if len(versions.get(person_id, ())) > 1:
-            other = twice[person_id] if row == first_row[person_id] else first_row[person_id]
-            staff.refusals.append(Refusal(row, person_id, f"id: row {other} has the same id, and other values"))
-    staff.entries = [e for e in staff.entries if len(versions.get(e.id, ())) < 2 and e.row == first_row[e.id]]
+def _joined(entries: list[Entry]) -> list[Entry]:
+    """Some exports have a row for each credential."""
+    repeated = {person_id for person_id, count in Counter(e.id for e in entries).items() if count > 1 and person_id}
+    rows_of = defaultdict[str, list[Entry]](list)
+    for entry in entries:
+        if entry.id in repeated:
+            rows_of[entry.id].append(entry)
+    return [entry for entry in entries if entry.id not in repeated] + [
+        e for rows in rows_of.values() for e in _one(rows)
+    ]
+
+
+def _one(rows: Sequence[Entry]) -> list[Entry]:
+    """Rows that disagree are all refused, as there is no telling which is right. So are those beside a refused one."""
+    patches, joined, disputed = [row.patch for row in rows], dict[str, Any](), []
+    for name in dict.fromkeys(name for patch in patches for name in patch):
+        values = [patch[name] for patch in patches if name in patch]
+        if name in _CREDENTIALS:
+            joined[name] = list(dict.fromkeys(each for listed in values for each in listed))
+            continue
+        # No end in one row is a claim, and an empty name or group list is only not repeated.
+        stated = values if name in _ABOUT_ACCESS and name != "groups" else [v for v in values if v] or values
+        joined[name] = stated[0]
+        disputed += [name] * any(value != stated[0] for value in stated)
+    disputed += ["active"] * (len({row.left for row in rows}) > 1)
+    faulty = next((row for row in rows if row.fault), None)
+    if not (disputed or faulty):
+        return [rows[0]._replace(packed=to_json(joined))]
+    all_say_no = all(patch.get("active") is False or row.left for row, patch in zip(rows, patches, strict=True))
+
+    def cause(row: Entry) -> str:
+        other = faulty or next(each for each in rows if each is not row)
+        return (
+            row.fault
+            or f"id: row {other.row} has the same id, and {'is refused' if faulty else f'another {disputed[0]}'}"
+        )
+
+    certain = to_json({"active": False} if all_say_no else {})
+    return [Entry(row.row, row.id, certain, cause(row), None, row.because) for row in rows]

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import IO, Any
 
 from gateway.model.cards import Card
-from gateway.tabular.columns import ATTRIBUTE, FIELDS
 from gateway.tabular.grids import NEEDS_GUARD
+from gateway.tabular.headings import ATTRIBUTE, FIELDS
 
 HEADER = [field for field in FIELDS if field != "pin"]
 

@@ -2,8 +2,7 @@
 
 import csv
 import io
-import json
-from datetime import UTC, date, datetime, time
+from datetime import date, datetime, time
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -13,26 +12,10 @@ import pytest
 from gateway.config import load_config
 from gateway.model.errors import CannotStart
 from gateway.tabular import Unreadable
-from gateway.tabular.cells import Rules
-from gateway.tabular.columns import parse_map
-from gateway.tabular.dates import Calendar
-from gateway.tabular.reader import read_staff_list
 
 SAMPLES = Path(__file__).parents[2] / "config"
 CLEAN = (SAMPLES / "people.example.csv").read_text()
 ROWS = list(csv.reader(io.StringIO(CLEAN)))
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, *mapping, zone=UTC, order=None, **options):
-        path = tmp_path / "staff"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        staff = read_staff_list(path, Rules(Calendar(zone, order), {"staff": "staff"}), parse_map(mapping), **options)
-        staff.people = {entry.id: json.loads(entry.item)["person"] for entry in staff.entries}
-        return staff
-
-    return read
 
 
 def table(rows, **dialect):
@@ -98,7 +81,7 @@ def test_the_clean_file(read):
         "valid_from": "2026-01-14T23:00:00+00:00",
         "valid_until": "2031-12-31T22:59:59+00:00",
         "groups": ["staff"],
-        "cards": [{"uid": "00C7E21B"}, {"format": "wiegand26", "facility": 42, "number": 31007}],
+        "cards": ["00C7E21B", "42:31007"],
         "pin": "048091",
         "plates": ["KX482TR"],
     }
@@ -143,7 +126,7 @@ def test_a_code_page_is_never_misread_in_silence(read, encoding, name):
         ("valid_from", "15.1.98", "four digits"),
         ("valid_until", "Thu 03/04/2031", "no date"),
         ("valid_until", "31.12.2031 18.30", "no date"),
-        ("cards", "42-31007", "facility:number"),
+        ("cards", "42 31007", "facility:number"),
         ("cards", "04AABBCC 04AABBCD", "several with |"),
         ("cards", "4.21E+07", "as text"),
         ("pin", "4E+07", "as text"),
@@ -155,7 +138,7 @@ def test_a_code_page_is_never_misread_in_silence(read, encoding, name):
 )
 def test_what_is_ambiguous_is_refused_with_its_row(read, column, cell, words):
     staff = read(f"Title\nid,{column}\n\n1,{cell}\n2,\n")
-    assert [(refusal.row, words in refusal.cause) for refusal in staff.refusals] == [(4, True)]
+    assert [(refusal.row, words in refusal.fault) for refusal in staff.refusals] == [(4, True)]
     assert list(staff.people) == ["2"]
 
 
@@ -175,11 +158,11 @@ def test_typed_cells_of_a_workbook(read):
         [3, None, time(7, 30)],
         [4, None, None, None, datetime.fromisoformat("2031-12-31T18:00")],
     ]
-    staff = read(workbook(rows, formats={"A2": "00000", "B2": "000000", "C3": "0.00E+00"}))
+    staff = read(workbook(rows, formats={"A2": "00000", "B2": "000000", "C3": "0.00E+00"}), cards="hex")
     assert staff.people == {
         "00417": {
             "pin": "048091",
-            "cards": [{"uid": "12345678"}],
+            "cards": ["12345678"],
             "active": False,
             "valid_until": "2031-12-31T23:59:59+00:00",
         },
@@ -191,7 +174,7 @@ def test_typed_cells_of_a_workbook(read):
 
 
 def test_damaged_files(read):
-    assert "ends in the middle" in read(CLEAN[:-45]).refusals[0].cause
+    assert "ends in the middle" in read(CLEAN[:-45]).refusals[0].fault
     assert [refusal.row for refusal in read("id,email\n1,a\n1,b\n2,c\n2,c\n").refusals] == [2, 3]
     for content, words in (
         ("", "empty"),
@@ -226,6 +209,8 @@ def test_a_config_saved_by_notepad(tmp_path, encoding):
         ("trial-key-0123456789-0123456789", "hunter2", "api_keys.admin.key: must have at least 24"),
         ('"2n"', '"3n"', "2n, genetec, tribefire"),
         ('first_name = "firstName"', 'pin = "pin"', "unknown key 'pin'"),
+        ('username = "demo"', 'username = "CORP\\network"', "username: holds a line break.*single quotes"),
+        ('username = "demo"', 'username = "CORP\\gate"', "single quotes"),
         ("[targets.hq]", "[targets.hq", "line 14"),
     ],
 )
@@ -244,7 +229,7 @@ def test_offsets_in_dates(read):
 
 def test_what_a_file_does_not_say_clears_nothing(read):
     staff = read("id,last_name,valid_until\n1,Short\nID,Surname,Valid until\nTotal,1,\n")
-    assert (staff.people, [refusal.row for refusal in staff.refusals]) == ({"1": {"last_name": "Short"}}, [4])
+    assert (staff.people, [refusal.row for refusal in staff.refusals]) == ({"1": {"last_name": "Short"}}, [])
     with pytest.raises(Unreadable, match="row 2"):
         read('id,first_name,cards\n1,"Al,04AABBCC\n2,C,04AABBCD\n3,E",04AABBCE\n')
     book, saved = openpyxl.Workbook(), io.BytesIO()
@@ -254,6 +239,6 @@ def test_what_a_file_does_not_say_clears_nothing(read):
     book.active["A3"].number_format = "000\\-00_);@"
     book.save(saved)
     staff = read(saved.getvalue())
-    assert {key: person["groups"] for key, person in staff.people.items()} == {"1": ["staff"], "00002": ["staff"]}
-    assert "formula" in staff.refusals[0].cause
+    assert {key: person["groups"] for key, person in staff.people.items()} == {"1": ["staff"], "000-02": ["staff"]}
+    assert "formula" in staff.refusals[0].fault
     assert read("id,last_name\n1,Müller\n", encoding="cp1252").people["1"]["last_name"] == "Müller"

@@ -46,7 +46,7 @@ async def test_the_exit_code_tells_a_nightly_job_what_happened(site, lobby):
 async def test_a_card_can_move_to_an_earlier_row_far_away(site):
     await site.start()
     await site.put("old", cards=[{"uid": "AABBCC"}])
-    rows = ["id,last_name,cards", "new,N,AABBCC", *(f"p{n},P," for n in range(1000)), "old,O,"]
+    rows = ["id,last_name,cards", "new,N,AABBCC", *(f"p{n},P," for n in range(1000)), "old,O,", ""]
     assert (await load(site, "\n".join(rows)))[0] == 0
     assert (await site.get("/v1/people/new"))["cards"] == [{"uid": "AABBCC"}]
 

@@ -1,0 +1,222 @@
+"""How each column is read, once it has been judged as a whole. An empty cell clears its field, with exceptions."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from gateway.tabular import Number, Unreadable, cells, folded, visible
+from gateway.tabular.cards import HEX, Notation, is_all_digits, lost_zeros, several_cards
+from gateway.tabular.columns import Column
+from gateway.tabular.dates import Calendar, Dates
+from gateway.tabular.headings import ATTRIBUTE
+from gateway.tabular.roster import Known, Roster
+from gateway.tabular.sheet import Sheet
+from gateway.tabular.statuses import Status
+
+# A hex column has letters in most cards. Past this share of cards without any, a few stray letters prove nothing.
+_MOSTLY, _ENOUGH_TO_TELL = 0.9, 10
+
+
+@dataclass(frozen=True)
+class Rules:
+    calendar: Calendar
+    roster: Roster = field(default_factory=Roster)
+    notation: Notation = field(default_factory=Notation)
+    # By folded heading, then by a cell without case: what the user says that it stands for.
+    values: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+
+
+@dataclass(slots=True)
+class Said:
+    """What one row says."""
+
+    patch: dict[str, Any] = field(default_factory=dict)
+    # By field, what is wrong. Such a field is not in `patch`.
+    faults: dict[str, str] = field(default_factory=dict)
+    # Whether a column such as `Is Deleted` says that they have left, or have not.
+    left: bool | None = None
+    # The cell that makes them inactive.
+    because: str = ""
+
+
+def parse_values(options: Sequence[str]) -> dict[str, dict[str, str]]:
+    """From `--value "Status=On leave:no"`."""
+    found: dict[str, dict[str, str]] = {}
+    for option in options:
+        heading, equals, rest = option.partition("=")
+        value, colon, meaning = rest.rpartition(":")
+        if not (equals and colon and heading.strip()):
+            raise Unreadable(f'--value {option!r} must be HEADING=CELL:MEANING, such as "Status=On leave:no"')
+        found.setdefault(folded(heading), {})[value.strip().casefold()] = meaning.strip()
+    return found
+
+
+class Fields:
+    def __init__(self, sheet: Sheet, columns: Sequence[Column], rules: Rules) -> None:
+        """Raises `Unreadable`."""
+        if absent := rules.values.keys() - {folded(column.heading) for column in columns}:
+            raise Unreadable(f"--value names a column that the file does not have, or that is not used: {min(absent)}")
+        self._rules, self._columns = rules, columns
+        self._stated = {column: rules.values.get(folded(column.heading), {}) for column in columns}
+        self._statuses = {
+            c: Status(c.heading, sheet.samples[c.index], self._stated[c], inverted=c.role == "left")
+            for c in columns
+            if c.role in ("active", "left")
+        }
+        self._dates = {
+            c: Dates(rules.calendar, (self.cell(c, row) for _, row in sheet), is_end=c.role == "valid_until")
+            for c in columns
+            if c.role.startswith("valid_")
+        }
+        self._tallies: dict[Column, Counter[str]] = {column: Counter() for column in columns}
+        self._id, self._facility, self._format = (
+            next((column for column in columns if column.role == role), None)
+            for role in ("id", "facility", "card_format")
+        )
+        # Active Directory exports one end twice, and only the count of ticks cannot be misread.
+        ticks = any(folded(column.heading) == "accountexpires" for column in columns)
+        self._redundant = [c for c in columns if ticks and folded(c.heading) == "accountexpirationdate"]
+        for column in columns:
+            if column.role == "cards" and not rules.notation.format:
+                self._refuse_all_digits(sheet, column)
+
+    def cell(self, column: Column | None, row: Sequence[str]) -> str:
+        if column is None or column.index >= len(row):
+            return ""
+        text = visible(row[column.index]) if column.role in cells.DIGITS_MATTER else row[column.index]
+        stated = self._stated[column]
+        return stated.get(text.casefold(), text) if stated and column.role not in ("active", "left") else text
+
+    def id_of(self, row: Sequence[str]) -> str:
+        return self.cell(self._id, row)
+
+    def read(self, row: Sequence[str], known: Known | None) -> Said:
+        """A row that ends early says nothing of the later columns. Clearing them could lift an end date."""
+        said = Said()
+        for column in self._columns:
+            if column.index < len(row) and column not in self._redundant:
+                try:
+                    text = self.cell(column, row)
+                    cells.refuse_damage(column.role, text)
+                    self._take(column, text, row, known, said)
+                except ValueError as error:
+                    said.faults[{"left": "active", "facility": "cards"}.get(column.role, column.role)] = str(error)
+        for name in said.faults:
+            if said.patch.get(name) is not False:  # One column's "no" stands, whatever another says.
+                said.patch.pop(name, None)
+        return said
+
+    def described(self) -> list[tuple[str, str, str]]:
+        """Each column's heading, field, and how it was read. For after the last row."""
+        return [(column.heading, column.role, "; ".join(self._how(column))) for column in self._columns]
+
+    def _take(self, column: Column, text: str, row: Sequence[str], known: Known | None, said: Said) -> None:
+        patch, role, tally = said.patch, column.role, self._tallies[column]
+        tally["numbers"] += isinstance(text, Number) and not text.padded
+        match role:
+            case "active" | "left":
+                self._take_status(column, text, said)
+            case "valid_from" | "valid_until":
+                self._take_date(column, text, patch)
+            case "cards":
+                held = known.cards if known else ()
+                patch[role] = [*patch.get(role, ()), *self._cards(column, text, row, held)]
+            case "groups":
+                patch[role] = [*patch.get(role, ()), *cells.groups_in(text, self._rules.roster)]
+            case "plates":
+                patch[role] = [*patch.get(role, ()), *cells.plates_in(text, known.plates if known else ())]
+            case "pin" if text.casefold() == "none":
+                patch[role] = None
+            case "pin" if (text.isdecimal() and len(text) > 1) or not cells.is_placeholder(text):
+                patch[role] = str(text)
+            case "name" if text and not (known and known.name == " ".join(filter(None, cells.split_name(text)))):
+                patch["first_name"], patch["last_name"] = cells.split_name(text)
+            case "email" | "phone" if text and cells.is_placeholder(text, known[1:3] if known else ()):
+                patch[role] = None
+                tally["placeholders"] += 1
+            case "first_name" | "last_name" | "email" | "phone":
+                patch[role] = cells.one_line(text)
+            case _ if role.startswith(ATTRIBUTE):
+                patch.setdefault("attributes", {})[role.removeprefix(ATTRIBUTE)] = cells.one_line(text)
+
+    def _take_status(self, column: Column, text: str, said: Said) -> None:
+        may_enter = self._statuses[column].says(text)
+        self._tallies[column][f"{text or '(empty)'}: {_MEANS[may_enter]}"] += 1
+        if may_enter is False:
+            said.because = said.because or f"{column.heading} is {text or 'empty'}"
+        if may_enter is not None and column.role == "left" and not column.is_plainly_so:
+            said.left = said.left or not may_enter
+        elif may_enter is not None:
+            said.patch["active"] = may_enter and said.patch.get("active", True)
+
+    def _take_date(self, column: Column, text: str, patch: dict[str, Any]) -> None:
+        moment = self._dates[column].moment(text)
+        # That HR knows of no termination says nothing against an end that someone has set for another reason.
+        if moment or column.is_plainly_so or not cells.is_placeholder(text) or text == "0":
+            patch[column.role] = min(filter(None, (moment, patch.get(column.role))), default=None)
+
+    def _cards(self, column: Column, text: str, row: Sequence[str], held: Sequence[str]) -> list[str]:
+        parts = several_cards(text)
+        given = [part for part in parts if not cells.is_placeholder(str(part), held)]
+        self._tallies[column]["placeholders"] += len(parts) - len(given)
+        notation, facility, name = self._rules.notation, self.cell(self._facility, row), self.cell(self._format, row)
+        if given and (facility or name):
+            notation = notation.for_row(facility, name)
+        return [notation.card(part, held) for part in given]
+
+    def _refuse_all_digits(self, sheet: Sheet, column: Column) -> None:
+        roster, digits, lettered, example = self._rules.roster, 0, 0, ""
+        for _, row in sheet:
+            known, completed = (
+                roster.people.get(self.id_of(row)),
+                self.cell(self._facility, row) or self.cell(self._format, row),
+            )
+            for part in () if completed else several_cards(self.cell(column, row)):
+                if cells.is_placeholder(part) or lost_zeros(part, known.cards if known else ()):
+                    continue
+                digits += is_all_digits(part)
+                lettered += not is_all_digits(part) and _is_hex(part)
+                example = example or (part if is_all_digits(part) and part not in roster.holders else "")
+        if example and (not lettered or (digits >= _ENOUGH_TO_TELL and digits > _MOSTLY * (digits + lettered))):
+            as_decimal = f"{int(example[:30]):08X}"
+            holder = f", which {roster.holders[as_decimal]} has" if as_decimal in roster.holders else ""
+            numeric = any(isinstance(text, Number) and not text.padded for text in sheet.samples[column.index])
+            zeros = ". Cards and PINs in cells that are numbers may also have lost leading zeros" * numeric
+            raise Unreadable(
+                f"the cards in {column.heading!r} are all digits, so they may be decimal or hex: {example} in decimal "
+                f"is the card {as_decimal}{holder}. Pass --card-format decimal, hex, or a format with its facility "
+                f'code such as wiegand26:42. If they are no cards, pass --map "{column.heading}=-"{zeros}'
+            )
+
+    def _how(self, column: Column) -> list[str]:
+        tally, notation = +self._tallies[column], self._rules.notation
+        numbers, placeholders = tally.pop("numbers", 0), tally.pop("placeholders", 0)
+        remarks = [f"{meaning} ({count})" for meaning, count in tally.most_common(12)]
+        if column in self._redundant:
+            return ["not read: accountExpires says the same"]
+        if column in self._dates:
+            remarks += self._dates[column].described()
+            remarks += (
+                []
+                if column.is_plainly_so
+                else [f'an empty cell lifts no end, unless you pass --map "{column.heading}=valid_until"']
+            )
+        if column.role == "cards":
+            by_columns = "by the facility and format columns" if self._facility or self._format else None
+            remarks += [notation.format or by_columns or f"{HEX}, or facility:number"]
+            remarks += ["bytes reversed"] * notation.reversed_bytes
+        if numbers and column.role in ("pin", "cards"):
+            remarks += [f"WARNING: {numbers} cells are numbers, and may have lost leading zeros"]
+        return remarks + [f"{placeholders} placeholders read as empty"] * bool(placeholders)
+
+
+_MEANS = {True: "may enter", False: "inactive", None: "no change"}
+
+
+def _is_hex(text: str) -> bool:
+    try:
+        card = Notation(HEX).card(text, ())
+    except ValueError:
+        return False
+    return ":" not in card and not is_all_digits(card)

@@ -1,0 +1,123 @@
+"""What a heading may mean."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from gateway.model.fields import suggestion
+from gateway.tabular import Unreadable, folded, vocabulary
+
+_USUAL = {
+    "id": "employee id, employee number, employee no, emp id, emp no, staff id, staff number, staff no, person id, "
+    "personnel number, personnel no, user id, worker id",
+    "first_name": "first, given name, forename",
+    "last_name": "last, surname, family name",
+    "email": "email address, mail, work email",
+    "phone": "phone number, phone no, telephone, tel, mobile, mobile phone, mobile number, cell, work phone",
+    "active": "enabled, is active, status",
+    "valid_from": "start, start date, from, activation date",
+    "valid_until": "valid to, until, end, end date, expires, expiry, expiry date, expiration, expiration date",
+    "groups": "group, access group, access groups",
+    "cards": "card, card number, card no, card id, card uid, badge, badges, badge number, badge id, rfid",
+    "pin": "pin code, pin number",
+    "plates": "plate, license plate, licence plate, license plates, licence plates, number plate",
+}
+# These count only in a file that has no usual heading for the field.
+_RARER = {
+    "id": "personalnummer, personalnr, matricule, osobní číslo, personeelsnummer, número de empleado",
+    "first_name": "vorname, prénom, voornaam, křestní jméno, förnamn, imię",
+    "last_name": "nachname, familienname, nom de famille, achternaam, příjmení, apellido, apellidos, cognome, nazwisko",
+    "email": "user mail",
+    "groups": "cardholder group, cardholder groups, gruppen",
+    "cards": "card numbers, badge numbers, fob, fob number, kartennummer, ausweisnummer, číslo karty",
+    "name": "full name, display name, employee name, user name, cardholder name, nom, naam",
+    "facility": "facility code, facility number, card facility, card facility code, fc",
+    "card_format": "credential format, badge format, wiegand format",
+}
+# Any number of these count together, since each can say that someone has left.
+_OF_LEAVING = {
+    "active": "account enabled, is enabled, account status, active status, employment status, employee status, "
+    "emp status, worker status, staff status, user status, hr status, position status, cardholder status, employed, "
+    "is employed, currently active, aktiv, aktiviert, beschäftigungsstatus, mitarbeiterstatus, actif, statut, activo, "
+    "estado del empleado, ativo, attivo, actief, aktivní, aktywny",
+    "left": "deleted, is deleted, terminated, is terminated, disabled, is disabled, account disabled, inactive, "
+    "is inactive, deactivated, suspended, is suspended, archived, is archived, blocked, leaver, is leaver, has left, "
+    "gesperrt, gelöscht, inaktiv, deaktiviert, ausgeschieden, ausgetreten, inactif, désactivé, supprimé, inactivo, "
+    "inactief, neaktivní",
+    "valid_until": "termination date, terminated date, terminated on, date terminated, date of termination, term date, "
+    "leaving date, leave date, date of leaving, date left, leaver date, exit date, date of exit, separation date, "
+    "departure date, last day, last working day, last day of work, last day worked, last date worked, contract end, "
+    "contract end date, contract expiry, contract expiry date, contract until, end of contract, employment end, "
+    "employment end date, end of employment, end employment date, employee leave date time, account expires, "
+    "account expiration date, account expiry, account expiry date, expires on, expires at, expire date, valid thru, "
+    "valid through, valid till, deactivation date, austritt, austrittsdatum, vertragsende, befristet bis, gültig bis, "
+    "ablaufdatum, enddatum, date de sortie, date de départ, date de fin, date de fin de contrat, fin de contrat, "
+    "date d'expiration, fecha de baja, fecha de cese, fecha de fin, fin de contrato, data di cessazione, "
+    "data cessazione, data fine contratto, data de saída, data de demissão, datum uit dienst, uit dienst, einddatum, "
+    "datum ukončení, platnost do, data zwolnienia, slutdatum, sluttdato",
+}
+FIELDS = tuple(_USUAL)
+# What else a column can be: one for both names, one in which yes means inactive, and two that complete a card.
+ROLES = (*FIELDS, "name", "left", "facility", "card_format")
+ATTRIBUTE, LEFT_OUT = "attributes.", "-"
+
+
+def _by_spelling(spellings: Mapping[str, str]) -> dict[str, str]:
+    return {spelling: role for role, listed in spellings.items() for spelling in vocabulary(f"{role},{listed}")}
+
+
+USUAL, RARER, OF_LEAVING = map(_by_spelling, (_USUAL, _RARER, _OF_LEAVING))
+_SPEAKS_OF_LEAVING = re.compile(
+    r"terminat|leaver|leaving|^left|left(on|date|company)|^exit|separat|resign|retire(d|mentdate)|expir|deactiv|disabled"
+    r"|inactiv|delet|suspen[ds]|blocked|archived|offboard|status|active$|enabled$|enddate|enddt|endson|lastday"
+    r"|lastwork|contractend|contractdate|validuntil|dismiss|employed|austritt|ausgesch|befrist|gesperrt|kundig|aktiv"
+    r"|vertragsende|ablauf|sortie|findecontrat|datede(fin|depart)|statut|debaja|cessazion|uitdienst|einddatum|ukonc|zwoln"
+)
+_OF_SOMETHING_ELSE = re.compile(
+    r"marital|marriage|civil|famil|tax|filing|veteran|military|smok|student|flsa|exempt|union|password|pwd|passport"
+    r"|licen[cs]e|certif|training|insurance|medical|probation|benefit|payroll|mfa|twofactor|2sv|sync|mailbox|invitation"
+    r"|lastactive|interactive|daysleft"
+)
+_GIVES_THE_CAUSE = re.compile(r"reason|type|categ|note|comment|grund|motif|motivo")
+
+
+def speaks_of_leaving(heading: str, *, beside_another: bool) -> bool:
+    """`beside_another`: a column that says who has left is in use, so one that only says why is of no concern."""
+    plain = folded(heading)
+    aside = _OF_SOMETHING_ELSE.search(plain) or (beside_another and _GIVES_THE_CAUSE.search(plain))
+    return bool(_SPEAKS_OF_LEAVING.search(plain)) and not aside
+
+
+def parse_map(pairs: Sequence[str]) -> dict[str, str]:
+    """From `--map "Heading=field"`, written either way round. The field `-` leaves a column out."""
+    found = {}
+    for pair in pairs:
+        heading, _, role = (part.strip() for part in pair.rpartition("="))
+        if not _is_role(role) and _is_role(heading):
+            heading, role = role, heading
+        if not heading or not _is_role(role):
+            raise Unreadable(
+                f"--map {pair!r} must be HEADING=FIELD, with a field such as last_name{suggestion(role, ROLES)}"
+            )
+        found[folded(heading)] = role
+    return found
+
+
+def _is_role(name: str) -> bool:
+    return name in (*ROLES, LEFT_OUT) or name.startswith(ATTRIBUTE)
+
+
+def role_of(heading: str, mapped: Mapping[str, str]) -> str | None:
+    """Judged by itself. `columns` settles what depends on the others."""
+    heading, plain = heading.strip(), folded(heading)
+    if plain in mapped:
+        return None if mapped[plain] == LEFT_OUT else mapped[plain]
+    if heading.lower().startswith(ATTRIBUTE):
+        return ATTRIBUTE + heading[len(ATTRIBUTE) :]
+    if plain in OF_LEAVING and plain not in USUAL:
+        return OF_LEAVING[plain]
+    role = USUAL.get(plain) or RARER.get(plain)
+    return None if role in mapped.values() and not _adds_to_a_mapped_one(plain, role) else role
+
+
+def _adds_to_a_mapped_one(plain: str, role: str | None) -> bool:
+    return role in ("active", "valid_until") and plain not in ("status", "end", "until")

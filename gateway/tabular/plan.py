@@ -1,0 +1,202 @@
+"""From a staff list and what the gateway holds, to the writes of an import."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+from pydantic_core import to_json
+
+from gateway.model.cards import Card
+from gateway.model.fields import is_id
+from gateway.tabular.effects import after, narrowing
+from gateway.tabular.reader import Entry
+from gateway.tabular.roster import Known, Roster
+
+NOT_A_ROW = 0
+_ALWAYS_UP_TO = 2
+_LISTS = ("groups", "cards", "plates")
+
+
+@dataclass(frozen=True)
+class Choices:
+    deactivate_missing: bool = False
+    max_share: float = 0.2
+    confirmed: int = 0
+    # Everyone in the file joins these.
+    groups: tuple[str, ...] = ()
+
+
+class Step(NamedTuple):
+    """One write. Its entry's patch is what is sent."""
+
+    entry: Entry
+    # See `BatchItem.listed`.
+    listed: bool | None = None
+
+    @property
+    def item(self) -> bytes:
+        patch = self.entry.patch
+        if "cards" in patch:
+            patch["cards"] = [Card.parse(text).model_dump(exclude_none=True) for text in patch["cards"]]
+        op = "patch" if self.entry.fault or self.entry.row == NOT_A_ROW else "merge"
+        listed = {} if self.listed is None else {"listed": self.listed}
+        return to_json({"op": op, "id": self.entry.id, "person": patch, **listed})
+
+
+@dataclass
+class Plan:
+    steps: list[Step] = field(default_factory=list)
+    refused: list[Entry] = field(default_factory=list)
+    # Why the brake holds something back.
+    brakes: list[str] = field(default_factory=list)
+
+
+class Planner:
+    def __init__(self, entries: Sequence[Entry], roster: Roster, choices: Choices) -> None:
+        self._entries, self._roster, self._choices, self._now = entries, roster, choices, datetime.now(UTC)
+        self._listed = {entry.id for entry in entries}
+        self._active = sum(known.active for known in roster.people.values())
+        self._would_lose: set[str] = set()
+        self._holds_empty_cells = self._holds_lifted_ends = False
+
+    def probes(self) -> list[Step]:
+        """For a key that may not read: in a dry run, these show whom empty cells would take something from."""
+        emptying: Iterator[tuple[Entry, dict[str, list[str]]]] = (
+            (entry, {name: [] for name in _LISTS if patch.get(name) == []})
+            for entry in self._entries
+            if is_id(entry.id) and not _says_no(entry, patch := entry.patch)
+        )
+        return [Step(Entry(NOT_A_ROW, entry.id, to_json(patch))) for entry, patch in emptying if patch]
+
+    def plan(self, would_lose: Collection[str] = ()) -> Plan:
+        """`would_lose` names those whose probe would change them."""
+        if not self._roster.is_read:
+            self._would_lose, self._active = set(would_lose), len(self._entries)
+        plan = Plan(refused=[entry for entry in self._entries if entry.fault])
+        missing = self._apply_brake(plan.brakes)
+        steps = {step.entry.id: step for entry in self._entries if (step := self.step_for(entry))}
+        for person_id in missing:
+            steps[person_id] = Step(Entry(NOT_A_ROW, person_id, b"{}", because="is not in the file"), listed=False)
+        self._hand_cards_on(steps)
+        # What takes access away goes first, in case the import is cut short, and to free cards.
+        plan.steps = sorted(steps.values(), key=lambda step: not self._takes_away(step))
+        return plan
+
+    def step_for(self, entry: Entry) -> Step | None:
+        """Of a refused row, only what takes access away."""
+        known, patch = self._roster.people.get(entry.id), entry.patch
+        if known and not _says_no(entry, patch):
+            for name in _emptied(patch, known) if self._holds_empty_cells else ():
+                del patch[name]
+            if self._holds_lifted_ends and _lifts_end(patch, known):
+                del patch["valid_until"]
+        elif self._holds_empty_cells and entry.id in self._would_lose:
+            patch = {name: value for name, value in patch.items() if value != []}
+        if self._choices.groups and (not entry.fault or "groups" in patch):
+            patch["groups"] = list(
+                dict.fromkeys([*patch.get("groups", known.groups if known else ()), *self._choices.groups])
+            )
+        if entry.fault:
+            patch = narrowing(patch, known, self._roster, self._now)
+            if not (entry.id and (patch or entry.left) and (known or not self._roster.is_read)):
+                return None
+        is_back = (
+            not entry.fault and known and known.dropped and (entry.left is False or self._choices.deactivate_missing)
+        )
+        if entry.left and "active" in patch:
+            patch["active"] = False
+        return Step(entry._replace(packed=to_json(patch)), False if entry.left else True if is_back else None)
+
+    def _apply_brake(self, brakes: list[str]) -> list[str]:
+        """Returns those to deactivate for being missing. A refused row still shows that its person has not left."""
+        people, choices = self._roster.people, self._choices
+        missing = [
+            key for key, known in people.items() if known.active and key not in self._listed
+        ] * choices.deactivate_missing
+        emptied, lifted = sorted(self._would_lose), list[str]()
+        for entry, patch, known in self._rows_of_the_known():
+            emptied += [entry.id] * bool(known.has_access(self._now) and _emptied(patch, known))
+            lifted += [entry.id] * _lifts_end(patch, known)
+        most, losing = max(_ALWAYS_UP_TO, choices.max_share * self._active), len(missing) + len(emptied)
+        too_many = losing > most or (bool(missing) and len(missing) == self._active)
+        unnamed = not all(map(is_id, self._listed)) or any(
+            "the middle" in e.fault or "cut off" in e.fault for e in self._entries
+        )
+        if losing > choices.confirmed and (too_many or (unnamed and missing)):
+            reason = (
+                f"more than {choices.max_share:.0%}" if too_many else "and some rows have no usable id or are cut off"
+            )
+            parts = [f"{len(missing)} are not in the file ({_some(missing)})"] * bool(missing)
+            parts += [f"{len(emptied)} have an empty cell for their cards, groups or plates ({_some(emptied)})"] * bool(
+                emptied and too_many
+            )
+            brakes.append(
+                f"{losing if too_many else len(missing)} of {self._active} active people would lose access, {reason}: "
+                f"{', and '.join(parts)}. That was held back. If it is right, pass --confirm-deactivations {losing}."
+            )
+            self._holds_empty_cells, missing = too_many, []
+        if len(lifted) > max(most, choices.confirmed):
+            self._holds_lifted_ends = True
+            brakes.append(
+                f"{len(lifted)} people have an end date, and none in the file ({_some(lifted)}). They keep it. "
+                f"If it is to be lifted, pass --confirm-deactivations {max(len(lifted), losing)}."
+            )
+        return missing
+
+    def _rows_of_the_known(self) -> Iterator[tuple[Entry, dict[str, Any], Known]]:
+        """But for those with a plain "no", which the brake never holds back."""
+        for entry in self._entries:
+            if (known := self._roster.people.get(entry.id)) and not _says_no(entry, patch := entry.patch):
+                yield entry, patch, known
+
+    def _hand_cards_on(self, steps: dict[str, Step]) -> None:
+        """Someone whom the list has dropped, or calls a leaver, gives up a card that it gives to another."""
+        people, holders = self._roster.people, self._roster.holders
+        wanted = {
+            Card.parse(text).key
+            for step in steps.values()
+            if not (step.entry.fault or _says_no(step.entry, patch := step.entry.patch))
+            for text in patch.get("cards", ())
+            if holders.get(text) != step.entry.id and self._enters(step)
+        }
+        leavers = {key for key, step in steps.items() if not self._enters(step)}
+        gone = {holders[key] for key in wanted if key in holders} - steps.keys() - self._listed
+        leavers |= {
+            key
+            for key in gone
+            if people[key].dropped or (self._choices.deactivate_missing and not people[key].has_access(self._now))
+        }
+        for person_id in sorted(leavers):
+            step = steps.get(person_id) or Step(Entry(NOT_A_ROW, person_id, b"{}"))
+            cards = step.entry.patch.get("cards", people[person_id].cards if person_id in people else ())
+            if (kept := [text for text in cards if Card.parse(text).key not in wanted]) != list(cards):
+                steps[person_id] = step._replace(
+                    entry=step.entry._replace(packed=to_json(step.entry.patch | {"cards": kept}))
+                )
+
+    def _enters(self, step: Step) -> bool:
+        """A block is lifted one day, so it frees no card."""
+        known = self._roster.people.get(step.entry.id)
+        return after(known, step.entry.patch, step.listed)._replace(blocked=False).has_access(self._now)
+
+    def _takes_away(self, step: Step) -> bool:
+        known = self._roster.people.get(step.entry.id)
+        return step.listed is False or bool(known and narrowing(step.entry.patch, known, self._roster, self._now))
+
+
+def _says_no(entry: Entry, patch: dict[str, Any]) -> bool:
+    return bool(entry.left) or patch.get("active") is False
+
+
+def _emptied(patch: dict[str, Any], known: Known) -> list[str]:
+    return [name for name in _LISTS if patch.get(name) == [] and getattr(known, name)]
+
+
+def _lifts_end(patch: dict[str, Any], known: Known) -> bool:
+    is_real_end = known.valid_until is not None and known.valid_until.year < 2999
+    return is_real_end and "valid_until" in patch and patch["valid_until"] is None
+
+
+def _some(ids: Sequence[str]) -> str:
+    return ", ".join(ids[:20]) + (" and others" if len(ids) > 20 else "")

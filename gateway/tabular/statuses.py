@@ -1,0 +1,89 @@
+"""Columns that say who may enter. A letter or a digit means what the rest of its column makes it mean."""
+
+from collections.abc import Collection, Mapping
+
+from gateway.tabular import Unreadable, folded, vocabulary
+
+_YES = vocabulary("true, yes, y, on, ja, j, oui, ano, wahr, vrai, sí, sim, tak, vero, verdadero, waar, pravda")
+_NO = vocabulary("false, no, n, off, nein, non, ne, nee, nej, nie, não, falsch, faux, falso, onwaar, nepravda")
+_PRESENT = vocabulary(
+    "active, enabled, current, employed, aktiv, aktiviert, beschäftigt, actif, activo, activa, alta, ativo, attivo, "
+    "actief, in dienst, aktivní, aktywny"
+)
+_GONE = vocabulary(
+    "inactive, not active, disabled, deactivated, terminated, termed, suspended, retired, resigned, left, leaver, "
+    "left company, former, former employee, ex-employee, deceased, dismissed, fired, laid off, separated, withdrawn, "
+    "expired, deleted, archived, blocked, offboarded, deprovisioned, exited, inaktiv, deaktiviert, ausgetreten, "
+    "ausgeschieden, gekündigt, gesperrt, verstorben, inactif, désactivé, sorti, sortie, suspendu, licencié, inactivo, "
+    "inactiva, baja, cesado, inativo, demitido, desligado, cessato, inattivo, inactief, uit dienst, neaktivní, "
+    "ukončen, ukončeno, nieaktywny, zwolniony"
+)
+# Kinds of employment, which some systems keep in the same column as "terminated". They change nothing.
+_NEITHER = vocabulary("full-time, part-time, permanent, temporary, regular, contractor, intern, vollzeit, teilzeit")
+# Outside a status column these have other meanings too.
+_EVERYDAY = vocabulary("separated, former, sortie, baja, expired, blocked, disabled")
+_ANSWERS: dict[str, bool | None] = {"yes": True, "no": False, "keep": None}
+
+
+def names_leavers(values: Collection[str]) -> bool:
+    """For a column whose heading does not tell."""
+    words = set(map(folded, values))
+    return bool(words & (_GONE - _EVERYDAY) and (len(words) <= 6 or words & _PRESENT)) or bool(
+        words & _GONE and words & _PRESENT
+    )
+
+
+class Status:
+    def __init__(self, heading: str, values: Collection[str], stated: Mapping[str, str], *, inverted: bool) -> None:
+        """`stated` has the user's `--value`s for it. In an `inverted` column, yes means gone. Raises `Unreadable`."""
+        self._heading = heading
+        if wrong := [answer for answer in stated.values() if answer.casefold() not in _ANSWERS]:
+            raise Unreadable(f"--value for {heading!r} ends in {wrong[0]!r}; it takes yes (may enter), no or keep")
+        self._stated = {value: _ANSWERS[answer.casefold()] for value, answer in stated.items()}
+        words = {_word(value) for value in values if value.casefold() not in stated}
+        is_question = inverted or not any(word in folded(heading) for word in ("stat", "estado", "employment"))
+        answers = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
+        answers |= self._short_answers(words, is_question=is_question)
+        self._meanings: dict[str, bool | None] = {word: answer != inverted for word, answer in answers.items()}
+        self._meanings |= {"": None, **dict.fromkeys(_NEITHER), **dict.fromkeys(_PRESENT, True)}
+        self._meanings |= dict.fromkeys(_GONE, False)
+        self._meanings.update({"x": False} if inverted else self._letters(words))
+        if not inverted and "" in words and (said := words - {""}) and all(answers.get(word) for word in said):
+            raise Unreadable(
+                f'{heading!r} has only yes and empty cells. If empty means no, pass --value "{heading}=:no"; '
+                f'if it means no change, --value "{heading}=:keep"'
+            )
+        if "t" in words and "t" not in self._meanings:
+            raise Unreadable(f'T in {heading!r} may be true or terminated; pass --value "{heading}=T:no", or T:yes')
+
+    def says(self, text: str) -> bool | None:
+        """Whether they may enter; None for no change. Raises ValueError."""
+        if text.casefold() in self._stated:
+            return self._stated[text.casefold()]
+        if _word(text) not in self._meanings:
+            raise ValueError(
+                f'{text!r} is neither yes nor no; settle it with --value "{self._heading}={text}:no" or :yes'
+            )
+        return self._meanings[_word(text)]
+
+    @staticmethod
+    def _short_answers(words: set[str], *, is_question: bool) -> dict[str, bool]:
+        found: dict[str, bool] = {}
+        # Among other codes, 1 can be anything: some systems count 0 withdrawn, 1 inactive, 2 retired, 3 active.
+        if all(word in ("0", "1") for word in words if word.lstrip("-").isdecimal()):
+            found |= {"1": True, "0": False}
+        if not words & {"a", "i", "l", "p", *_PRESENT, *_GONE}:
+            found |= {"f": False} | ({"t": True} if is_question or words & {"f", "true", "false"} else {})
+        return found
+
+    @staticmethod
+    def _letters(words: set[str]) -> dict[str, bool]:
+        """Beside other initials of states. With E or N there, A could as well be "absent"."""
+        initials = {word for word in words if len(word) == 1}
+        is_such = words & {"a", "i", *_PRESENT, *_GONE} and initials <= set("aitlpsrd")
+        return {"a": True, "i": False, "t": False} if is_such else {}
+
+
+def _word(text: str) -> str:
+    """A sign is part of a number, and a cell of nothing but signs is not empty."""
+    return text if text.lstrip("-").isdecimal() else folded(text) or text
