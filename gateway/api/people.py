@@ -18,12 +18,12 @@ from gateway.model.cards import AnyCard, Card
 from gateway.model.deliveries import SyncStatus, overall
 from gateway.model.errors import FieldError, Rejection
 from gateway.model.fields import Id, Input, Text, checked_id, iso, validated
-from gateway.model.people import Person
+from gateway.model.people import DROPS, Listing, Person
 from gateway.port import cut
 from gateway.services.edits import Edit
 from gateway.services.reports import Report
 from gateway.services.sync import Sync
-from gateway.store.people import StoppedBy, Stored
+from gateway.store.people import Stored
 from gateway.store.search import Search
 
 routes = Routes()
@@ -48,7 +48,7 @@ class ShownPerson(TypedDict):
     has_pin: bool
     deleted: bool
     blocked: bool
-    dropped: bool
+    dropped: Literal["missing", "left"] | None
     updated_at: str
     sync: Sync
 
@@ -95,10 +95,10 @@ class BatchItem(Input):
     op: Literal["put", "patch", "merge", "delete"] = Field(description="`merge` patches a person, or creates them")
     id: Id
     person: SkipValidation[PersonPatch | Person | None] = None
-    listed: StrictBool | None = Field(
+    listed: Listing | None = Field(
         None,
-        description="For a patch from a staff list. False makes the person inactive and `dropped`. True makes a "
-        "`dropped` person active again, unless another write has named `active` since",
+        description="For a patch from a staff list. `missing` and `left` make the person inactive and `dropped`. "
+        "`present` undoes the first and `staying` the second, unless another write has named `active` since",
     )
 
     @model_validator(mode="after")
@@ -315,7 +315,7 @@ def _bare(stored: Stored) -> dict[str, Any]:
         "has_pin": bool(stored.person.pin),
         "deleted": stored.deleted,
         "blocked": stored.blocked,
-        "dropped": stored.stopped_by == StoppedBy.LIST,
+        "dropped": stored.stopped_by if stored.stopped_by in DROPS else None,
         "updated_at": iso(stored.updated_at),
     }
 

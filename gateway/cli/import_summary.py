@@ -40,7 +40,7 @@ class Summary:
     def count(self, step: Step, item: dict[str, Any]) -> None:
         entry, sync = step.entry, item["sync"]
         if entry.row == NOT_A_ROW:
-            self._people["deactivated"] += step.listed is False
+            self._people["deactivated"] += step.listed == "missing"
         elif not entry.fault:
             self._people["unchanged" if not item["changed"] else "new" if item["version"] == 1 else "changed"] += 1
             self._people["on no target"] += not sync["targets"]
@@ -78,6 +78,9 @@ class Summary:
             new = new._replace(cards=tuple(c for c in new.cards if c not in left_out or c in old.cards))
             words = effects.told(old, new, entry.because, self._now, pin_changed="pin" in item["changed"])
             self._remarks += [_Line(entry.row, entry.id, "; ".join(words))] * bool(words)
+        if old and entry.kept_end and new.active and not new.blocked and not new.has_access(self._now):
+            text = f'stays out, since their end has passed. To lift it, pass --map "{entry.kept_end}=valid_until"'
+            self._remarks.append(_Line(entry.row, entry.id, text))
         if old and entry.left is False and not new.active and "active" not in entry.patch:
             self._remarks.append(
                 _Line(entry.row, entry.id, "has not left, and stays inactive: no import switched them off")

@@ -1,7 +1,7 @@
 """A person: who they are, what they carry and when they may enter."""
 
 from datetime import datetime
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, ConfigDict, Field, StrictBool, ValidationInfo, field_validator, model_validator
 
@@ -13,6 +13,10 @@ from gateway.model.fields import Id, Input, Text, Time, matching, validated
 READ_ONLY = frozenset({"id", "version", "has_pin", "sync", "deleted", "blocked", "dropped", "updated_at"})
 _PLATE_SEPARATORS = str.maketrans("", "", " -.")
 T = TypeVar("T")
+# What a staff list says of someone. `present` undoes `missing`, and `staying` undoes `left`.
+Listing = Literal["missing", "present", "left", "staying"]
+UNDOES: dict[Listing | None, str] = {"present": "missing", "staying": "left"}
+DROPS = ("missing", "left")
 
 
 def normal_plate(plate: str) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 from gateway.model.access import ACCESS_FIELDS
 from gateway.model.errors import Rejection
 from gateway.model.fields import validated
-from gateway.model.people import Person, patched, writable
+from gateway.model.people import DROPS, UNDOES, Listing, Person, patched, writable
 from gateway.store.credentials import card_key
 from gateway.store.people import StoppedBy, Stored
 
@@ -38,13 +38,12 @@ class Edit:
     only: str | None = None
     # The targets are read again even if nothing changes: whoever repeats a revocation has a doubt.
     insists: bool = False
-    # For a patch from a staff list: whether the person is on it.
-    listed: bool | None = None
+    listed: Listing | None = None
 
     @classmethod
     def parse(cls, person_id: str, body: object, *, whole: bool, **options: Any) -> "Edit":
         """From a caller's JSON. Raises `Rejection`."""
-        fields = writable(body) | ({"active": False} if options.get("listed") is False else {})
+        fields = writable(body) | ({"active": False} if options.get("listed") in DROPS else {})
         echoed = {name: body[name] for name in _RIGHT_WAY if name in body} if isinstance(body, dict) else {}
         return cls(person_id, validated(Person, fields) if whole else fields, echoed=echoed, **options)
 
@@ -102,7 +101,7 @@ class Edit:
             keeps_pin = before and before.pin and "pin" not in self.content.model_fields_set
             after = self.content.model_copy(update={"pin": before.pin}) if before and keeps_pin else self.content
         elif before or self.patch_creates:
-            is_back = self.listed and stored and stored.stopped_by == StoppedBy.LIST
+            is_back = stored and stored.stopped_by and stored.stopped_by == UNDOES.get(self.listed)
             after = patched(before, ({"active": True} if is_back else {}) | self.content)
         else:
             raise Rejection.missing("person", self.id)
@@ -118,8 +117,8 @@ class Edit:
             stored is None or stored.deleted or stored.person.active,
             stored.stopped_by if stored else None,
         )
-        if self.listed is False:
-            return StoppedBy.LIST if was_active else stopper
+        if self.listed in DROPS:
+            return StoppedBy(str(self.listed)) if was_active or stopper == StoppedBy.MISSING else stopper
         return None if isinstance(self.content, Person) or "active" in (self.content or ()) else stopper
 
     def _check_echo(self, stored: Stored | None, after: Person) -> None:

@@ -38,8 +38,9 @@ class Remains(StrEnum):
 class StoppedBy(StrEnum):
     """Who has made a person inactive, where that decides who may undo it."""
 
-    # A staff list no longer has them. They are active again once it does.
-    LIST = "list"
+    # A staff list no longer has them, or marks them as having left. Only the opposite word from a list undoes it.
+    MISSING = "missing"
+    LEFT = "left"
 
 
 @dataclass(frozen=True, slots=True)

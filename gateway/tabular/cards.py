@@ -53,6 +53,7 @@ class Notation:
         name = self.format if self.format in FORMAT_BITS or not facility else "wiegand26"
         if format_name:
             name = next((name for sign, name in _FORMAT_NAMES.items() if re.search(sign, folded(format_name))), None)
+            name = name or (None if facility else self.format)
             if name is None:
                 raise ValueError(
                     f'the format {format_name!r} is unknown; name it, as in --value "HEADING={format_name}:h10304"'
@@ -121,6 +122,11 @@ def several_cards(text: str) -> list[str]:
 
 def is_all_digits(text: str) -> bool:
     return _DIGITS.fullmatch(text) is not None
+
+
+def is_numeric(text: str) -> bool:
+    """Whether a facility or a format could change what it stands for."""
+    return is_all_digits(text) or _FACILITY_AND_NUMBER.fullmatch(text) is not None
 
 
 def lost_zeros(text: str, held: Collection[str]) -> str | None:

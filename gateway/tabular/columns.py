@@ -10,6 +10,7 @@ from gateway.tabular.sheet import Sheet
 _MAY_BE_SEVERAL = ("active", "left", "valid_until")
 _NAMES = {"first_name", "last_name"}
 _ADDRESS = re.compile(r"^(?!.*(mail|ip|mac)).*(address|street|city|town|district|locality|village)|^state$")
+_DIVERSITY = re.compile(r"gender|ethnic|race|veteran")
 _POSTAL = re.compile(r"zip|postal|postcode")
 
 
@@ -32,12 +33,14 @@ def columns_of(sheet: Sheet, mapped: Mapping[str, str]) -> tuple[list[Column], l
         for index, heading in enumerate(header)
         if (role := headings.role_of(heading, mapped))
     ]
+    idle = {column.index for column in found if _is_of_another_kind(column, found, sheet)}
+    found = [column for column in found if column.index not in idle]
     used = [settled for column in found if (settled := _beside_the_others(column, found, sheet, mapped))]
     _require_one_each(used, header, mapped)
     taken = {column.index for column in used}
     unused = [index for index, heading in enumerate(header) if index not in taken and heading.strip()]
     _refuse_postal_pin(used, sheet, mapped)
-    _refuse_unused_leavers([index for index in unused if folded(header[index]) not in mapped], used, sheet)
+    _refuse_unused_leavers([i for i in unused if folded(header[i]) not in mapped and i not in idle], used, sheet)
     return used, [" ".join(header[index].split()) for index in unused]
 
 
@@ -49,6 +52,11 @@ def _beside_the_others(
         # Nobody means "deleted: yes" to make someone active.
         inverted = column.role == "active" and headings.OF_LEAVING.get(plain) == "left"
         return Column(column.index, column.heading, "left", True) if inverted else column
+    values, others = sheet.samples[column.index] - {""}, [folded(heading) for heading in sheet.header]
+    if plain == "disabled" and any(map(_DIVERSITY.search, others)):
+        return None  # It may be about a disability, so the user is asked.
+    if plain == "facility" and not all(text.isdecimal() for text in values):
+        return None  # A building.
     if column.is_plainly_so or column.role in _MAY_BE_SEVERAL or column.role.startswith(headings.ATTRIBUTE):
         return column
     if column.role == "name":
@@ -57,6 +65,13 @@ def _beside_the_others(
         return None
     rivals = [other for other in found if other.role == column.role]
     return column if min(rivals, key=lambda other: not other.is_plainly_so) is column else None
+
+
+def _is_of_another_kind(column: Column, found: Sequence[Column], sheet: Sheet) -> bool:
+    """A second "status" that has values, and none that is about being employed or not."""
+    values = sheet.samples[column.index] - {""}
+    is_second = not column.is_plainly_so and any(each.role == "active" and each.is_plainly_so for each in found)
+    return column.role == "active" and is_second and bool(values) and not statuses.has_answers(values)
 
 
 def _name_column(column: Column, found: Sequence[Column], sheet: Sheet) -> Column | None:

@@ -5,18 +5,19 @@ from datetime import datetime
 from typing import Any
 
 from gateway.model.cards import Card
+from gateway.model.people import DROPS, UNDOES, Listing
 from gateway.tabular.roster import Known, Roster, moment
 
-_NOBODY = Known("", None, None, True, None, None, (), (), (), False, False, False)
+_NOBODY = Known("", None, None, True, None, None, (), (), (), False, False, None)
 _LISTS = {"groups": "the group", "cards": "the card", "plates": "the plate"}
 
 
-def after(known: Known | None, patch: Mapping[str, Any], listed: bool | None) -> Known:
+def after(known: Known | None, patch: Mapping[str, Any], listed: Listing | None) -> Known:
     known = known or _NOBODY
     changes: dict[str, Any] = {name: tuple(patch[name]) for name in _LISTS if name in patch}
     changes |= {name: moment(patch[name]) for name in ("valid_from", "valid_until") if name in patch}
     changes |= {"has_pin": patch["pin"] is not None} if "pin" in patch else {}
-    active = listed is not False and patch.get("active", known.active or (bool(listed) and known.dropped))
+    active = listed not in DROPS and patch.get("active", known.active or known.dropped == UNDOES.get(listed, ""))
     return known._replace(active=active, **changes)
 
 
@@ -33,8 +34,10 @@ def narrowing(patch: Mapping[str, Any], known: Known | None, roster: Roster, now
             narrowed[name] = [each for each in getattr(known, name) if each not in lost]
     narrowed |= {"pin": None} if known.has_pin and patch.get("pin", "") is None else {}
     start, end = moment(patch.get("valid_from")), moment(patch.get("valid_until"))
-    if start and end and end <= start:  # Someone who was hired again may still have the end of their first time.
-        return narrowed
+    if start and end and end <= start:
+        if patch.get("active"):  # Someone who was hired again may still have the end of their first time.
+            return narrowed
+        start = None
     if end and (known.valid_until is None or end < known.valid_until):
         if known.valid_from is None or known.valid_from < end:
             narrowed["valid_until"] = patch["valid_until"]

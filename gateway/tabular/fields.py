@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gateway.tabular import Number, Unreadable, cells, folded, visible
-from gateway.tabular.cards import HEX, Notation, is_all_digits, lost_zeros, several_cards
+from gateway.tabular.cards import HEX, Notation, is_all_digits, is_numeric, lost_zeros, several_cards
 from gateway.tabular.columns import Column
 from gateway.tabular.dates import Calendar, Dates
 from gateway.tabular.headings import ATTRIBUTE
@@ -16,6 +16,7 @@ from gateway.tabular.statuses import Status
 
 # A hex column has letters in most cards. Past this share of cards without any, a few stray letters prove nothing.
 _MOSTLY, _ENOUGH_TO_TELL = 0.9, 10
+IS_EMPTY = " is empty"
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,10 @@ class Said:
     left: bool | None = None
     # The cell that makes them inactive.
     because: str = ""
+    # Terminations and the like: the dates, and the heading of an empty one that has left the stored end as it is.
+    terminations: list[str] = field(default_factory=list)
+    kept_end: str = ""
+    rehired: str | None = None
 
 
 def parse_values(options: Sequence[str]) -> dict[str, dict[str, str]]:
@@ -67,7 +72,7 @@ class Fields:
         self._dates = {
             c: Dates(rules.calendar, (self.cell(c, row) for _, row in sheet), is_end=c.role == "valid_until")
             for c in columns
-            if c.role.startswith("valid_")
+            if c.role in ("valid_from", "valid_until", "rehired")
         }
         self._tallies: dict[Column, Counter[str]] = {column: Counter() for column in columns}
         self._id, self._facility, self._format = (
@@ -75,8 +80,8 @@ class Fields:
             for role in ("id", "facility", "card_format")
         )
         # Active Directory exports one end twice, and only the count of ticks cannot be misread.
-        ticks = any(folded(column.heading) == "accountexpires" for column in columns)
-        self._redundant = [c for c in columns if ticks and folded(c.heading) == "accountexpirationdate"]
+        self._ticks = next((column for column in columns if folded(column.heading) == "accountexpires"), None)
+        self._redundant = [c for c in columns if self._ticks and folded(c.heading) == "accountexpirationdate"]
         for column in columns:
             if column.role == "cards" and not rules.notation.format:
                 self._refuse_all_digits(sheet, column)
@@ -95,13 +100,16 @@ class Fields:
         """A row that ends early says nothing of the later columns. Clearing them could lift an end date."""
         said = Said()
         for column in self._columns:
-            if column.index < len(row) and column not in self._redundant:
+            if column.index < len(row) and not (column in self._redundant and self.cell(self._ticks, row)):
                 try:
                     text = self.cell(column, row)
                     cells.refuse_damage(column.role, text)
                     self._take(column, text, row, known, said)
                 except ValueError as error:
-                    said.faults[{"left": "active", "facility": "cards"}.get(column.role, column.role)] = str(error)
+                    said.faults[
+                        {"left": "active", "facility": "cards", "rehired": "valid_until"}.get(column.role, column.role)
+                    ] = str(error)
+        _settle_end(said, known)
         for name in said.faults:
             if said.patch.get(name) is not False:  # One column's "no" stands, whatever another says.
                 said.patch.pop(name, None)
@@ -117,8 +125,8 @@ class Fields:
         match role:
             case "active" | "left":
                 self._take_status(column, text, said)
-            case "valid_from" | "valid_until":
-                self._take_date(column, text, patch)
+            case "valid_from" | "valid_until" | "rehired":
+                self._take_date(column, text, said)
             case "cards":
                 held = known.cards if known else ()
                 patch[role] = [*patch.get(role, ()), *self._cards(column, text, row, held)]
@@ -144,25 +152,33 @@ class Fields:
         may_enter = self._statuses[column].says(text)
         self._tallies[column][f"{text or '(empty)'}: {_MEANS[may_enter]}"] += 1
         if may_enter is False:
-            said.because = said.because or f"{column.heading} is {text or 'empty'}"
+            cause = f"{column.heading} is {text}" if text else column.heading + IS_EMPTY
+            said.because = said.because if said.because and not said.because.endswith(IS_EMPTY) else cause
         if may_enter is not None and column.role == "left" and not column.is_plainly_so:
             said.left = said.left or not may_enter
         elif may_enter is not None:
             said.patch["active"] = may_enter and said.patch.get("active", True)
 
-    def _take_date(self, column: Column, text: str, patch: dict[str, Any]) -> None:
-        moment = self._dates[column].moment(text)
-        # That HR knows of no termination says nothing against an end that someone has set for another reason.
-        if moment or column.is_plainly_so or not cells.is_placeholder(text) or text == "0":
+    def _take_date(self, column: Column, text: str, said: Said) -> None:
+        moment, patch = self._dates[column].moment(text), said.patch
+        if column.role == "rehired":
+            said.rehired = moment
+        elif moment and not column.is_plainly_so:
+            said.terminations.append(moment)
+        elif column.is_plainly_so or not cells.is_placeholder(text) or text == "0":
             patch[column.role] = min(filter(None, (moment, patch.get(column.role))), default=None)
+        else:
+            said.kept_end = column.heading
 
     def _cards(self, column: Column, text: str, row: Sequence[str], held: Sequence[str]) -> list[str]:
         parts = several_cards(text)
         given = [part for part in parts if not cells.is_placeholder(str(part), held)]
         self._tallies[column]["placeholders"] += len(parts) - len(given)
         notation, facility, name = self._rules.notation, self.cell(self._facility, row), self.cell(self._format, row)
-        if given and (facility or name):
+        if (facility or name) and any(map(is_numeric, given)):
             notation = notation.for_row(facility, name)
+        elif self._facility and (whole := [card for card in held if ":" in card and card.rpartition(":")[2] in given]):
+            raise ValueError(f"the facility code of their card {whole[0]} is empty")
         return [notation.card(part, held) for part in given]
 
     def _refuse_all_digits(self, sheet: Sheet, column: Column) -> None:
@@ -194,12 +210,12 @@ class Fields:
         numbers, placeholders = tally.pop("numbers", 0), tally.pop("placeholders", 0)
         remarks = [f"{meaning} ({count})" for meaning, count in tally.most_common(12)]
         if column in self._redundant:
-            return ["not read: accountExpires says the same"]
+            return ["read only where accountExpires is empty"]
         if column in self._dates:
             remarks += self._dates[column].described()
             remarks += (
                 []
-                if column.is_plainly_so
+                if column.is_plainly_so or column.role == "rehired"
                 else [f'an empty cell lifts no end, unless you pass --map "{column.heading}=valid_until"']
             )
         if column.role == "cards":
@@ -209,6 +225,21 @@ class Fields:
         if numbers and column.role in ("pin", "cards"):
             remarks += [f"WARNING: {numbers} cells are numbers, and may have lost leading zeros"]
         return remarks + [f"{placeholders} placeholders read as empty"] * bool(placeholders)
+
+
+def _settle_end(said: Said, known: Known | None) -> None:
+    """That HR knows of no termination says nothing against an end that was set otherwise, unless they are back."""
+    patch = said.patch
+    hired = max(filter(None, (said.rehired, patch.get("valid_from") if patch.get("active") else None)), default="")
+    if ends := [end for end in said.terminations if end > hired]:
+        patch["valid_until"] = min(filter(None, (*ends, patch.get("valid_until"))))
+    elif said.terminations:
+        patch.setdefault("valid_until", None)
+    elif said.kept_end and known and known.valid_until:
+        started = max(filter(None, (hired, patch.get("valid_from"))), default="")
+        if (patch.get("active") and not known.active) or started > known.valid_until.isoformat():
+            patch.setdefault("valid_until", None)
+    said.kept_end = "" if "valid_until" in patch else said.kept_end
 
 
 _MEANS = {True: "may enter", False: "inactive", None: "no change"}

@@ -31,6 +31,7 @@ _RARER = {
     "cards": "card numbers, badge numbers, fob, fob number, kartennummer, ausweisnummer, číslo karty",
     "name": "full name, display name, employee name, user name, cardholder name, nom, naam",
     "facility": "facility code, facility number, card facility, card facility code, fc",
+    "rehired": "rehire date, rehired on, date of rehire, wiedereintritt",
     "card_format": "credential format, badge format, wiegand format",
 }
 # Any number of these count together, since each can say that someone has left.
@@ -38,11 +39,11 @@ _OF_LEAVING = {
     "active": "account enabled, is enabled, account status, active status, employment status, employee status, "
     "emp status, worker status, staff status, user status, hr status, position status, cardholder status, employed, "
     "is employed, currently active, aktiv, aktiviert, beschäftigungsstatus, mitarbeiterstatus, actif, statut, activo, "
-    "estado del empleado, ativo, attivo, actief, aktivní, aktywny",
+    "estado del empleado, ativo, attivo, actief, aktivní, aktywny, payroll status, user account control",
     "left": "deleted, is deleted, terminated, is terminated, disabled, is disabled, account disabled, inactive, "
     "is inactive, deactivated, suspended, is suspended, archived, is archived, blocked, leaver, is leaver, has left, "
     "gesperrt, gelöscht, inaktiv, deaktiviert, ausgeschieden, ausgetreten, inactif, désactivé, supprimé, inactivo, "
-    "inactief, neaktivní",
+    "inactief, neaktivní, block sign in, sign in blocked, block credential, blocked credential",
     "valid_until": "termination date, terminated date, terminated on, date terminated, date of termination, term date, "
     "leaving date, leave date, date of leaving, date left, leaver date, exit date, date of exit, separation date, "
     "departure date, last day, last working day, last day of work, last day worked, last date worked, contract end, "
@@ -53,11 +54,14 @@ _OF_LEAVING = {
     "ablaufdatum, enddatum, date de sortie, date de départ, date de fin, date de fin de contrat, fin de contrat, "
     "date d'expiration, fecha de baja, fecha de cese, fecha de fin, fin de contrato, data di cessazione, "
     "data cessazione, data fine contratto, data de saída, data de demissão, datum uit dienst, uit dienst, einddatum, "
-    "datum ukončení, platnost do, data zwolnienia, slutdatum, sluttdato",
+    "datum ukončení, platnost do, data zwolnienia, slutdatum, sluttdato, "
+    "letzter arbeitstag, endda, fecha de salida, date fin contrat, data de desligamento, relieving date, term dt, "
+    "access until, access end date, payroll termination date",
 }
 FIELDS = tuple(_USUAL)
-# What else a column can be: one for both names, one in which yes means inactive, and two that complete a card.
-ROLES = (*FIELDS, "name", "left", "facility", "card_format")
+# What else a column can be: one for both names, one in which yes means inactive, two that complete a card,
+# and the date before which a termination no longer counts.
+ROLES = (*FIELDS, "name", "left", "facility", "card_format", "rehired")
 ATTRIBUTE, LEFT_OUT = "attributes.", "-"
 
 
@@ -68,15 +72,19 @@ def _by_spelling(spellings: Mapping[str, str]) -> dict[str, str]:
 USUAL, RARER, OF_LEAVING = map(_by_spelling, (_USUAL, _RARER, _OF_LEAVING))
 _SPEAKS_OF_LEAVING = re.compile(
     r"terminat|leaver|leaving|^left|left(on|date|company)|^exit|separat|resign|retire(d|mentdate)|expir|deactiv|disabled"
-    r"|inactiv|delet|suspen[ds]|blocked|archived|offboard|status|active$|enabled$|enddate|enddt|endson|lastday"
+    r"|inactiv|delet|suspen[ds]|blocked|archived|offboard|status|active|enabled|enddate|enddt|endson|lastday"
     r"|lastwork|contractend|contractdate|validuntil|dismiss|employed|austritt|ausgesch|befrist|gesperrt|kundig|aktiv"
     r"|vertragsende|ablauf|sortie|findecontrat|datede(fin|depart)|statut|debaja|cessazion|uitdienst|einddatum|ukonc|zwoln"
+    r"|until|^term(d|dt|date)|end(d|dt|ed)?$|ende$|bis$|salida|^d.*fin|deslig|demiss|reliev|locked|signin|revok|quit|fired"
+    r"|fechafin|termino|egreso|uscita|rescis|findevalid|^lwd$|finish|cessation|(contract|valid|date)to(date)?$|odchod"
+    r"|konec|laatstewerk|geldigtot|увольн|退職|离职|iscurrent|currentemp|indienst|stat$"
 )
 _OF_SOMETHING_ELSE = re.compile(
     r"marital|marriage|civil|famil|tax|filing|veteran|military|smok|student|flsa|exempt|union|password|pwd|passport"
-    r"|licen[cs]e|certif|training|insurance|medical|probation|benefit|payroll|mfa|twofactor|2sv|sync|mailbox|invitation"
-    r"|lastactive|interactive|daysleft"
+    r"|licen[cs]e|certif|training|insurance|medical|probation|benefit|mfa|twofactor|2sv|sync|mailbox|invitation"
+    r"|lastactive|activedirectory|interactive|daysleft|last(signin|log)|weekend|friend|attend|stipend|equit|define|signincount|signinname"
 )
+_AS_A_QUESTION = re.compile(r"(yn|yesno|jn|janein|flag|indicator|ind)$")
 _GIVES_THE_CAUSE = re.compile(r"reason|type|categ|note|comment|grund|motif|motivo")
 
 
@@ -115,6 +123,11 @@ def role_of(heading: str, mapped: Mapping[str, str]) -> str | None:
         return ATTRIBUTE + heading[len(ATTRIBUTE) :]
     if plain in OF_LEAVING and plain not in USUAL:
         return OF_LEAVING[plain]
+    if (
+        OF_LEAVING.get(question := _AS_A_QUESTION.sub("", plain), USUAL.get(question)) in ("active", "left")
+        and question != plain
+    ):
+        return OF_LEAVING.get(question, "active")
     role = USUAL.get(plain) or RARER.get(plain)
     return None if role in mapped.values() and not _adds_to_a_mapped_one(plain, role) else role
 

@@ -1,6 +1,6 @@
 """From a staff list and what the gateway holds, to the writes of an import."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
@@ -9,12 +9,15 @@ from pydantic_core import to_json
 
 from gateway.model.cards import Card
 from gateway.model.fields import is_id
+from gateway.model.people import DROPS, Listing
 from gateway.tabular.effects import after, narrowing
+from gateway.tabular.fields import IS_EMPTY
 from gateway.tabular.reader import Entry
 from gateway.tabular.roster import Known, Roster
 
 NOT_A_ROW = 0
 _ALWAYS_UP_TO = 2
+_KEYS: dict[str, Callable[[str], str]] = {"cards": lambda text: Card.parse(text).key, "plates": str}
 _LISTS = ("groups", "cards", "plates")
 
 
@@ -32,7 +35,7 @@ class Step(NamedTuple):
 
     entry: Entry
     # See `BatchItem.listed`.
-    listed: bool | None = None
+    listed: Listing | None = None
 
     @property
     def item(self) -> bytes:
@@ -62,8 +65,8 @@ class Planner:
 
     def probes(self) -> list[Step]:
         """For a key that may not read: in a dry run, these show whom empty cells would take something from."""
-        emptying: Iterator[tuple[Entry, dict[str, list[str]]]] = (
-            (entry, {name: [] for name in _LISTS if patch.get(name) == []})
+        emptying: Iterator[tuple[Entry, dict[str, Any]]] = (
+            (entry, {name: patch[name] for name in (*_LISTS, "active") if patch.get(name) in ([], False)})
             for entry in self._entries
             if is_id(entry.id) and not _says_no(entry, patch := entry.patch)
         )
@@ -77,8 +80,9 @@ class Planner:
         missing = self._apply_brake(plan.brakes)
         steps = {step.entry.id: step for entry in self._entries if (step := self.step_for(entry))}
         for person_id in missing:
-            steps[person_id] = Step(Entry(NOT_A_ROW, person_id, b"{}", because="is not in the file"), listed=False)
-        self._hand_cards_on(steps)
+            steps[person_id] = Step(Entry(NOT_A_ROW, person_id, b"{}", because="is not in the file"), listed="missing")
+        for name in _KEYS:
+            self._hand_on(name, steps)
         # What takes access away goes first, in case the import is cut short, and to free cards.
         plan.steps = sorted(steps.values(), key=lambda step: not self._takes_away(step))
         return plan
@@ -92,7 +96,7 @@ class Planner:
             if self._holds_lifted_ends and _lifts_end(patch, known):
                 del patch["valid_until"]
         elif self._holds_empty_cells and entry.id in self._would_lose:
-            patch = {name: value for name, value in patch.items() if value != []}
+            patch = {name: value for name, value in patch.items() if value not in ([], False)}
         if self._choices.groups and (not entry.fault or "groups" in patch):
             patch["groups"] = list(
                 dict.fromkeys([*patch.get("groups", known.groups if known else ()), *self._choices.groups])
@@ -101,12 +105,16 @@ class Planner:
             patch = narrowing(patch, known, self._roster, self._now)
             if not (entry.id and (patch or entry.left) and (known or not self._roster.is_read)):
                 return None
-        is_back = (
-            not entry.fault and known and known.dropped and (entry.left is False or self._choices.deactivate_missing)
-        )
         if entry.left and "active" in patch:
             patch["active"] = False
-        return Step(entry._replace(packed=to_json(patch)), False if entry.left else True if is_back else None)
+        return Step(entry._replace(packed=to_json(patch)), self._listing(entry, known.dropped if known else None))
+
+    def _listing(self, entry: Entry, dropped: str | None) -> Listing | None:
+        if entry.left or entry.fault:
+            return "left" if entry.left else None
+        if dropped == "left" and entry.left is False:
+            return "staying"
+        return "present" if dropped == "missing" and self._choices.deactivate_missing else None
 
     def _apply_brake(self, brakes: list[str]) -> list[str]:
         """Returns those to deactivate for being missing. A refused row still shows that its person has not left."""
@@ -128,9 +136,9 @@ class Planner:
                 f"more than {choices.max_share:.0%}" if too_many else "and some rows have no usable id or are cut off"
             )
             parts = [f"{len(missing)} are not in the file ({_some(missing)})"] * bool(missing)
-            parts += [f"{len(emptied)} have an empty cell for their cards, groups or plates ({_some(emptied)})"] * bool(
-                emptied and too_many
-            )
+            parts += [
+                f"{len(emptied)} have an empty cell for their status, cards, groups or plates ({_some(emptied)})"
+            ] * bool(emptied and too_many)
             brakes.append(
                 f"{losing if too_many else len(missing)} of {self._active} active people would lose access, {reason}: "
                 f"{', and '.join(parts)}. That was held back. If it is right, pass --confirm-deactivations {losing}."
@@ -150,29 +158,26 @@ class Planner:
             if (known := self._roster.people.get(entry.id)) and not _says_no(entry, patch := entry.patch):
                 yield entry, patch, known
 
-    def _hand_cards_on(self, steps: dict[str, Step]) -> None:
-        """Someone whom the list has dropped, or calls a leaver, gives up a card that it gives to another."""
-        people, holders = self._roster.people, self._roster.holders
-        wanted = {
-            Card.parse(text).key
-            for step in steps.values()
-            if not (step.entry.fault or _says_no(step.entry, patch := step.entry.patch))
-            for text in patch.get("cards", ())
-            if holders.get(text) != step.entry.id and self._enters(step)
-        }
-        leavers = {key for key, step in steps.items() if not self._enters(step)}
-        gone = {holders[key] for key in wanted if key in holders} - steps.keys() - self._listed
-        leavers |= {
-            key
-            for key in gone
-            if people[key].dropped or (self._choices.deactivate_missing and not people[key].has_access(self._now))
-        }
+    def _hand_on(self, name: str, steps: dict[str, Step]) -> None:
+        """Someone whom the list has dropped, or calls a leaver, gives up a card or plate that it gives to another."""
+        people, key_of = self._roster.people, _KEYS[name]
+        holders = self._roster.holders if name == "cards" else self._roster.plate_holders
+        wanted, leavers = set[str](), set[str]()
+        for person_id, step in steps.items():
+            if not self._enters(step):
+                leavers.add(person_id)
+            elif not step.entry.fault:
+                wanted.update(key_of(text) for text in step.entry.patch.get(name, ()) if holders.get(text) != person_id)
+        for person_id in {holders[key] for key in wanted if key in holders} - steps.keys() - self._listed:
+            known = people[person_id]
+            if known.dropped or (self._choices.deactivate_missing and not self._enters(_bare(person_id))):
+                leavers.add(person_id)
         for person_id in sorted(leavers):
-            step = steps.get(person_id) or Step(Entry(NOT_A_ROW, person_id, b"{}"))
-            cards = step.entry.patch.get("cards", people[person_id].cards if person_id in people else ())
-            if (kept := [text for text in cards if Card.parse(text).key not in wanted]) != list(cards):
+            step = steps.get(person_id) or _bare(person_id)
+            held = step.entry.patch.get(name, getattr(people.get(person_id), name, ()))
+            if (kept := [text for text in held if key_of(text) not in wanted]) != list(held):
                 steps[person_id] = step._replace(
-                    entry=step.entry._replace(packed=to_json(step.entry.patch | {"cards": kept}))
+                    entry=step.entry._replace(packed=to_json(step.entry.patch | {name: kept}))
                 )
 
     def _enters(self, step: Step) -> bool:
@@ -182,15 +187,21 @@ class Planner:
 
     def _takes_away(self, step: Step) -> bool:
         known = self._roster.people.get(step.entry.id)
-        return step.listed is False or bool(known and narrowing(step.entry.patch, known, self._roster, self._now))
+        return step.listed in DROPS or bool(known and narrowing(step.entry.patch, known, self._roster, self._now))
+
+
+def _bare(person_id: str) -> Step:
+    return Step(Entry(NOT_A_ROW, person_id, b"{}"))
 
 
 def _says_no(entry: Entry, patch: dict[str, Any]) -> bool:
-    return bool(entry.left) or patch.get("active") is False
+    """In so many words, and not by an empty cell."""
+    return bool(entry.left) or (patch.get("active") is False and not entry.because.endswith(IS_EMPTY))
 
 
 def _emptied(patch: dict[str, Any], known: Known) -> list[str]:
-    return [name for name in _LISTS if patch.get(name) == [] and getattr(known, name)]
+    """For a row without a plain no."""
+    return [name for name in (*_LISTS, "active") if patch.get(name) in ([], False) and getattr(known, name)]
 
 
 def _lifts_end(patch: dict[str, Any], known: Known) -> bool:

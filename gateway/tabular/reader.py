@@ -36,6 +36,7 @@ class Entry(NamedTuple):
     # See `Said`.
     left: bool | None = None
     because: str = ""
+    kept_end: str = ""
 
     @property
     def patch(self) -> dict[str, Any]:
@@ -109,7 +110,7 @@ def _entry(
     faults = [f"{name}: {fault}".removeprefix(": ") for name, fault in said.faults.items()]
     faults = [_CUT_OFF] if is_short else faults or ["id: is empty"] * (not person_id)
     trusted_id = "" if "id" in said.faults else str(person_id)
-    return Entry(number, trusted_id, to_json(said.patch), "; ".join(faults), said.left, said.because)
+    return Entry(number, trusted_id, to_json(said.patch), "; ".join(faults), said.left, said.because, said.kept_end)
 
 
 def _may_be_cut(column: Column, text: str, said: Said, known: Known | None, table: Sheet) -> bool:
@@ -166,5 +167,8 @@ def _one(rows: Sequence[Entry]) -> list[Entry]:
             or f"id: row {other.row} has the same id, and {'is refused' if faulty else f'another {disputed[0]}'}"
         )
 
-    certain = to_json({"active": False} if all_say_no else {})
+    ends = [patch.get("valid_until") for patch in patches]
+    certain = to_json(
+        ({"active": False} if all_say_no else {}) | ({"valid_until": max(map(str, ends))} if all(ends) else {})
+    )
     return [Entry(row.row, row.id, certain, cause(row), None, row.because) for row in rows]

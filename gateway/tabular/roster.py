@@ -25,8 +25,8 @@ class Known(NamedTuple):
     plates: tuple[str, ...]
     has_pin: bool
     blocked: bool
-    # They are inactive because a list has dropped them.
-    dropped: bool
+    # If a list has made them inactive: `missing` or `left`.
+    dropped: str | None
 
     def has_access(self, now: datetime) -> bool:
         return self.active and not self.blocked and not (self.valid_until and self.valid_until <= now)
@@ -41,6 +41,7 @@ class Roster:
     groups: dict[str, str] = field(default_factory=dict)
     # By `Card.key`.
     holders: dict[str, str] = field(default_factory=dict)
+    plate_holders: dict[str, str] = field(default_factory=dict)
     _by_likeness: dict[str, str] = field(default_factory=dict)
 
     def add(self, shown: Mapping[str, Any]) -> None:
@@ -61,6 +62,7 @@ class Roster:
             shown["dropped"],
         )
         self.holders.update((card.key, shown["id"]) for card in cards)
+        self.plate_holders.update(dict.fromkeys(shown["plates"], shown["id"]))
         self._by_likeness[_likeness(shown["id"])] = shown["id"]
 
     def add_groups(self, groups: Iterable[Mapping[str, Any]]) -> None:

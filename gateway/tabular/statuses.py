@@ -14,12 +14,15 @@ _GONE = vocabulary(
     "inactive, not active, disabled, deactivated, terminated, termed, suspended, retired, resigned, left, leaver, "
     "left company, former, former employee, ex-employee, deceased, dismissed, fired, laid off, separated, withdrawn, "
     "expired, deleted, archived, blocked, offboarded, deprovisioned, exited, inaktiv, deaktiviert, ausgetreten, "
-    "ausgeschieden, gekündigt, gesperrt, verstorben, inactif, désactivé, sorti, sortie, suspendu, licencié, inactivo, "
+    "ausgeschieden, gesperrt, verstorben, inactif, désactivé, sorti, sortie, suspendu, licencié, inactivo, "
     "inactiva, baja, cesado, inativo, demitido, desligado, cessato, inattivo, inactief, uit dienst, neaktivní, "
     "ukončen, ukončeno, nieaktywny, zwolniony"
 )
 # Kinds of employment, which some systems keep in the same column as "terminated". They change nothing.
-_NEITHER = vocabulary("full-time, part-time, permanent, temporary, regular, contractor, intern, vollzeit, teilzeit")
+_NEITHER = vocabulary(
+    "full-time, part-time, permanent, temporary, regular, contractor, intern, salaried, hourly, "
+    "vollzeit, teilzeit, cadre"
+)
 # Outside a status column these have other meanings too.
 _EVERYDAY = vocabulary("separated, former, sortie, baja, expired, blocked, disabled")
 _ANSWERS: dict[str, bool | None] = {"yes": True, "no": False, "keep": None}
@@ -28,8 +31,16 @@ _ANSWERS: dict[str, bool | None] = {"yes": True, "no": False, "keep": None}
 def names_leavers(values: Collection[str]) -> bool:
     """For a column whose heading does not tell."""
     words = set(map(folded, values))
+    if {"a", "t"} <= words <= {"", *"aitl"}:
+        return True
     return bool(words & (_GONE - _EVERYDAY) and (len(words) <= 6 or words & _PRESENT)) or bool(
         words & _GONE and words & _PRESENT
+    )
+
+
+def has_answers(values: Collection[str]) -> bool:
+    return any(
+        word in _YES | _NO | _PRESENT | _GONE or len(word) == 1 or word.isdecimal() for word in map(folded, values)
     )
 
 
@@ -44,6 +55,10 @@ class Status:
         is_question = inverted or not any(word in folded(heading) for word in ("stat", "estado", "employment"))
         answers = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
         answers |= self._short_answers(words, is_question=is_question)
+        if not is_question and folded(heading) != "status":  # SAP, for one, has 1 for inactive.
+            answers.pop("1", None)
+        if folded(heading) == "useraccountcontrol":  # Active Directory's flags, of which 2 is "disabled".
+            answers = {word: not int(word) & 2 for word in words if word.isdecimal() and len(word) < 12}
         self._meanings: dict[str, bool | None] = {word: answer != inverted for word, answer in answers.items()}
         self._meanings |= {"": None, **dict.fromkeys(_NEITHER), **dict.fromkeys(_PRESENT, True)}
         self._meanings |= dict.fromkeys(_GONE, False)

@@ -62,7 +62,7 @@ async def test_a_frozen_node_loses_its_targets_and_writes_nothing_stale_when_it_
     simulator, system = site.simulators[name], site.systems[name]
     await frozen.put("e1")
     simulator.reset_counters()
-    simulator.inject("latency", match="dir/get", latency_ms=500, count=2)
+    simulator.inject("latency", match="dir/get", latency_ms=1500, count=2)
     await frozen.patch("e1", cards=[{"uid": CARD}], wait=0)
     await eventually(lambda: any("dir/get" in route for route in simulator.requests))
     frozen.process.send_signal(signal.SIGSTOP)  # Between its read and its write.

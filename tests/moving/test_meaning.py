@@ -34,6 +34,9 @@ def said(staff, field):
         ("Beschäftigungsstatus", ["aktiv", "AUSGETRETEN"], [True, False]),
         ("account_enabled", ["True", "False"], [True, False]),
         ("Terminated?", ["Y", "N", "", "x"], [False, True, "same", False]),
+        ("Active (Y/N)", ["Y", "N"], [True, False]),
+        ("userAccountControl", ["512", "66050"], [True, False]),
+        ("Employment Status", ["1", "0"], ["refused", False]),
         ("Gesperrt", ["1", "0"], [False, True]),
     ],
 )
@@ -55,6 +58,7 @@ def test_one_no_outweighs_all_else(read):
         (column("Enabled", "Y", ""), '--value "Enabled=:no"', {"values": ["Enabled=:no"]}),
         (column("Offboarding Dt", "2031-01-31"), '--map "Offboarding Dt=valid_until"', "Offboarding Dt=valid_until"),
         (column("Lifecycle", "Employed", "Resigned"), '--map "Lifecycle=active"', "Lifecycle=-"),
+        (column("Disabled", "Yes", before="Gender,"), "Disabled=-", "Disabled=-"),
         (column("Pincode", "400001", before="Street,"), "Pincode=-", "Pincode=pin"),
         (column("Badge", "0004512345"), "--card-format decimal", {"cards": "decimal"}),
         (column("Badge", *range(700_000, 700_020), "A00001"), "--card-format", {"cards": "hex"}),
@@ -69,6 +73,8 @@ def test_what_cannot_be_known_stops_the_import_and_names_the_option(read, conten
 def test_other_statuses_and_ends_are_no_concern(read):
     headings = "Marital Status,Password Expiry,Annual Leave,Termination Reason,State,Termination Date"
     assert read(f"id,{headings}\n1,Separated,2031-01-01,25,Resigned,Ohio,\n").people == {"1": {}}
+    staff = read("id,active,Statut,Facility,Card Format,cards\n1,yes,Employé,Plant North,MIFARE,04C7E21B\n")
+    assert staff.people == {"1": {"active": True, "cards": ["04C7E21B"]}}
 
 
 @pytest.mark.parametrize(

@@ -105,3 +105,29 @@ async def test_a_list_that_is_too_long_is_refused_before_its_items_are_judged(si
     people = {"a": {"cards": [{}] * 5000}, "b": {"cards": [dict.fromkeys(map(str, range(5000)), 0)]}}
     errors = [item["error"]["errors"] for item in (await site.batch(people))["items"]]
     assert [[each["field"] for each in some] for some in errors] == [["cards"], ["cards[0]"]]
+
+
+async def test_only_the_column_that_made_someone_a_leaver_brings_them_back(site, opens):
+    await load(site, lines("id,Is Deleted", f"{IDS[0]},true"))
+    for rows in (("id,Is Deleted", *(f"{each}," for each in IDS)), ("id", *IDS)):
+        assert ((await load(site, lines(*rows), "--deactivate-missing"))[0], opens()[0]) == (0, 1)
+
+
+async def test_a_status_or_facility_gone_blank_locks_nobody_out(site, opens):
+    code, _ = await load(site, lines("id,Active Flag", *(f"{each}," for each in IDS)), "--value", "Active Flag=:no")
+    assert (code, len(opens())) == (4, 10)
+    await load(site, lines("id,Facility Code,Card No", f"{IDS[0]},42,10070"))
+    code, _ = await load(site, lines("id,Facility Code,Card No", f"{IDS[0]},,10070"), "--card-format", "decimal")
+    assert code == 1 and site.systems["lobby"].lets_in({"format": "wiegand26", "facility": 42, "number": 10070})
+
+
+async def test_someone_who_is_hired_again_gets_in_and_a_no_show_does_not(site, opens):
+    header = "id,Status,Termination Date,Rehire Date"
+    await load(
+        site, lines(header, *(f"{each},Terminated,2020-01-31," for each in IDS[:2]), f"{IDS[2]},Active,2020-01-31,")
+    )
+    rows = f"{IDS[0]},Active,,", f"{IDS[1]},Active,2020-01-31,2021-03-01", f"{IDS[2]},Active,,"
+    code, output = await load(site, lines(header, *rows))
+    assert (code, opens()[:3]) == (0, [0, 1, 3]) and f"({IDS[2]}) stays out" in output
+    rows = f"{IDS[3]},2020-02-01,2020-01-15", f"{IDS[4]},2018-01-01,2019-01-01", f"{IDS[4]},2019-06-01,2020-01-01"
+    assert ((await load(site, lines("id,Start Date,End Date", *rows)))[0], opens()[:3]) == (1, [0, 1, 5])
