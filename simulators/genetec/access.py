@@ -4,11 +4,12 @@ from datetime import timedelta
 
 from simulators.base import Presentation, PresentedCard
 from simulators.genetec import formats
-from simulators.genetec.directory import ALWAYS, Entity, Link
+from simulators.genetec.directory import Entity, Link
 from simulators.genetec.errors import SdkError
 from simulators.genetec.events import EVENT_NUMBERS, Event
 from simulators.genetec.groups import rules_naming
-from simulators.genetec.premises import sides_of
+from simulators.genetec.points import rules_at, sides_of
+from simulators.genetec.rules import is_in_force
 from simulators.genetec.site import Site
 from simulators.genetec.status import status_of
 from simulators.genetec.values import NO_GUID
@@ -23,12 +24,12 @@ _REFUSAL_BY_STATE = {
 _SERIAL_NUMBER_FORMATS = (NO_GUID, LAYOUTS["csn32"].format_id)
 
 
-def present(site: Site, door: Entity, presentation: Presentation) -> bool:
+def present(site: Site, door: Entity, presentation: Presentation, which: str) -> bool:
     credentials = _matching_credentials(site, presentation)
-    entrances = sides_of(site, door, "In")
-    if not entrances or not site.doors.hardware(door).online:
+    readers = sides_of(site, door, which)
+    if not readers or not site.doors.hardware(door).online:
         return False
-    side = entrances[0]
+    side = readers[0]
     # Several credentials match where equal PINs are allowed; any one that opens the door will do.
     verdicts = [(_judge(site, side, credential), credential) for credential in credentials]
     if not verdicts:
@@ -46,6 +47,11 @@ def present(site: Site, door: Entity, presentation: Presentation) -> bool:
             site.directory.set(entity, "Status", status_of(entity).used(site.now()))
         site.doors.pulse(door)
     return granted
+
+
+def admits(site: Site, reader: Entity, person: Entity) -> bool:
+    """Whether a good credential of this person's would be granted now. Nothing is logged or unlocked."""
+    return status_of(person).state_at(site.now()) == "Active" and _judge_by_rules(site, reader, person) == _GRANTED
 
 
 def deny(
@@ -105,15 +111,19 @@ def _judge(site: Site, side: Entity, credential: Entity) -> str:
 
 
 def _judge_by_rules(site: Site, side: Entity, holder: Entity) -> str:
-    attached = site.directory.items(Link.SIDE_RULE, side.guid)
+    attached = set(rules_at(site, side))
     if not attached:
         return "AccessNoAccessRuleAssigned"
-    rules = [site.directory.entities[rule].fields for rule in rules_naming(site, holder) if rule in attached]
-    # Only "Always" covers any time at all, so that no decision depends on the day a test runs.
-    in_force = [rule for rule in rules if rule.get("ScheduleGuid") == ALWAYS]
-    if any(rule.get("IsDenyingRule") for rule in in_force) or all(rule.get("IsDenyingRule") for rule in rules):
+    rules = [site.directory.entities[rule] for rule in rules_naming(site, holder) if rule in attached]
+    now = site.now()
+    in_force = [rule for rule in rules if is_in_force(site, rule, now)]
+    if any(map(_denies, in_force)) or all(map(_denies, rules)):
         return "AccessDeniedByAccessRule"
     return _GRANTED if in_force else "AccessOutOfSchedule"
+
+
+def _denies(rule: Entity) -> bool:
+    return bool(rule.fields.get("IsDenyingRule"))
 
 
 def _log(

@@ -42,9 +42,17 @@ class Link(StrEnum):
     GROUP_MEMBER = auto()
     RULE_MEMBER = auto()
     HELD_CREDENTIAL = auto()
-    DOOR_SIDE = auto()
+    ACCESS_POINT = auto()
     SIDE_RULE = auto()
+    RULE_ON_BOTH_SIDES = auto()
+    DEFAULT_RULE = auto()
+    PERIMETER_DOOR = auto()
+    CAPTIVE_DOOR = auto()
+    CAPTIVE_AREA = auto()
+    ENTRY_POINT = auto()
+    EXIT_POINT = auto()
     UNLOCK_SCHEDULE = auto()
+    UNLOCK_EXCEPTION = auto()
     CAMERA = auto()
 
 
@@ -103,6 +111,7 @@ class Directory:
         self.entities: dict[str, Entity] = {}
         self.by_type: defaultdict[str, dict[str, Entity]] = defaultdict(dict)
         self.custom_fields: defaultdict[str, dict[str, CustomField]] = defaultdict(dict)
+        self.hidden: frozenset[str] = frozenset()
         self._indexes = {name: _Multimap() for name in _INDEX_KEYS}
         self._items = {link: _Multimap() for link in Link}
         self._owners = {link: _Multimap() for link in Link}
@@ -111,12 +120,18 @@ class Directory:
     def become_copy_of(self, other: "Directory") -> None:
         vars(self).update(copy.deepcopy(vars(other)), revision=self.revision + 1)
 
-    def find(self, reference: str, types: Collection[str] | None = None) -> Entity:
-        """The entity that a GUID or `LogicalId(type,number)` names."""
+    def find(self, reference: str, types: Collection[str] | None = None, *, even_hidden: bool = False) -> Entity:
+        """The entity that a GUID or `LogicalId(type,number)` names, if the account can see it."""
         entity = self.entities.get(reference) or self._resolve(reference)
+        if entity.guid in self.hidden and not even_hidden:
+            raise no_such_entity(reference)
         if types is not None and entity.type not in types:
             raise SdkError("InvalidEntityType", f"Entity {entity.guid} is a {entity.type}, not a {' or '.join(types)}.")
         return entity
+
+    def hide(self, guids: Collection[str], hidden: bool) -> None:
+        self.hidden = self.hidden.union(guids) if hidden else self.hidden.difference(guids)
+        self.revision += 1
 
     def indexed(self, field: str, key: Hashable) -> list[Entity]:
         return [self.entities[guid] for guid in self._indexes[field][key]]

@@ -8,7 +8,8 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from simulators.genetec.clock import server_time
-from simulators.genetec.directory import ALWAYS, Directory, Entity, Link
+from simulators.genetec.coverage import Coverage, coverage_of
+from simulators.genetec.directory import Directory, Entity, Link
 from simulators.genetec.errors import SdkError
 from simulators.genetec.events import EVENT_NUMBERS, Event, EventLog
 from simulators.genetec.switches import GenetecSwitches
@@ -110,14 +111,21 @@ class Doors:
             if hardware.online:
                 self.announce(door, "DoorUnlock" if unlocked else "DoorLock")
         changes = (hardware.pulse_end, override.start, override.end) if override else (hardware.pulse_end,)
-        self._wake(door, [(moment - now).total_seconds() for moment in changes if moment and moment > now])
+        delays = [(moment - now).total_seconds() for moment in changes if moment and moment > now]
+        for link in (Link.UNLOCK_SCHEDULE, Link.UNLOCK_EXCEPTION):
+            delays += (hours.seconds_to_next_edge(now) for hours in self._hours(link, door))
+        self._wake(door, delays)
+
+    def _hours(self, link: Link, door: Entity) -> list[Coverage]:
+        return [coverage_of(self._directory.entities[guid]) for guid in self._directory.items(link, door.guid)]
 
     def _is_held_unlocked(self, door: Entity, override: Override | None, now: datetime) -> bool:
         if door.fields.get("MaintenanceModeActive"):
             return True
         if override and override.start <= now:
             return override.unlocked
-        return ALWAYS in self._directory.items(Link.UNLOCK_SCHEDULE, door.guid)
+        is_scheduled = any(hours.covers(now) for hours in self._hours(Link.UNLOCK_SCHEDULE, door))
+        return is_scheduled and not any(hours.covers(now) for hours in self._hours(Link.UNLOCK_EXCEPTION, door))
 
     def _wake(self, door: Entity, delays: list[float]) -> None:
         hardware = self.hardware(door)

@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 from uuid import uuid4
 
 from simulators.genetec import custom_fields, partitions, query, schema
+from simulators.genetec.coverage import ALL_DAY, NEVER
 from simulators.genetec.directory import ALWAYS, CREATABLE_TYPES, Entity, Link, is_built_in, parse_entity_type
 from simulators.genetec.errors import SdkError, invalid_operation, no_setter, no_such_member
 from simulators.genetec.members import MultiValue
-from simulators.genetec.premises import RULE_TYPES, add_sides
+from simulators.genetec.points import add_directions, add_sides
 from simulators.genetec.query import Operator, Term
+from simulators.genetec.rules import RULE_TYPES
+from simulators.genetec.schedules import rules_using
 from simulators.genetec.site import Site
 from simulators.genetec.values import parse_choice
 
@@ -100,6 +103,10 @@ class EntityQuery:
             self._site.directory.set(entity, "ModifiedOn", self._site.now())
         if entity.type == "Door":
             self._changed_doors.append(entity)
+        elif entity.guid == ALWAYS:
+            raise invalid_operation("The schedule Always cannot be changed.")
+        elif entity.type == "Schedule" and not is_new:
+            self._changed_doors += self._site.directory.by_type["Door"].values()
 
     def _allow_change(self) -> None:
         if not self._is_post:
@@ -118,6 +125,8 @@ class EntityQuery:
         entity = self._site.directory.create(entity_type, self._site.now(), str(guid), Name=name, **fields)
         if entity_type == "Door" and self._site.switches.new_doors_have_sides:
             add_sides(self._site, entity)
+        elif entity_type == "Area":
+            add_directions(self._site, entity)
         return entity
 
     def _initial_fields(self, entity_type: str, details: list[str]) -> Row:
@@ -133,12 +142,16 @@ class EntityQuery:
                 raise invalid_operation("A CustomEntity requires the GUID of its type descriptor.")
             return {"CustomEntityType": self._site.directory.find(details[0], ("CustomEntityTypeDescriptor",)).guid}
         query.check_arity(f"NewEntity({entity_type})", details, 0)
+        if entity_type == "Schedule":
+            return {"Coverage": ALL_DAY if self._site.switches.new_schedules_cover_all_day else NEVER}
         return {}
 
     def _call(self, entity: Entity, term: Term, row: Row) -> None:
         method = schema.find_method(entity, term.name)
         if method.changes:
             self._allow_change()
+        elif method.needs_post and not self._is_post:
+            raise invalid_operation(f"Only a POST can call '{method.name}'.")
         arguments = query.check_arity(method.name, term.arguments, method.fewest, method.most)
         returned = method.call(self._site, entity, *arguments)
         if returned is not None:
@@ -184,11 +197,16 @@ def delete_entity(site: Site, reference: str) -> None:
     entity = directory.find(reference)
     if is_built_in(entity):
         raise invalid_operation("A built-in entity cannot be deleted.")
-    dependents = list(directory.items(Link.DOOR_SIDE, entity.guid))
+    if entity.type == "Schedule" and not site.switches.deletes_schedule_in_use and rules_using(site, entity):
+        raise invalid_operation("The schedule is used by an access rule.")
+    dependents = list(directory.items(Link.ACCESS_POINT, entity.guid))
+    dependents += [rule for point in (*dependents, entity.guid) for rule in directory.items(Link.DEFAULT_RULE, point)]
     if site.switches.delete_takes_credentials:
         dependents += directory.items(Link.HELD_CREDENTIAL, entity.guid)
     for guid in (*dependents, entity.guid):
         directory.delete(directory.entities[guid])
+    if entity.type == "Schedule":
+        site.doors.settle_all()
 
 
 def _segments(q: str) -> list[Segment]:

@@ -12,17 +12,23 @@ from simulators.genetec.directory import (
     is_built_in,
 )
 from simulators.genetec.errors import SdkError, invalid_operation, no_such_member
-from simulators.genetec.members import Linked, Member, Method, MultiValue, Property, Writer, text
+from simulators.genetec.members import Linked, Member, Method, MultiValue, Property, Writer, stored, text
 from simulators.genetec.site import Site
+from simulators.genetec.values import parse_boolean
 
 
-def rules_naming(site: Site, entity: Entity, *, through_nested_groups: bool = True) -> list[str]:
-    """The rules that name a person or group, or a group that it is in."""
+def identities_of(site: Site, entity: Entity, *, through_nested_groups: bool = True) -> list[str]:
+    """A person or group, and the groups that it is in."""
     directory = site.directory
     identities = [entity.guid, *_implicit_groups(site, entity.type), *directory.owners(Link.GROUP_MEMBER, entity.guid)]
     if through_nested_groups:
         identities += sorted({group for identity in identities for group in directory.groups_above(identity)})
-    rules = [rule for identity in identities for rule in directory.owners(Link.RULE_MEMBER, identity)]
+    return identities
+
+
+def rules_naming(site: Site, entity: Entity, *, through_nested_groups: bool = True) -> list[str]:
+    identities = identities_of(site, entity, through_nested_groups=through_nested_groups)
+    rules = [rule for identity in identities for rule in site.directory.owners(Link.RULE_MEMBER, identity)]
     if entity.type == "Visitor":
         # A recorded visitor has both, whether or not that is by way of All cardholders.
         rules += (LOCKDOWN_RULE, ALL_OPEN_RULE)
@@ -56,7 +62,8 @@ def _join(site: Site, group: Entity, member: Entity) -> None:
     directory = site.directory
     if not _takes_changes(site, group):
         return
-    if member.type == "CardholderGroup" and member.guid in {group.guid} | directory.groups_above(group.guid):
+    checks_cycle = member.type == "CardholderGroup" and site.switches.refuses_group_cycles
+    if checks_cycle and member.guid in {group.guid} | directory.groups_above(group.guid):
         raise SdkError("InvalidValue", "A group cannot contain itself.")
     if site.switches.adding_member_twice_fails and member.guid in directory.items(Link.GROUP_MEMBER, group.guid):
         raise SdkError("TransactionFailed", f"{member.guid} is already a member of the group.")
@@ -92,6 +99,7 @@ MEMBERSHIPS: list[Member] = [
 ]
 GROUP: list[Member] = [
     text("EmailAddress"),
+    stored("IsVisitorGroup", False, parse_boolean),
     Property("Members", _read_members, multi_value=MultiValue(_MEMBERS.add, _MEMBERS.remove, _clear_members)),
     _newer_method("AddCardholderIntoGroup", _MEMBERS.add),
     _newer_method("RemoveCardholderFromGroup", _MEMBERS.remove),

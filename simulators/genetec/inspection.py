@@ -28,6 +28,9 @@ def _record(site: Site, entity: Entity) -> dict[str, Any]:
         record["Members"] = list(site.directory.items(Link.GROUP_MEMBER, entity.guid))
     elif entity.type == "AccessRule":
         record["Cardholders"] = list(site.directory.items(Link.RULE_MEMBER, entity.guid))
+        record["RelatedAccessPoints"] = list(site.directory.owners(Link.SIDE_RULE, entity.guid))
+    elif entity.type == "AccessPoint":
+        record["AccessRules"] = list(site.directory.items(Link.SIDE_RULE, entity.guid))
     elif entity.type == "Door":
         hardware = site.doors.hardware(entity)
         buzzing = entity.fields.get("BuzzerState", False)

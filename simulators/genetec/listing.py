@@ -35,7 +35,13 @@ class Listings:
         page, size = filters.integer("Page") or 1, filters.integer("PageSize", 0)
         filters.flag("DownloadAllRelatedData")
         fields = filters.values("ReturnFields") if switches.return_fields else []
-        key = (filters.report, filters.remaining(), site.directory.revision, switches.newest_first)
+        key = (
+            filters.report,
+            filters.remaining(),
+            site.directory.revision,
+            switches.newest_first,
+            switches.lists_default_rules,
+        )
         search = Search(site, filters)
         SELECTIONS[filters.report](search)
         filters.refuse_the_rest()

@@ -48,6 +48,7 @@ class Method:
     fewest: int = 0
     most: int | None = None
     changes: bool = True
+    needs_post: bool = False
 
 
 Member = Property | Method

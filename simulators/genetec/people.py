@@ -6,6 +6,7 @@ from collections.abc import Callable
 from datetime import timedelta
 from typing import Any
 
+from simulators.genetec.areas import USUAL_PERMISSION_LEVEL
 from simulators.genetec.directory import PEOPLE, Entity, Link
 from simulators.genetec.errors import SdkError, invalid_value
 from simulators.genetec.formats import KEYPAD, CredentialFormat, parse_format
@@ -128,6 +129,7 @@ CARDHOLDER: list[Member] = [
     *map(text, ("FirstName", "LastName", "EmailAddress", "MobilePhoneNumber")),
     stored("Picture", parse=_parse_picture),
     Linked(Link.HELD_CREDENTIAL, ("Credential",), _assign).editable("Credentials"),
+    stored("AccessPermissionLevel", USUAL_PERMISSION_LEVEL),
     *MEMBERSHIPS,
     *_STATUS,
 ]

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from simulators.genetec.errors import SdkError, invalid_operation, invalid_value
 from simulators.genetec.values import GUID_PATTERN
 
-_INNER_GROUP = r"\([^\\()]*(?:\\.[^\\()]*)*\)"
+_INNERMOST_GROUP = r"\([^\\()]*(?:\\.[^\\()]*)*\)"
+_INNER_GROUP = rf"\([^\\()]*(?:(?:\\.|{_INNERMOST_GROUP})[^\\()]*)*\)"
 _GROUP = rf"\([^\\()]*(?:(?:\\.|{_INNER_GROUP})[^\\()]*)*\)"
 
 

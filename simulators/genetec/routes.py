@@ -12,6 +12,7 @@ from simulators.genetec.errors import SdkError, invalid_operation
 from simulators.genetec.listing import Listings
 from simulators.genetec.replies import Reply
 from simulators.genetec.report_filters import Filters
+from simulators.genetec.rules import EndedRules
 from simulators.genetec.search import SELECTIONS
 from simulators.genetec.shapes import reshape_report
 from simulators.genetec.site import Site
@@ -38,9 +39,11 @@ class Routes:
         self._subscriptions = subscriptions
         self._streams = streams
         self._listings = Listings(site)
+        self._ended_rules = EndedRules(site)
 
     def answer(self, call: Call) -> Reply:
         self._site.doors.follow_clock()
+        self._ended_rules.sweep()
         try:
             return self._dispatch(call)
         except SdkError as error:
@@ -78,7 +81,7 @@ class Routes:
                 return Reply(EntityQuery(site, call.q, is_post=call.method == "POST", parts=parts).run())
             case "GET", [reference]:
                 entity = site.directory.find(reference)
-                return Reply(schema.read_all(site, entity), obsoleted_members=schema.obsolete_members(entity))
+                return Reply(schema.read_visible(site, entity), obsoleted_members=schema.obsolete_members(entity))
             case "GET", [view, reference] if view.lower() == "basic":
                 return Reply({"Entity": schema.read_basic(site, site.directory.find(reference))})
             case "GET", [view, reference] if view.lower() == "exists":

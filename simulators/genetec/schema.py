@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from simulators.genetec import custom_fields, groups, partitions, people, premises
+from simulators.genetec import areas, custom_fields, groups, partitions, people, points, premises, rules, schedules
 from simulators.genetec.directory import ENTITY_TYPES, Entity, Link
 from simulators.genetec.errors import SdkError, no_such_member
 from simulators.genetec.members import Member, Method, Property, stored, text, texts
@@ -19,7 +19,31 @@ def _write_logical_id(site: Site, entity: Entity, raw: str) -> None:
 
 def _read_whole_holder(site: Site, credential: Entity) -> dict[str, Any] | None:
     holder = site.directory.owner(Link.HELD_CREDENTIAL, credential.guid)
-    return read_all(site, site.directory.entities[holder]) if holder else None
+    return _inlined(site, site.directory.entities[holder] if holder else None)
+
+
+def _read_whole_schedule(site: Site, rule: Entity) -> dict[str, Any] | None:
+    return _inlined(site, rules.schedule_of(site, rule))
+
+
+def _door_side(side: str) -> Property:
+    def read(site: Site, door: Entity) -> dict[str, Any]:
+        found = {each.fields["AccessPointType"]: each for each in points.points_of(site, door, side)}
+        if readers := points.sides_of(site, door, side):
+            found["Reader"] = readers[0]
+        return {key: _inlined(site, found.get(key)) for key in ("Reader", "Rex", "EntrySensor")}
+
+    return Property(f"DoorSide{side}", read, only_on_request=True)
+
+
+def _inlined(site: Site, entity: Entity | None) -> dict[str, Any] | None:
+    return read_visible(site, entity) if entity and entity.guid not in site.directory.hidden else None
+
+
+def _without_hidden(site: Site, value: Any) -> Any:
+    if site.switches.lists_name_hidden_entities or not isinstance(value, list):
+        return value
+    return [each for each in value if not isinstance(each, str) or site.shows_reference(each)]
 
 
 _BASE: list[Member] = [
@@ -38,9 +62,14 @@ _SPECIFIC: dict[str, list[Member]] = {
     "Credential": [*people.CREDENTIAL, Property("Cardholder", _read_whole_holder, only_on_request=True)],
     "CardholderGroup": groups.GROUP,
     "Partition": partitions.PARTITION,
-    "AccessRule": premises.ACCESS_RULE,
-    "Door": premises.DOOR,
-    "AccessPoint": premises.DOOR_SIDE,
+    "AccessRule": [
+        *rules.ACCESS_RULE,
+        Property("Schedule", _read_whole_schedule, rules.write_schedule, only_on_request=True),
+    ],
+    "Schedule": schedules.SCHEDULE,
+    "Area": areas.AREA,
+    "Door": [*premises.DOOR, *map(_door_side, points.SIDES)],
+    "AccessPoint": points.ACCESS_POINT,
     "Elevator": premises.ELEVATOR,
     "Alarm": [stored("Priority", 1, lambda priority: parse_integer(priority, 1, 255))],
     "CustomEntity": [stored("CustomEntityType")],
@@ -70,7 +99,7 @@ def project(site: Site, entity: Entity, path: str) -> tuple[str, Any]:
     """The key and the value that reading `path`, such as `Name` or `Status.State`, puts into a result."""
     first, *steps = path.split(".")
     found = find_property(site, entity, first)
-    names, value = [found.name], found.read(site, entity)
+    names, value = [found.name], _without_hidden(site, found.read(site, entity))
     for step in steps:
         inner = value if isinstance(value, dict) else {step: None} if value is None else {}
         name = next((key for key in inner if key.lower() == step.lower()), None)
@@ -89,6 +118,10 @@ def read_all(site: Site, entity: Entity) -> dict[str, Any]:
         for member in _MEMBERS[entity.type].values()
         if isinstance(member, Property) and not member.only_on_request
     }
+
+
+def read_visible(site: Site, entity: Entity) -> dict[str, Any]:
+    return {name: _without_hidden(site, value) for name, value in read_all(site, entity).items()}
 
 
 def read_basic(site: Site, entity: Entity) -> dict[str, Any]:

@@ -10,8 +10,8 @@ from simulators.genetec.errors import invalid_value
 from simulators.genetec.formats import parse_format
 from simulators.genetec.members import parse_text
 from simulators.genetec.people import format_of
-from simulators.genetec.premises import RULE_TYPES
 from simulators.genetec.report_filters import Filters
+from simulators.genetec.rules import RULE_TYPES
 from simulators.genetec.site import Site
 from simulators.genetec.status import STATES, status_of
 from simulators.genetec.values import parse_choice, parse_guid
@@ -48,6 +48,10 @@ class Search:
         else:
             candidates = reversed(self._candidates) if switches.newest_first else self._candidates
             found = (entity for entity in candidates if not self._types or entity.type in self._types)
+        if directory.hidden:
+            found = (entity for entity in found if entity.guid not in directory.hidden)
+        if not switches.lists_default_rules and (not self._types or "AccessRule" in self._types):
+            found = (entity for entity in found if not directory.owners(Link.DEFAULT_RULE, entity.guid))
         if switches.search_lag_seconds:
             indexed_until = self._site.now() - timedelta(seconds=switches.search_lag_seconds)
             found = (entity for entity in found if entity.created <= indexed_until)

@@ -2,11 +2,10 @@
 
 import copy
 import ssl
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 from urllib.parse import unquote
 
 from aiohttp import hdrs, web
@@ -15,9 +14,10 @@ from pydantic import Field, validate_call
 
 from simulators.base import Presentation, Simulator, wait_if_late
 from simulators.genetec import access, custom_fields, inspection, partitions, people, seed, wire
-from simulators.genetec.directory import PEOPLE, Directory, Entity
-from simulators.genetec.errors import SdkError
+from simulators.genetec.building import SiteBuilder, as_value_error
+from simulators.genetec.directory import PEOPLE, Directory
 from simulators.genetec.events import EVENT_NUMBERS, REFUSALS, UNKNOWN_EVENT_NUMBER, Event
+from simulators.genetec.points import SIDES
 from simulators.genetec.replies import render
 from simulators.genetec.routes import REPORTS, Routes
 from simulators.genetec.sessions import SdkSession, forbidden
@@ -34,6 +34,7 @@ _EVENT_ALIASES = {
     "held_open": "DoorOpenedForTooLong",
 }
 _LEAVES_DOOR_OPEN = {name: name != "DoorClose" for name in _EVENT_ALIASES.values()}
+_Side = Literal["In", "Out"]
 _SecondsAgo = Annotated[float, Field(ge=0, lt=1e9)]
 _COUNTED_STEPS = {
     name.lower(): name
@@ -45,7 +46,7 @@ class _StreamGranted(web.Response):
     """Stands in for the endless reply while it passes the faults, which can only strike a reply that returns."""
 
 
-class GenetecSimulator(Simulator[GenetecSwitches]):
+class GenetecSimulator(SiteBuilder, Simulator[GenetecSwitches]):
     """Wherever a control takes a `door`, that is a logical id or a GUID."""
 
     base_path = "/WebSdk"
@@ -93,6 +94,7 @@ class GenetecSimulator(Simulator[GenetecSwitches]):
         }
         for name, control in controls.items():
             app.router.add_post(f"/_sim/{name}", partial(_run_control, control))
+        app.router.add_post("/_sim/present-out", self._present_out)
         app.router.add_route("*", "/{path:(?!_sim/).*}", self._answer)
 
     def route_name(self, request: web.Request) -> str:
@@ -125,8 +127,16 @@ class GenetecSimulator(Simulator[GenetecSwitches]):
         super().reset_counters()
         self._session.opened = 0
 
-    def present(self, presentation: Presentation) -> bool:
-        return access.present(self._site, self._door(presentation.door), presentation)
+    def present(self, presentation: Presentation, side: _Side = "In") -> bool:
+        """The reader's verdict. A door that stands unlocked shows in `dump`, not here."""
+        if side not in SIDES:
+            raise ValueError("side must be In or Out")
+        return access.present(self._site, self._door(presentation.door), presentation, side)
+
+    def admits(self, person: str, door: int | str, side: _Side = "In") -> bool:
+        """Whether the person's status and the rules let them through now. Nothing is logged or unlocked."""
+        holder, reader = self._find(person, PEOPLE), self.reader(door, side)
+        return reader is not None and access.admits(self._site, self._find(reader), holder)
 
     def dump(self) -> dict[str, Any]:
         return inspection.dump(self._site)
@@ -182,9 +192,8 @@ class GenetecSimulator(Simulator[GenetecSwitches]):
         name = next((name for name, number in REFUSALS.items() if kind in (name, number)), None)
         if name is None:
             raise ValueError(f"kind must be the name or number of one of {', '.join(REFUSALS)}")
-        with _as_value_error():
-            holder = self._site.directory.find(cardholder, PEOPLE) if cardholder else None
-            shown = self._site.directory.find(credential, ("Credential",)) if credential else None
+        holder = self._find(cardholder, PEOPLE) if cardholder else None
+        shown = self._find(credential, ("Credential",)) if credential else None
         access.deny(self._site, self._door(door), name, holder, shown, seconds_ago)
 
     @validate_call
@@ -192,39 +201,44 @@ class GenetecSimulator(Simulator[GenetecSwitches]):
         return self._site.directory.create("Partition", self._site.now(), Name=name).guid
 
     def partitions_of(self, guid: str) -> list[str]:
-        with _as_value_error():
-            return partitions.partitions_of(self._site, self._site.directory.find(guid))
+        return partitions.partitions_of(self._site, self._find(guid))
 
     @validate_call
     def add_unassigned_credential(self, value: str, name: str = "Spare", partition: str | None = None) -> str:
         """Enrol a credential that nobody holds, and return its GUID. `value` is a constructor, as after `Format=`."""
         directory = self._site.directory
-        with _as_value_error(), directory.transaction():
+        with as_value_error(), directory.transaction():
             inside = (directory.find(partition, ("Partition",)).guid,) if partition else None
             credential = directory.create("Credential", self._site.now(), Name=name, Partitions=inside)
             people.write_format(self._site, credential, value)
         return credential.guid
 
     @validate_call
-    def add_door(self, name: str, logical_id: int | None = None, guid: str | None = None) -> str:
+    def add_door(
+        self,
+        name: str,
+        logical_id: int | None = None,
+        guid: str | None = None,
+        readers: tuple[_Side, ...] = ("In", "Out"),
+        reader_type: Literal["CardReader", "PlateReader"] = "CardReader",
+    ) -> str:
         """Add a door that no rule opens yet, by default with the next logical id, and return its GUID."""
         directory = self._site.directory
         taken = {door.fields.get("LogicalId", 0) for door in directory.by_type["Door"].values()}
-        with _as_value_error():
+        with as_value_error():
             guid = parse_guid(guid) if guid else None
         if logical_id in taken or guid in directory.entities:
             raise ValueError("that logical id or GUID is in use")
-        return seed.add_door(self._site, name, logical_id or max(taken, default=0) + 1, guid).guid
+        return seed.add_door(self._site, name, logical_id or max(taken, default=0) + 1, guid, readers, reader_type).guid
 
     @validate_call
     def add_custom_field(self, entity_type: str, name: str, value_type: str = "Text", mandatory: bool = False) -> str:
         """Define a field as an administrator can, who unlike the Web SDK may make it mandatory. Returns its GUID."""
-        with _as_value_error():
+        with as_value_error():
             return custom_fields.define(self._site, entity_type, name, value_type, mandatory=mandatory).guid
 
-    def _door(self, door: int | str) -> Entity:
-        with _as_value_error():
-            return self._site.directory.find(f"LogicalId(Door,{door})" if isinstance(door, int) else door, ("Door",))
+    async def _present_out(self, request: web.Request) -> web.Response:
+        return web.json_response({"granted": self.present(Presentation.model_validate(await request.json()), "Out")})
 
     def _publish(self, event: Event) -> None:
         self._session.end_if_idle()
@@ -283,12 +297,3 @@ class GenetecSimulator(Simulator[GenetecSwitches]):
 async def _run_control(control: Callable[..., str | None], request: web.Request) -> web.Response:
     guid = control(**await request.json())
     return web.json_response({"guid": guid} if guid else {"ok": True})
-
-
-@contextmanager
-def _as_value_error() -> Iterator[None]:
-    """A control's caller made a mistake of its own; it is not a client of the Web SDK."""
-    try:
-        yield
-    except SdkError as error:
-        raise ValueError(error.message) from None

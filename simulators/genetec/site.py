@@ -21,6 +21,10 @@ class Site:
     def now(self) -> datetime:
         return server_time(self.switches)
 
+    def shows_reference(self, guid: str) -> bool:
+        """Whether a list on another entity names this one."""
+        return self.switches.lists_name_hidden_entities or guid not in self.directory.hidden
+
     def require_write_privilege(self) -> None:
         if not self.switches.may_write:
             raise SdkError("UnsufficientPrivilege", "The user does not have the privilege to perform this operation.")

@@ -21,6 +21,7 @@ class GenetecSwitches(Switches):
     max_text_length: int | None = Field(default=None, ge=0)
     all_search_modes: bool = Field(default=True, description="Off: only StartsWith and Contains, as in version 5.7")
     group_membership_methods: bool = Field(default=True, description="Off: only Members@ and Groups@ change a group")
+    keeps_ended_rules_days: float = Field(default=7, ge=0, le=7)
     min_pin_length: int = Field(default=1, ge=1, le=16)
     creates_only_in_partition: str | None = Field(
         default=None,
@@ -77,6 +78,25 @@ class GenetecSwitches(Switches):
     expands_rule_members: bool = False
     new_rules_grant: bool = Field(default=True, description="Off: a new rule denies and has no schedule")
     checks_door_commands: bool = Field(default=False, description="On: an offline or unknown door fails the action")
+    refuses_group_cycles: bool = True
+    adding_to_rule_twice_fails: bool = False
+    is_member_follows_groups: bool = False
+    rule_times_have_zone: bool = True
+    lists_default_rules: bool = Field(default=True, description="Off: only their access points name them")
+    related_access_points: Literal["points", "places", "empty"] = Field(
+        default="points", description="What a rule lists: access points; their doors and areas; or nothing"
+    )
+    side_rule_shape: Literal["Id", "Guid", "text"] = Field(default="Id", description="Of FetchAccessRulesForSide")
+    one_side_includes_both: bool = Field(default=True, description="Off: asking for In omits rules attached as Both")
+    removing_one_of_both_sides: Literal["leaves_other", "ignored", "removes_both"] = "leaves_other"
+    repeats_area_rules: bool = Field(default=False, description="On: doors and readers list their areas' rules too")
+
+    # Schedules.
+    empty_weekdays_read_null: bool = False
+    range_end_is_covered: bool = Field(default=False, description="In what IsTimeCovered answers")
+    coverage_writes: Literal["refused", "ignored"] = "refused"
+    new_schedules_cover_all_day: bool = True
+    deletes_schedule_in_use: bool = Field(default=True, description="Its rules are left without one. Off: refused")
 
     # Reports and custom fields.
     page_size_required: bool = False
@@ -112,6 +132,8 @@ class GenetecSwitches(Switches):
     strips_non_ascii_names: bool = False
     dollar_needs_part: bool = False
     new_doors_have_sides: bool = Field(default=True, description="Off: a door made by NewEntity takes no rule")
+    rules_take_groups: bool = Field(default=True, description="Off: adding a group to a rule adds its members")
+    lists_name_hidden_entities: bool = Field(default=True, description="Off: AccessRules and its like omit them")
     search_lag_seconds: float = Field(default=0, ge=0, lt=1e9)
 
     ALTERNATE: ClassVar[dict[str, Any]] = {
@@ -168,6 +190,21 @@ class GenetecSwitches(Switches):
         "built_in_groups_list_members": True,
         "all_cardholders_includes_visitors": False,
         "access_rules_follow_nested_groups": False,
+        "refuses_group_cycles": False,
+        "adding_to_rule_twice_fails": True,
+        "is_member_follows_groups": True,
+        "rule_times_have_zone": False,
+        "lists_default_rules": False,
+        "related_access_points": "places",
+        "side_rule_shape": "Guid",
+        "one_side_includes_both": False,
+        "removing_one_of_both_sides": "ignored",
+        "repeats_area_rules": True,
+        "empty_weekdays_read_null": True,
+        "range_end_is_covered": True,
+        "coverage_writes": "ignored",
+        "new_schedules_cover_all_day": False,
+        "deletes_schedule_in_use": False,
     }
 
     # A server of about version 5.7.
@@ -186,5 +223,7 @@ class GenetecSwitches(Switches):
         "strips_non_ascii_names": True,
         "dollar_needs_part": True,
         "new_doors_have_sides": False,
+        "rules_take_groups": False,
+        "lists_name_hidden_entities": False,
         "search_lag_seconds": 0.5,
     }

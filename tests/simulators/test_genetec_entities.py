@@ -133,7 +133,7 @@ async def test_a_failed_request_leaves_no_trace(sdk: Client) -> None:
 async def test_reading_and_deleting_by_path(sdk: Client) -> None:
     whole = await sdk.rsp("GET", "entity/LogicalID(Door,1)")
     assert whole["Result"]["IsLocked"] is True
-    assert whole["ObsoletedMembers"] == ["ModifiedOn"]
+    assert whole["ObsoletedMembers"] == ["ModifiedOn", "DoorSides"]
     basic = (await sdk.ok("GET", f"entity/basic/{FRONT_DOOR}"))["Entity"]
     assert basic["Name"] == "Front door"
     assert "IsLocked" not in basic
