@@ -28,7 +28,9 @@ from gateway.model.fields import field_errors, matching, suggestion
 from gateway.port import Adapter, Secret, Section, TargetConfig
 from gateway.port.config import File, HttpUrl, Tls, beside_config
 
-Scope = Literal["people:read", "people:write", "doors:read", "doors:unlock", "events:read", "operations", "admin"]
+Scope = Literal[
+    "people:read", "people:write", "doors:read", "doors:unlock", "doors:lockdown", "events:read", "operations", "admin"
+]
 Name = Annotated[str, matching(r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$", "a name is 1 to 64 of A-Z a-z 0-9 . _ -")]
 _ADAPTERS = "access_gateway.adapters"
 
@@ -48,6 +50,25 @@ def _target_config(table: Any, info: ValidationInfo) -> TargetConfig:
     if "vendor" not in table:
         TargetConfig.model_validate(table, context=info.context)
     return adapter_class(str(table["vendor"])).Config.model_validate(table, context=info.context)
+
+
+def _checked_defaults(defaults: Any) -> dict[str, dict[str, Any]]:
+    if not (isinstance(defaults, dict) and all(isinstance(keys, dict) for keys in defaults.values())):
+        raise ValueError("target_defaults: must hold a table for each vendor, such as [target_defaults.2n]")
+    for vendor, keys in defaults.items():
+        try:
+            known = adapter_class(vendor).Config.model_fields.keys() - {"vendor", "url"}
+        except ValueError as error:
+            raise ValueError(f"target_defaults.{vendor}: the {error}") from None
+        for key in keys.keys() - known:
+            hint = "; each target has its own" if key in ("vendor", "url") else suggestion(key, known, cutoff=0)
+            raise ValueError(f"target_defaults.{vendor}: unknown key {key!r}{hint}")
+    return defaults
+
+
+def _over_defaults(own: Any, defaults: dict[str, dict[str, Any]]) -> Any:
+    """Key by key: a target's own `tls` or `tags` replaces the default as a whole."""
+    return defaults.get(str(own.get("vendor")), {}) | own if isinstance(own, dict) else own
 
 
 def _at_least(length: int) -> AfterValidator:
@@ -120,6 +141,10 @@ class DoorRules(Section):
     unlocks_per_minute: int = Field(20, ge=1)
 
 
+class VisitorRules(Section):
+    keep_days: float = Field(7, ge=0, le=3650)
+
+
 class EventRules(Section):
     retention_days: float = Field(90, gt=0)
     heartbeat: float = Field(10, gt=0)
@@ -143,11 +168,22 @@ class Config(Section):
     tls: ServerTls | None = None
     limits: Limits = Limits()
     doors: DoorRules = DoorRules()
+    visitors: VisitorRules = VisitorRules()
     events: EventRules = EventRules()
     reconcile: ReconcileRules = ReconcileRules()
     api_keys: dict[Name, ApiKey] = Field(default_factory=dict)
     targets: dict[Name, Annotated[TargetConfig, PlainValidator(_target_config)]] = Field(default_factory=dict)
     webhooks: dict[Name, Webhook] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_defaults(cls, table: Any) -> Any:
+        if not (isinstance(table, dict) and "target_defaults" in table):
+            return table
+        defaults, targets = _checked_defaults(table["target_defaults"]), table.get("targets", {})
+        if isinstance(targets, dict):
+            targets = {name: _over_defaults(own, defaults) for name, own in targets.items()}
+        return {key: value for key, value in table.items() if key != "target_defaults"} | {"targets": targets}
 
     @field_validator("listen")
     @classmethod

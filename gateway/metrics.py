@@ -50,6 +50,10 @@ class Metrics:
         self.restored = self._gauge("target_awaits_confirmation", "Whether a restored store is holding back access")
         self.clock_skew = self._gauge("target_clock_skew_seconds", "How far the target's clock is ahead; 0 if unknown")
         self.listening = self._gauge("target_listening", "Whether events arrive; absent where they are off")
+        self.lockdown = self._gauge("lockdown_active", "1 for each lockdown that has not been ended", "lockdown")
+        self.lockdown_unconfirmed = self._gauge(
+            "lockdown_doors_unconfirmed", "Doors that have yet to follow its start or its end", "lockdown"
+        )
         self.webhook_backlog = self._gauge("webhook_backlog", "Events not yet accepted, up to 10,000", "webhook")
 
     def add_target(self, name: str) -> None:

@@ -10,19 +10,22 @@ import structlog
 from gateway import tasks
 from gateway.cluster.duties import Duties, Locks
 from gateway.config import Config
-from gateway.delivery.timers import Timers
 from gateway.events.audit import Audit
 from gateway.metrics import Metrics
 from gateway.model.errors import CannotStart, StoreUnavailable
 from gateway.proof import verdicts
+from gateway.services.access_map import AccessService
 from gateway.services.credentials import CredentialService
 from gateway.services.doors import DoorService
 from gateway.services.events import EventService
 from gateway.services.groups import GroupService
+from gateway.services.lockdowns import LockdownService
 from gateway.services.operations import OperationService
 from gateway.services.people import PeopleService
 from gateway.services.pins import PinService
 from gateway.services.targets import TargetService
+from gateway.services.timers import Timers
+from gateway.services.visitors import VisitorService
 from gateway.store import deliveries, erasure, event_log, replays
 from gateway.store.database import Database
 from gateway.store.store import Store, open_store
@@ -54,7 +57,10 @@ class Gateway:
         self.groups = GroupService(store, self.targets, self.waiters)
         self.audit = Audit(store.database)
         self.operations = OperationService(self.targets, self.audit, self.metrics)
-        self.doors = DoorService(self.targets, self.audit, self.metrics, lambda: self.config)
+        self.visitors = VisitorService(store, self.people, self.pins, lambda: self.config)
+        self.lockdowns = LockdownService(store.database, self.targets)
+        self.doors = DoorService(self.targets, self.audit, self.metrics, lambda: self.config, self.lockdowns.covering)
+        self.access = AccessService(store, self.targets, self.people, self.doors)
         self.events = EventService(store.database, self.audit, self.doors, lambda: self.config)
         self.locks = _locks_for(store.database)
         self._duties = Duties(self.locks)
@@ -68,9 +74,12 @@ class Gateway:
             with gateway._supervisor.following_notices():
                 await gateway.apply(config)
                 await gateway.locks.balance((), ())  # Other nodes' notices must arrive from the first request on.
-                steps = (gateway._duties.step, gateway.groups.resume, gateway._prune, gateway._supervisor.catch_up)
+                await gateway.lockdowns.refresh()
+                steps = [gateway._duties.step, gateway.groups.resume, gateway._prune, gateway._supervisor.catch_up]
+                steps += [gateway.visitors.clear_away]
                 jobs: list[asyncio.Task[None]] = [tasks.spawn(tasks.forever(step, step.__qualname__)) for step in steps]
                 jobs += [tasks.spawn(Timers(store, gateway.targets).run())]
+                jobs += [tasks.spawn(gateway.lockdowns.follow())]
                 jobs += [tasks.spawn(verdicts.follow(store.database, gateway.targets))]
                 try:
                     yield gateway
@@ -93,6 +102,7 @@ class Gateway:
         except StoreUnavailable as error:
             raise CannotStart(f"the store is unavailable: {error}") from None
         self.config = config
+        self.groups.look_again()
         for name in totals.keys() - config.targets.keys():
             log.error(
                 "A TARGET THAT STILL HOLDS PEOPLE IS NOT IN THE CONFIG: no revocation reaches it. Put it back, "

@@ -11,6 +11,7 @@ from gateway.cluster.duties import Duty, Lease
 from gateway.config import Config
 from gateway.delivery import devices
 from gateway.delivery.waiting import Waiters
+from gateway.delivery.warden import Warden
 from gateway.delivery.worker import Hooks, Worker
 from gateway.events import webhooks
 from gateway.events.listener import Listener
@@ -20,7 +21,9 @@ from gateway.proof.checker import Checker
 from gateway.reconcile import restores
 from gateway.reconcile.late_writes import Lookout
 from gateway.reconcile.reconciler import Reconciler
+from gateway.reconcile.rules import Tidier
 from gateway.reconcile.schedule import Schedule
+from gateway.store import grants
 from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 from gateway.store.store import Store
@@ -107,6 +110,7 @@ class Supervisor:
     async def _admit(self, config: Config, added: dict[str, Target], transaction: Transaction) -> None:
         for name in config.webhooks:
             await webhooks.enrol(transaction, name)
+        await grants.retag(transaction, {t.name: t.config.tags if t.adapter.people else () for t in added.values()})
         for target in added.values():
             await target.load(transaction.connection)
             await restores.hold_if_restored(transaction, target)
@@ -137,6 +141,10 @@ class Supervisor:
             if target.adapter.people:
                 for job in (schedule, checker, Lookout(target, target.adapter.people, self._store)):
                     jobs.create_task(job.run())
+            if target.adapter.rules:
+                jobs.create_task(Tidier(target, self._database).run())
+            if target.adapter.blocking:
+                jobs.create_task(Warden(target, target.adapter.blocking, self._database, lease).run())
             if target.adapter.events:
                 jobs.create_task(
                     Listener(

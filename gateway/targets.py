@@ -51,6 +51,8 @@ class Standing:
     reconcile_by: float | None = None
     # An unanswered create may leave a twin until then, so a reconciliation that starts earlier is not enough.
     twins_until: float | None = None
+    # Since when it may have rules of ours that no group needs.
+    untidy_since: float | None = None
     # The time of a restore of the store, until an operator has confirmed this target; then in `confirmed_restore`.
     restored_at: float | None = None
     confirmed_restore: float | None = None

@@ -1,6 +1,8 @@
 """Genetec Security Center, through its Web SDK."""
 
 from adapters.genetec import checks, experiments
+from adapters.genetec.access_map import GenetecAccessMap
+from adapters.genetec.blocking import GenetecBlocking
 from adapters.genetec.client import Client, Server
 from adapters.genetec.config import GenetecConfig
 from adapters.genetec.doors import GenetecDoors
@@ -8,6 +10,7 @@ from adapters.genetec.events import GenetecEvents
 from adapters.genetec.operations import GenetecOperations
 from adapters.genetec.parking import GenetecParking
 from adapters.genetec.people import GenetecPeople
+from adapters.genetec.rules import GenetecRules
 from adapters.genetec.search import GenetecSearch
 from adapters.genetec.translation import CREATABLE
 from gateway.model.cards import FORMAT_BITS
@@ -23,8 +26,11 @@ class GenetecAdapter(Adapter):
     def __init__(self, config: GenetecConfig, link: Link, site: str) -> None:
         server = Server(config, None if config.escape_dashes else False)
         self._client = Client(server, link.bulk)
-        self.people = people = GenetecPeople(self._client, site)
-        self.search, self.parking = GenetecSearch(self._client, site), GenetecParking(people.groups)
+        self._site, self.rules = site, (rules := GenetecRules(self._client, site))
+        self.people = people = GenetecPeople(self._client, site, rules)
+        self.access_map = GenetecAccessMap(Client(server, link.direct))
+        self.blocking = GenetecBlocking(Client(server, link.side_channel()), site)
+        self.search, self.parking = GenetecSearch(self._client, site), GenetecParking(people.groups, rules)
         self.operations = GenetecOperations(Client(server, link.direct))
         self.doors = GenetecDoors(Client(server, link.door), Client(server, link.direct))
         self.events = GenetecEvents(Client(server, link.listen)) if config.events else None
@@ -38,6 +44,8 @@ class GenetecAdapter(Adapter):
             creatable_types=CREATABLE,
             doors=True,
             events=config.events,
+            door_grants=True,
+            pin_digits=(config.shortest_pin, 16),
         )
 
     @property
@@ -54,4 +62,4 @@ class GenetecAdapter(Adapter):
         return await checks.inspect(self._client)
 
     async def experiment(self, record: Record) -> list[Finding]:
-        return await experiments.run(self._client, record)
+        return await experiments.run(self._client, record, self._site)

@@ -16,6 +16,7 @@ from gateway.port import Assignment, Link, Profile, Record
 SWITCHED_OFF, NO_PAST_DATES = "switched_off", "no_past_dates"
 # The built-in group All cardholders, whose members are not listed and cannot be changed.
 EVERYONE = syntax.NO_GUID[:-2] + "08"
+VISITORS = syntax.NO_GUID[:-2] + "0d"
 _TEXT = {
     "name": "Name",
     "first_name": "FirstName",

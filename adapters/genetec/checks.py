@@ -7,7 +7,21 @@ from gateway.port import Finding
 
 _LOGIN = 'check username and password, and that the account is local and may "Log on using the SDK"'
 _LICENCE = "have the SDK certificate of this application id added to the site's licence"
-IMPERSONAL_KEYS = ("Status", "SdkErrorCode", "State", "EntityType", "Type", "EventType", "Columns")
+IMPERSONAL_KEYS = (
+    "IsDenyingRule",
+    "AccessRuleType",
+    "Side",
+    "Hour",
+    "Minute",
+    "Second",
+    "Status",
+    "SdkErrorCode",
+    "State",
+    "EntityType",
+    "Type",
+    "EventType",
+    "Columns",
+)
 
 
 def advise(failure: Failure) -> str | None:

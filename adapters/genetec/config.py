@@ -1,6 +1,7 @@
 """The settings of a Genetec target."""
 
 from typing import Annotated
+from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
@@ -21,5 +22,9 @@ class GenetecConfig(TargetConfig):
     escape_dashes: bool = True
     # The name or GUID of the partition that takes all that is created.
     partition: Annotated[Text, Field(min_length=1)] | None = None
+    # The doors' own time zone, in which the hours of schedules are meant.
+    timezone: ZoneInfo | None = None
+    # The site's minimum, which no call tells.
+    shortest_pin: int = Field(4, ge=1, le=16)
     # Seconds until a search is trusted to find what was just created.
     search_delay: float = Field(1, ge=0, le=60)

@@ -1,13 +1,18 @@
 """Genetec doors. `Ok` may mean only that a command was dispatched, so nothing here is ever `confirmed`."""
 
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta
 
 from adapters.genetec import syntax
 from adapters.genetec.client import Client, Row
 from gateway.model.doors import Assurance, Door
 from gateway.model.errors import Code, TargetError
+from gateway.port import Side
 
-_FIELDS = ("EntityType", "Name", "LogicalId", "IsOnline", "IsLocked", "IsOpen", "AutoUnlockOverride")
+FIELDS = ("EntityType", "Name", "LogicalId", "IsOnline", "IsLocked", "IsOpen", "AutoUnlockOverride")
+BY_OVERRIDE = "a timed unlock"
+SIDES: dict[Side, str] = {"in": "DoorSideIn", "out": "DoorSideOut"}
+ALL_FIELDS = (*FIELDS, *SIDES.values(), "MaintenanceModeActive", "UnlockSchedules", "Areas")
 
 
 class GenetecDoors:
@@ -15,23 +20,13 @@ class GenetecDoors:
         self._commands, self._listings = commands, listings
 
     async def list_all(self) -> list[Door]:
-        rows = await self._listings.read(
-            await self._listings.search("EntityConfiguration", "EntityTypes@Door"), _FIELDS
-        )
-        return sorted(map(_door, rows.values()), key=lambda door: door.name)
+        rows = await self._listings.read(await self._listings.search("EntityConfiguration", "EntityTypes@Door"), FIELDS)
+        return sorted(map(door_of, rows.values()), key=lambda door: door.name)
 
     async def find(self, door_id: str) -> Door:
-        is_logical = door_id.isascii() and door_id.isdigit() and len(door_id) < 10
-        subject = f"LogicalId(Door,{int(door_id)})" if is_logical else syntax.guid(door_id)
-        try:
-            row = (await self._commands.read([subject], _FIELDS)).get(subject) if subject else None
-        except TargetError as error:
-            if error.failure.code is not Code.INVALID_VALUE:
-                raise
-            row = None  # An entity of another type lacks a door's fields.
-        if row is None or row["EntityType"] != "Door":
+        if (row := (await read_doors(self._commands, [door_id], FIELDS)).get(door_id)) is None:
             raise TargetError(Code.NOT_FOUND, f"there is no door {door_id}")
-        return _door(row)
+        return door_of(row)
 
     async def unlock(self, door: Door, seconds: int | None) -> Assurance:
         action = f"UnlockDoor({door.id})"
@@ -52,8 +47,40 @@ class GenetecDoors:
         return "accepted"
 
 
-def _door(row: Row) -> Door:
-    online, locked, is_open = (row[name] if isinstance(row.get(name), bool) else None for name in _FIELDS[3:6])
+async def read_doors(client: Client, names: Iterable[str], fields: Sequence[str]) -> dict[str, Row]:
+    """Those that exist, by their GUID or logical id as given. `fields` must have `EntityType`."""
+    subjects = {
+        name: f"LogicalId(Door,{int(name)})"
+        if name.isascii() and name.isdigit() and len(name) < 10
+        else syntax.guid(name)
+        for name in names
+    }
+    refused: dict[str, TargetError] = {}
+    rows = await client.read(filter(None, subjects.values()), fields, refused)
+    for error in refused.values():
+        if error.failure.code is not Code.INVALID_VALUE:  # An entity of another type lacks a door's fields.
+            raise error
+    found = {name: rows.get(subject or "") for name, subject in subjects.items()}
+    return {name: row for name, row in found.items() if row and row["EntityType"] == "Door"}
+
+
+def reader_of(row: Row, side: Side) -> str | None:
+    """For a door that was read with its sides."""
+    bundle = row[SIDES[side]]
+    return syntax.guid(bundle.get("Reader")) if isinstance(bundle, dict) else None
+
+
+def why_unlocked(row: Row) -> str | None:
+    """For a door that was read with `ALL_FIELDS`. One that is unlocked for someone just passing does not count."""
+    if row["MaintenanceModeActive"]:
+        return "maintenance mode"
+    if isinstance(row["AutoUnlockOverride"], dict) and not door_of(row).locked_down:
+        return BY_OVERRIDE
+    return "an unlock schedule" if row["UnlockSchedules"] and row["IsLocked"] is False else None
+
+
+def door_of(row: Row) -> Door:
+    online, locked, is_open = (row[name] if isinstance(row.get(name), bool) else None for name in FIELDS[3:6])
     if online is False:  # The server then shows what it last heard.
         locked = is_open = None
     alias = None if row.get("LogicalId") is None else str(row["LogicalId"])

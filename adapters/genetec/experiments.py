@@ -9,10 +9,14 @@ import time
 from datetime import UTC, datetime, timedelta
 
 from adapters.genetec import credentials, history, syntax
+from adapters.genetec.blocking import DENIES_ALL
 from adapters.genetec.client import Client, Row, is_refusal
 from adapters.genetec.credentials import Kind
+from adapters.genetec.doors import read_doors, reader_of
 from adapters.genetec.markers import Markers
-from gateway.model.errors import TargetError
+from adapters.genetec.own_rules import DOOR_FIELDS, RULE, Own, OwnRules, Settings
+from adapters.genetec.schedules import ALWAYS
+from gateway.model.errors import Code, TargetError
 from gateway.port import Finding, Record
 
 _ATOMIC = "Whether a failed request is undone as a whole"
@@ -24,7 +28,10 @@ _SEARCH_LAG = "How soon a search finds a credential that has just been made"
 _REFUSED_SEARCH = "What a refused search means"
 _EXPIRED = "Whether `Deactivate()` changes a `State` of `Expired`"
 _CUSTOM_FIELD = "Whether an operation can write a custom field"
+_RELATED = "Whether a rule lists the doors that it is attached to"
+_TRIAL_TAG = "e" * 24
 UNCONFIRMED = {
+    _RELATED: "no rule could be attached to a door",
     **dict.fromkeys((_ATOMIC, _PAST_DATES, _TEXT), "the trial did not get that far"),
     **dict.fromkeys((_READABLE, _SEVERAL, _SEARCH_LAG, _REFUSED_SEARCH), "the test credentials could not be made"),
     _EXPIRED: "the server takes no date in the past",
@@ -34,9 +41,10 @@ UNCONFIRMED = {
 }
 
 
-async def run(client: Client, record: Record) -> list[Finding]:
+async def run(client: Client, record: Record, site: str) -> list[Finding]:
     trial = _Trial(client, record)
-    return [*await _door_report(client), *await trial.text(), *await trial.status(), *await trial.searches()]
+    findings = [*await _door_report(client), *await _denying_rule(OwnRules(client, site))]
+    return [*findings, *await trial.text(), *await trial.status(), *await trial.searches()]
 
 
 async def _door_report(client: Client) -> list[Finding]:
@@ -50,6 +58,42 @@ async def _door_report(client: Client) -> list[Finding]:
         fix = "let the account run door activity reports; without them events name nobody, and gaps stay open"
         return [Finding("problem", f"the door activity report was not given: {error.failure.message}", fix)]
     return [Finding("ok", "the door activity report was read")]
+
+
+async def _denying_rule(own: OwnRules) -> list[Finding]:
+    """It is on a door while it names nobody, and names everybody once it is on none."""
+    empty, door = Settings(True, ALWAYS, frozenset()), await _a_door(own)
+    try:
+        await own.remove((await own.listing(_TRIAL_TAG)).get(_TRIAL_TAG, Own()).rules)
+        rule = await own.create(RULE, _TRIAL_TAG, "Gateway test", f"Schedule={ALWAYS}", "IsDenyingRule=true")
+        try:
+            await own.configure(rule, empty, empty)
+            findings = await _attach_and_detach(own, rule, door) if door else []
+            await own.configure(rule, empty, DENIES_ALL)
+        finally:
+            await own.remove([rule])
+    except TargetError as error:
+        if error.failure.code in (Code.UNREACHABLE, Code.AUTH_FAILED):
+            raise
+        fix = "let the account add, change and delete access rules, and change doors; a lockdown needs that"
+        return [Finding("warning", f"a denying rule: not made: {error.failure.message}", fix)]
+    return [Finding("ok", "a denying rule: made, read back and deleted"), *findings]
+
+
+async def _a_door(own: OwnRules) -> str | None:
+    guids = sorted(await own.client.search("EntityConfiguration", "EntityTypes@Door"))[:20]
+    rows = await read_doors(own.client, guids, DOOR_FIELDS)
+    return next((guid for guid, row in rows.items() if reader_of(row, "in")), None)
+
+
+async def _attach_and_detach(own: OwnRules, rule: str, door: str) -> list[Finding]:
+    await own.attach(rule, [(door, "in")])
+    row = (await own.rules([rule]))[rule]
+    shown, listed = await own.places(row, [door]), await own.places(row, ())
+    await own.detach(rule, [(door, "in")])
+    if await own.places((await own.rules([rule]))[rule], [door]) or not shown:
+        raise TargetError(Code.INVALID_VALUE, "the door does not show it being attached and detached")
+    return [Finding.answer(_RELATED, bool(listed), "" if listed else "a rule that is put on more doors goes unnoticed")]
 
 
 class _Trial:

@@ -4,13 +4,12 @@ from collections.abc import Collection
 
 from adapters.genetec import syntax
 from adapters.genetec.client import Client, Row
+from adapters.genetec.own_rules import RULES_AT_ONCE
 from gateway.model.errors import Code, TargetError
 from gateway.port import cut, unreadable
 
 _SYSTEM_CONFIGURATION = syntax.NO_GUID[:-2] + "07"
 _BUILT_IN_RULES = {syntax.NO_GUID[:-2] + end for end in ("09", "0a")}
-# A rule's members may come as whole entities.
-_RULES_AT_ONCE = 5
 
 
 async def custom_field_definitions(client: Client) -> dict[str, Row] | None:
@@ -49,7 +48,7 @@ async def _bare(client: Client, guids: Collection[str]) -> set[str]:
             rules[guid] = set(syntax.guids(row["AccessRules"])) - _BUILT_IN_RULES
     # A cardholder lists the rules of its groups too. Only the rule tells whom it names itself.
     members: dict[str, set[str]] = {}
-    for some in cut({rule for each in rules.values() for rule in each}, _RULES_AT_ONCE):
+    for some in cut({rule for each in rules.values() for rule in each}, RULES_AT_ONCE):
         found = await client.read(some, ["Cardholders"])
         members |= {rule: set(syntax.guids(row["Cardholders"])) for rule, row in found.items() if "Cardholders" in row}
     return {guid for guid, own in rules.items() if all(guid not in members.get(rule, {guid}) for rule in own)}

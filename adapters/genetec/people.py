@@ -11,6 +11,7 @@ from adapters.genetec.credentials import Credential, Kind
 from adapters.genetec.extras import without_extras
 from adapters.genetec.lookup import locate
 from adapters.genetec.markers import Markers
+from adapters.genetec.rules import GenetecRules
 from adapters.genetec.writer import Experience, Writer
 from gateway.model.credentials import credentials_of
 from gateway.model.errors import Code, Failure, TargetError
@@ -34,8 +35,8 @@ _SCANNED_AT_ONCE = 200
 
 
 class GenetecPeople:
-    def __init__(self, client: Client, site: str) -> None:
-        self._client = client
+    def __init__(self, client: Client, site: str, rules: GenetecRules) -> None:
+        self._client, self._rules = client, rules
         self._markers = Markers(site)
         self._cardholders = Cardholders(self._markers, client.config.attributes, client.channel.link)
         self.groups = RemoteGroups(self.find_groups)
@@ -44,6 +45,7 @@ class GenetecPeople:
 
     async def read(self, assignments: Sequence[Assignment]) -> list[Record | None]:
         await self.groups.resolve(assignments)
+        await self._rules.resolve(assignments)
         if self._experience.refuses_past_dates:
             for assignment in assignments:
                 assignment.memo[NO_PAST_DATES] = "yes"
@@ -81,16 +83,21 @@ class GenetecPeople:
         return records
 
     def plan(self, assignment: Assignment, person: Person, record: Record | None) -> Plan:
-        groups, shortfall = self.groups.plan(assignment, record.profile.groups if record else frozenset())
-        profile, warnings = self._cardholders.plan(assignment, person, record, groups - {EVERYONE})
+        held = record.profile.groups if record else frozenset()
+        groups, shortfall = self.groups.plan(assignment, held - self._rules.groups)
+        by_door, unmet = self._rules.plan(assignment, held)
+        if not (assignment.terms.whole or by_door):  # Or they would get the doors of All cardholders.
+            person = person.model_copy(update={"active": False})
+        profile, warnings = self._cardholders.plan(assignment, person, record, (groups | by_door) - {EVERYONE})
         if EVERYONE in managed_ids(assignment.memo) - groups and assignment.retired_values("group"):
             warnings.append("groups: every cardholder stays in All cardholders, and keeps the doors that it opens")
-        return Plan(profile, tuple(warnings), shortfall)
+        return Plan(profile, tuple(warnings), shortfall or unmet)
 
     async def write(self, changes: Sequence[Change]) -> list[Written]:
         results = await Writer(self._client, self._cardholders, self._markers, self._experience).write(changes)
         if any(written.unsure for written in results):
             self.groups.refresh()
+            self._rules.refresh()
         return results
 
     async def scan(

@@ -1,6 +1,8 @@
 """2N intercoms and Access Units, through their HTTP API."""
 
 from adapters.twon import checks
+from adapters.twon.access_map import TwoNAccessMap
+from adapters.twon.blocking import TwoNBlocking
 from adapters.twon.client import Client
 from adapters.twon.config import TwoNConfig
 from adapters.twon.directory import Directory, Unit
@@ -31,6 +33,8 @@ class TwoNAdapter(Adapter):
         self._clock = Client(config, link.side_channel())
         self.operations = TwoNOperations(Directory(Client(config, link.direct), self._unit))
         self.doors = TwoNDoors(config, link, contacts)
+        self.access_map = TwoNAccessMap(Directory(Client(config, link.direct), self._unit), link)
+        self.blocking = self._blocking = TwoNBlocking(config, link, self._unit)
         self.events = TwoNEvents(Client(config, link.listen), contacts) if config.events else None
 
     @property
@@ -52,11 +56,17 @@ class TwoNAdapter(Adapter):
             doors=True,
             events=self._config.events,
             keeps_expired_days=self._config.keep_expired_days,
+            door_grants=True,
+            is_one_door=True,
+            calling=True,
+            pin_digits=(4, 15),
+            qr_codes=self._config.qr_codes,
         )
 
     @property
     def epoch(self) -> str:
-        return f"{self._unit.series}{self._unit.rewound_at}"
+        """A changed schedule, like a reset, means that every entry has to be looked at."""
+        return f"{self._unit.series}{self._unit.rewound_at}{self._unit.landmarks.digest}"
 
     @property
     def bookmark(self) -> str | None:
@@ -88,4 +98,4 @@ class TwoNAdapter(Adapter):
         return await checks.clock_skew(self._clock)
 
     async def experiment(self, record: Record) -> list[Finding]:
-        return await checks.experiment(self._directory, record.remote_id)
+        return [*await checks.experiment(self._directory, record.remote_id), *await self._blocking.rehearse()]

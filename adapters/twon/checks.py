@@ -50,8 +50,11 @@ IMPERSONAL_KEYS = frozenset(
         "events",
         "event",
         "param",
+        "blocked",
+        "accessPoints.id",
     ]
 )
+_NOWHERE = "sip:test@gateway.invalid"
 _WHERE = "under Services > HTTP API"
 OLDEST_FIRMWARE = (2, 36)
 _NO_SUCH_CALL = "update the unit's firmware to 2.36 or later, and check that url leads to an intercom or Access Unit"
@@ -144,4 +147,18 @@ async def experiment(directory: Directory, uuid: str) -> list[Finding]:
         facts["The form of `licensePlates`: a comma-separated list"] = (await after(licensePlates=plates) or {}).get(
             "licensePlates"
         ) == plates
-    return [Finding.answer(fact, holds) for fact, holds in facts.items()]
+    return [Finding.answer(fact, holds) for fact, holds in facts.items()] + await _try_calling(directory, uuid)
+
+
+async def _try_calling(directory: Directory, uuid: str) -> list[Finding]:
+    """The number leads nowhere, and the entry stays off the display."""
+    slots = (await directory.template()).get("callPos")
+    if not slots:
+        return []
+    for peer in (_NOWHERE, ""):
+        sent = [slot | {"peer": "" if n else peer} for n, slot in enumerate(slots)]
+        await directory.write("update", [{"uuid": uuid, "callPos": sent}])
+        held = entries.overlaid(slots, (await directory.get([uuid], ["callPos"]))[uuid].get("callPos"))
+        if held[0]["peer"] != peer:
+            return [Finding("problem", f"a call number: not {'given' if peer else 'cleared'}", "do not use `call`")]
+    return [Finding("ok", "a call number: given, read back and cleared")]

@@ -46,6 +46,10 @@ class Client:
         request = Request("POST", f"{self._api}/{function}", urlencode(parameters).encode(), form, write, patience)
         return await self._call(function, request)
 
+    async def command(self, function: str, **parameters: object) -> dict[str, Any]:
+        """A write whose parameters are known to be read only from the URL."""
+        return await self._call(function, Request("GET", f"{self._api}/{function}?{urlencode(parameters)}", write=True))
+
     async def directory(self, name: str, body: Mapping[str, Any], query: str = "") -> dict[str, Any]:
         write = name not in ("get", "query")
         path, headers = f"{self._api}/dir/{name}{query}", {"Content-Type": "application/json"}

@@ -1,6 +1,6 @@
 """The settings of a 2N unit."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -23,6 +23,9 @@ class TwoNConfig(TargetConfig):
     csn32_as_hex: bool = False
     hide_new_entries: bool = True
     silent_alarm: bool = False
+    long_dial_codes: bool = False
+    # No call tells whether the unit reads QR codes, or in which mode.
+    qr_codes: Literal["decimal", "hex"] | None = None
     # The directory is small, so someone who expired longer ago than this needs no entry.
     keep_expired_days: float = Field(30, ge=0, le=36_500)
     # A person's attribute, and the text key of the directory entry that takes it.
@@ -36,6 +39,9 @@ class TwoNConfig(TargetConfig):
     @property
     def card_formats(self) -> tuple[str, ...]:
         return ("uid", *("wiegand26",) * self.wiegand26_as_hex, *("csn32",) * self.csn32_as_hex)
+
+    def door_name(self, switch: int) -> str:
+        return self.door_names.get(switch, f"Switch {switch}")
 
     @property
     def address(self) -> str:

@@ -8,11 +8,12 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic_core import to_json
 
-from adapters.twon import entries
+from adapters.twon import entries, landmarks
 from adapters.twon.client import Client
 from adapters.twon.entries import Entry
 from adapters.twon.errors import ALREADY_EXISTS, DOES_NOT_EXIST, item_failures
 from adapters.twon.holdings import CREDENTIAL_PATHS, UNREAD, Holdings, keys_in
+from adapters.twon.landmarks import Landmarks
 from gateway.model.errors import Code, Failure, TargetError, TooLarge
 from gateway.port import cut, in_halves, unreadable
 
@@ -30,9 +31,10 @@ class Unit:
     # Set when the change counter went backwards within a series, as after a restore.
     rewound_at: str = ""
     highest: int = 0
-    # Both are kept up from the unit's changes, as far as `holdings.position`.
+    # These three are kept up from the unit's changes, as far as `holdings.position`.
     holdings: Holdings = field(default_factory=Holdings)
     commanders: set[str] = field(default_factory=set)
+    landmarks: Landmarks = field(default_factory=Landmarks)
     # Whether it lets an entry be kept off its display. None: not tried yet.
     hides: bool | None = None
     catching_up: asyncio.Lock = field(default_factory=asyncio.Lock)
@@ -82,16 +84,18 @@ class Directory:
         """What it returns is no longer the unit's if another request has noticed a reset or restore meanwhile."""
         unit, highest, started = self.unit, self.unit.highest, time.monotonic()
         template = await self.template()
-        fields = ["owner", *(path for path in CREDENTIAL_PATHS if entries.at(template, path) is not None)]
+        paths = (*CREDENTIAL_PATHS, *landmarks.FIELDS)
+        fields, marks = ["owner", *(path for path in paths if entries.at(template, path) is not None)], unit.landmarks
         holdings, commanders, reached, afresh = unit.holdings, set(unit.commanders), 0, False
         async for found in self.changes(unit.series, None if holdings.overgrown else holdings.position, fields):
             if found.whole and not afresh:
                 holdings = unit.holdings = Holdings()
-                commanders, afresh = set(), True
+                commanders, marks, afresh = set(), Landmarks(), True
             for some in cut(found.entries, _INDEXED_AT_ONCE):
                 for entry in some:
                     uuid, live = entry["uuid"].upper(), not entry.get("deleted")
                     (commanders.add if live and entry.get("owner") == entries.COMMANDER else commanders.discard)(uuid)
+                    marks.saw(uuid, entry)
                     if live:
                         shown = entries.shows(entry, template, CREDENTIAL_PATHS)
                         holdings.add(uuid, keys_in(entry.get("access") or {}) if shown else [UNREAD])
@@ -104,7 +108,7 @@ class Directory:
                     unit.rewind()
                     return holdings
                 unit.highest = reached
-            unit.commanders, unit.highest = commanders, max(unit.highest, reached)
+            unit.commanders, unit.landmarks, unit.highest = commanders, marks, max(unit.highest, reached)
             holdings.reached(reached, started)
         return holdings
 
@@ -225,6 +229,7 @@ class Directory:
                 if call == "delete":
                     unit.holdings.forget(uuid)
                 unit.holdings.add(uuid, keys_in(user.get("access", {})))
+                unit.landmarks.wrote(uuid, "" if call == "delete" else user.get(landmarks.DIAL_CODE))
                 unit.holdings.reached(timestamp, sent_at)
         return results
 

@@ -29,7 +29,7 @@ class TwoNDoors:
         self._times_holds = False
 
     async def list_all(self) -> list[Door]:
-        switches, states = await _switches(self._listings, "caps"), await _switches(self._listings, "status")
+        caps, states = await switches(self._listings, "caps"), await switches(self._listings, "status")
         inputs, levels = self._client.config.door_inputs, {}
         with suppress(TargetError):
             ports = (await self._inputs.get("io/status"))["ports"] if inputs else []
@@ -37,22 +37,22 @@ class TwoNDoors:
         return [
             Door(
                 str(number),
-                self._name(number),
+                self._client.config.door_name(number),
                 online=True,
                 locked=not states[number]["active"] if number in states else None,
                 open=levels.get(inputs[number]) if number in inputs else self._contacts.get(number),
             )
-            for number, switch in switches.items()
+            for number, switch in caps.items()
             if switch.get("enabled")
         ]
 
     async def find(self, door_id: str) -> Door:
-        switch = next(
-            (s for number, s in (await _switches(self._client, "caps")).items() if str(number) == door_id), {}
-        )
+        switch = next((s for number, s in (await switches(self._client, "caps")).items() if str(number) == door_id), {})
         if not switch.get("enabled"):
             raise TargetError(Code.NOT_FOUND, f"the unit has no enabled switch {door_id}")
-        return Door(door_id, self._name(int(door_id)), online=True, pulses=switch.get("mode") == "monostable")
+        return Door(
+            door_id, self._client.config.door_name(int(door_id)), online=True, pulses=switch.get("mode") == "monostable"
+        )
 
     async def unlock(self, door: Door, seconds: int | None) -> Assurance:
         if door.pulses and not seconds:
@@ -72,7 +72,7 @@ class TwoNDoors:
             async with asyncio.timeout(_READ):
                 if not self._times_holds:
                     self._times_holds = firmware_of(await self._client.get("system/info")) >= OLDEST_FIRMWARE
-                state = (await _switches(self._client, "status"))[int(door.id)]
+                state = (await switches(self._client, "status"))[int(door.id)]
         except TimeoutError:
             raise TargetError(Code.TIMEOUT, "the unit does not say whether the switch is locked") from None
         except Unanswered as error:
@@ -90,13 +90,10 @@ class TwoNDoors:
             state = await self._state(door)
         return "confirmed" if state and not state["active"] else "accepted"
 
-    def _name(self, number: int) -> str:
-        return self._client.config.door_names.get(number, f"Switch {number}")
-
     async def _state(self, door: Door) -> dict[str, Any] | None:
         """None if it cannot be read, which must not pass for a command that failed."""
         try:
-            return (await asyncio.wait_for(_switches(self._client, "status"), _READ)).get(int(door.id))
+            return (await asyncio.wait_for(switches(self._client, "status"), _READ)).get(int(door.id))
         except (TargetError, TimeoutError):
             return None
 
@@ -111,5 +108,5 @@ class TwoNDoors:
             raise
 
 
-async def _switches(client: Client, function: str) -> dict[int, dict[str, Any]]:
+async def switches(client: Client, function: str) -> dict[int, dict[str, Any]]:
     return {int(switch["switch"]): switch for switch in (await client.get(f"switch/{function}"))["switches"]}

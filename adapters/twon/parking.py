@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from adapters.twon import slots
+from adapters.twon import calling, hours, slots
 from adapters.twon.people import TwoNPeople
 from adapters.twon.profiles import DISPLAY
 from adapters.twon.slots import Held
+from gateway.model.terms import HOURS
 from gateway.port import Assignment, Plan, Profile, Record
 
 _UNITS_OWN = ("uuid", "timestamp", "deleted")
@@ -19,15 +20,21 @@ class TwoNParking:
     def plan(self, assignment: Assignment, record: Record) -> Plan | None:
         held: Held = record.native
         profiles, filled = self._people.profiles, held.slots()
+        ours = calling.cleared(assignment, record.profile.text, hides=profiles.may_hide, former=True)
         # A deputy that comes from an attribute is cleared too, and returns with the person.
-        assignment.set_aside |= {n: v for n, v in slots.worth_keeping(filled).items() if n not in profiles.managed}
+        theirs = {n: v for n, v in slots.worth_keeping(filled).items() if n not in profiles.managed and n not in ours}
+        assignment.set_aside |= theirs
+        has_our_hours = HOURS in (*assignment.lapsed, *assignment.terms.traces) or hours.OURS in assignment.memo
         others = set(_off_default(held.entry, profiles.template)) - {*profiles.managed, *_UNITS_OWN}
         others -= {DISPLAY} if held.entry.get(DISPLAY) == "" else set()  # As the gateway creates it.
+        others -= {"callPos.peer", *(profiles.listing_keys.get(name, "") for name in ours)}
+        others -= {"access.accessPoints.profiles"} if has_our_hours else set()
         if held.whole and not others and not assignment.set_aside:
             return None
-        text = {name: "" for name in filled if not name.startswith(slots.POINT)}
+        text = {name: "" for name in filled if not name.startswith(slots.POINT)} | ours
         start, end = record.profile.valid_from, record.profile.valid_until
-        return Plan(Profile(text, "accessPoints" not in held.access, start, end))
+        left = hours.without_ours(assignment, record.profile.hours, ours=has_our_hours)
+        return Plan(Profile(text, "accessPoints" not in held.access, start, end, hours=left))
 
 
 def _off_default(value: Any, default: Any, path: str = "") -> Iterator[str]:

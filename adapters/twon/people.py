@@ -3,13 +3,14 @@
 from collections.abc import AsyncGenerator, Collection, Sequence
 from dataclasses import replace
 
-from adapters.twon import entries
+from adapters.twon import calling, entries, hours
 from adapters.twon.directory import Call, Directory, is_failure
 from adapters.twon.entries import Entry
 from adapters.twon.errors import ALREADY_EXISTS, DOES_NOT_EXIST
 from adapters.twon.profiles import DISPLAY, Profiles
 from gateway.model.errors import Code, Failure, TargetError
 from gateway.model.people import Person
+from gateway.model.terms import HOURS
 from gateway.port import Assignment, Change, Page, Plan, Record, Written, cut, unreadable
 
 _PERSON_FIELDS = {"card": "cards", "licensePlates": "plates", "validFrom": "valid_from", "validTo": "valid_until"}
@@ -21,7 +22,7 @@ _Item = tuple[Change, Written, Entry]
 class TwoNPeople:
     def __init__(self, directory: Directory, site: str) -> None:
         self._directory, self._site = directory, site
-        self.profiles = Profiles(directory.client.config, site, template={})
+        self.profiles = Profiles(directory.client.config, site, {}, directory.unit)
 
     async def read(self, assignments: Sequence[Assignment]) -> list[Record | None]:
         profiles = await self._load_template()
@@ -34,16 +35,25 @@ class TwoNPeople:
         ]
         # All keys, photos among them, are read only for an entry that is being parked or brought back.
         wanted = [(some, a.may_return or bool(a.set_aside)) for a, some in zip(assignments, candidates, strict=True)]
-        found = await self.fetch([uuid for some, whole in wanted if not whole for uuid in some])
+        called = [a for a in assignments if calling.is_concerned(a)]
+        if any(a.terms.dial_code or any(each.schedule for each in a.terms.passes) for a in assignments):
+            await self._directory.catch_up()
+        found = await self.fetch([uuid for some, whole in wanted if not whole for uuid in some], calls=bool(called))
         found |= await self.fetch([uuid for some, whole in wanted if whole for uuid in some], whole=True)
-        return [next((found[uuid] for uuid in some if uuid in found), None) for some in candidates]
+        records = [next((found[uuid] for uuid in some if uuid in found), None) for some in candidates]
+        if called:
+            pairs = zip(assignments, records, strict=True)
+            uuids = [record.remote_id if record else a.tag or "" for a, record in pairs]
+            calling.take_note(assignments, uuids, self._directory.unit)
+        return records
 
-    async def fetch(self, uuids: Collection[str], *, whole: bool = False) -> dict[str, Record]:
-        """The records that exist, by upper-case uuid."""
+    async def fetch(self, uuids: Collection[str], *, whole: bool = False, calls: bool = False) -> dict[str, Record]:
+        """The records that exist, by upper-case uuid. With `calls`, their numbers can be written."""
         if not uuids:
             return {}
         profiles = await self._load_template()
-        found = await self._directory.get(uuids, [] if whole else profiles.fields)
+        fields = ["callPos" if calls and path == "callPos.peer" else path for path in profiles.fields]
+        found = await self._directory.get(uuids, [] if whole else fields)
         if not all(map(profiles.shows_access, found.values())):
             raise unreadable("an entry came without its credentials, limits or owner")
         return {uuid: profiles.record(entry, whole=whole) for uuid, entry in found.items()}
@@ -71,12 +81,18 @@ class TwoNPeople:
             elif profile:
                 uuid = self.profiles.uuid_for(change.assignment.tag or "")
                 calls["create"].append((change, written, self.profiles.payload(uuid, None, profile, set_aside)))
+        for change, *_ in (*calls["update"], *calls["create"]):
+            if change.profile and change.profile.hours and HOURS in change.assignment.terms.traces:
+                change.assignment.memo[hours.OURS] = "yes"
         await self._send("delete", calls["delete"])
         await self._send("update", calls["update"])
         await self._create(calls["create"])
         # It exists although it cannot be read: a tombstone.
         buried = [item for item in calls["create"] if item[0].assignment.in_doubt and _exists(item[1])]
         await self._create(buried, force=True)
+        for change, written in zip(changes, results, strict=True):
+            if not written.failure and HOURS not in change.assignment.terms.traces and _changes_hours(change):
+                change.assignment.memo.pop(hours.OURS, None)
         return results
 
     async def scan(
@@ -105,7 +121,7 @@ class TwoNPeople:
     async def _load_template(self) -> Profiles:
         template = await self._directory.template()
         if self.profiles.template is not template:
-            self.profiles = Profiles(self._directory.client.config, self._site, template)
+            self.profiles = Profiles(self._directory.client.config, self._site, template, self._directory.unit)
         return self.profiles
 
     async def _create(self, items: Sequence[_Item], *, force: bool = False) -> None:
@@ -114,15 +130,19 @@ class TwoNPeople:
         if not hides_new or unit.hides is False:
             await self._send("create", items, force=force)
         else:
-            await self._send("create", [(c, w, user | {DISPLAY: ""}) for c, w, user in items], force=force)
+            await self._send(
+                "create", [(c, w, {**user, DISPLAY: user.get(DISPLAY, "")}) for c, w, user in items], force=force
+            )
             if refused := [item for item in items if item[1].failure and item[1].failure.field == DISPLAY]:
                 unit.hides = False
                 await self._send("create", refused, force=force)
-            elif unit.hides is None and (made := [w.remote_id for _, w, _ in items if w.remote_id and not w.failure]):
+            elif unit.hides is None and (
+                made := [w.remote_id for _, w, u in items if w.remote_id and not (w.failure or u.get(DISPLAY))]
+            ):
                 for entry in (await self._directory.get(made[:1], [DISPLAY])).values():
                     unit.hides = entry.get(DISPLAY) == ""
-        for _, written, _ in items if hides_new and unit.hides is False else ():
-            written.warnings = (_ON_DISPLAY,)
+        for _, written, user in items if hides_new and unit.hides is False else ():
+            written.warnings = () if user.get(DISPLAY) else (_ON_DISPLAY,)
 
     async def _send(self, call: Call, items: Sequence[_Item], *, force: bool = False) -> None:
         for run in self._directory.fitting([user for *_, user in items]):
@@ -138,6 +158,10 @@ class TwoNPeople:
                 continue
             for (_, written, user), result in zip(some, results, strict=True):
                 _note(written, call, user, result)
+
+
+def _changes_hours(change: Change) -> bool:
+    return bool(change.profile and change.record and change.profile.hours != change.record.profile.hours)
 
 
 def _exists(written: Written) -> bool:

@@ -8,8 +8,9 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
-from adapters.twon import entries, slots
+from adapters.twon import calling, entries, hours, landmarks, slots
 from adapters.twon.config import TwoNConfig
+from adapters.twon.directory import Unit
 from adapters.twon.entries import Entry, at
 from adapters.twon.holdings import plates_in
 from adapters.twon.slots import Held
@@ -28,20 +29,28 @@ _MANAGED_ACCESS = ("card", "pin", "licensePlates", "validFrom", "validTo", "acce
 
 
 class Profiles:
-    def __init__(self, config: TwoNConfig, site: str, template: Entry) -> None:
-        self._config, self.template = config, template
+    def __init__(self, config: TwoNConfig, site: str, template: Entry, unit: Unit) -> None:
+        self.config, self.template, self._unit = config, template, unit
         self._owner = f"gw-{site}"
         self._prefix = hashlib.sha256(site.encode()).hexdigest()[:8]
         self._access: dict[str, Any] = template.get("access") or {}
         keys = {"marker": "owner", "name": "name", "email": "email"}
         keys |= {f"attributes.{name}": key for name, key in config.attributes.items()}
         self._text_keys = {name: key for name, key in keys.items() if isinstance(at(template, key), str)}
-        self.fields = [*self._text_keys.values(), *(f"access.{key}" for key in _ACCESS if key in self._access)]
+        listing = {slots.DIAL_CODE: landmarks.DIAL_CODE, slots.DISPLAY: DISPLAY}
+        self.listing_keys = {name: key for name, key in listing.items() if key in template and key not in keys.values()}
+        self.fields = [*self._text_keys.values(), *self.listing_keys.values()]
+        self.fields += [*(f"access.{key}" for key in _ACCESS if key in self._access)]
         self.fields += [field for field in ("callPos.peer", "deputy") if field.partition(".")[0] in template]
         self._all_paths = [*template.keys() - {"deleted"}, *(f"access.{key}" for key in self._access)]
         self.hides_new = config.hide_new_entries and DISPLAY in template and DISPLAY not in keys.values()
         # Dotted paths, without slot numbers.
         self.managed = {*self._text_keys.values(), *(f"access.{key}" for key in _MANAGED_ACCESS)}
+
+    @property
+    def may_hide(self) -> bool:
+        """Hiding must never stand in the way of a revocation, so it is tried only where it is known to work."""
+        return self.hides_new and bool(self._unit.hides)
 
     def shows_access(self, entry: Entry) -> bool:
         """Whether an entry came with all that decides who gets in, and whose entry it is."""
@@ -55,49 +64,83 @@ class Profiles:
         held = self._held(entry, whole=whole and entries.shows(entry, self.template, self._all_paths))
         access = held.access
         text = {name: str(at(entry, key) or at(self.template, key)) for name, key in self._text_keys.items()}
+        text |= {name: str(entry.get(key, self.template[key])) for name, key in self.listing_keys.items()}
+        text |= slots.as_text(held.slots()) | {"switch_codes": "set" if any(access.get("code", ())) else ""}
         profile = Profile(
-            text | slots.as_text(held.slots()) | {"switch_codes": "set" if any(access.get("code", ())) else ""},
+            text,
             active=any(point.get("enabled", True) for point in access.get("accessPoints") or [{}]),
             valid_from=_moment(access.get("validFrom")),
             valid_until=_moment(access.get("validTo")),
             cards=frozenset(card.upper() for card in access.get("card", ()) if card),
             pin=access.get("pin") or None,
             plates=frozenset(plates_in(access.get("licensePlates", "").upper())),
+            hours=landmarks.hours_in(access),
+            opening_text=slots.numbers_in(text),
         )
         digits, owner = entry["uuid"].replace("-", "").lower(), entry.get("owner") or ""
         tag = digits[8:] if digits.startswith(self._prefix) else None
         ours = owner == self._owner or (tag is not None and not owner)
         manager = None if ours or not owner else entries.MANAGERS.get(owner, owner)
+        if not ours and landmarks.schedule_name(entry):
+            manager = "the installer, as a schedule"
         codes = frozenset(filter(None, access.get("code", ())))
         return Record(entry["uuid"].upper(), profile, ours, tag, manager, native=held, codes=codes)
 
     def plan(self, assignment: Assignment, person: Person, record: Record | None) -> Plan:
         warnings = [f"groups: 2N has no groups, so {name!r} means nothing here" for name in assignment.groups]
+        schedules = hours.Schedules(
+            self._unit.landmarks, self.config.door_switch, len(self._access.get("accessPoints", ()))
+        )
+        admission = schedules.admission(assignment, record.profile.hours if record else ())
         start, end, in_reach = self._validity(person, warnings)
-        active = person.active and in_reach
-        # Whether disabling an entry stops its switch codes is unknown, so they are wiped.
-        codes = record.profile.text["switch_codes"] if record and active else ""
-        text = self._text(person, warnings)
-        if record and not active:  # Switching all access points off would lose which of them the installer had on.
-            assignment.set_aside |= slots.points_in(slots.worth_keeping(record.native.slots()))
-        if assignment.set_aside:
-            held = record.native if record else self._held(self.template)
-            text |= slots.as_text(slots.restored(held, assignment.set_aside, active=active))
-            codes = "set" if any(name.startswith(slots.CODE) for name in text) else codes
+        active = person.active and in_reach and admission.admitted
+        text, still_aside = self._slots(assignment, person, record, active=active)
+        text, shortfall = self._text(person, warnings) | text, admission.shortfall
+        if calling.is_concerned(assignment):
+            held = self._calling_slots(record) | text
+            changed, clash = calling.plan(assignment, person, held, self.config, warnings, hides=self.may_hide)
+            text, shortfall = text | changed, shortfall or clash
         profile = Profile(
-            text | {"switch_codes": codes},
-            active=active or "accessPoints" not in self._access,
-            valid_from=start,
-            valid_until=end,
-            cards=self._cards(person, warnings),
-            pin=self._pin(person, warnings),
-            plates=self._plates(person, warnings),
+            text,
+            active or "accessPoints" not in self._access,
+            start,
+            end,
+            hours=admission.hours,
+            opening_text=slots.numbers_in(text),
         )
-        if profile.active and not active:  # The model cannot switch an entry off.
-            profile = replace(profile, cards=frozenset(), pin=None, plates=frozenset())
-        return Plan(
-            profile, tuple(warnings), still_aside=() if active else tuple(slots.points_in(assignment.set_aside))
-        )
+        # Unless they are only to be called, or the model cannot switch an entry off.
+        if assignment.terms.admits and profile.active == active:
+            cards, pin = self._cards(person, warnings), self._pin(person, warnings)
+            profile = replace(profile, cards=cards, pin=pin, plates=self._plates(person, warnings))
+        if not assignment.terms.whole:
+            still_aside += [name for name in assignment.set_aside if name.startswith(hours.INSTALLERS)]
+        return Plan(profile, (*warnings, *admission.warnings), shortfall, tuple(still_aside))
+
+    def _slots(
+        self, assignment: Assignment, person: Person, record: Record | None, *, active: bool
+    ) -> tuple[dict[str, str], list[str]]:
+        """What others have set, as it is to be, and the names of what stays set aside."""
+        held = record.profile.text if record else {}
+        text = {name: held[name] for name in (record.profile.opening_text if record else ())}
+        # Whether disabling an entry stops its switch codes is unknown, so they are wiped. Someone who only lacks a
+        # working grant gets them back. And switching all access points off would lose which the installer had on.
+        codes = held.get("switch_codes", "") if active else ""
+        kept = () if active else (slots.POINT, slots.CODE) if person.active else (slots.POINT,)
+        if record and kept:
+            others = slots.worth_keeping(record.native.slots())
+            assignment.set_aside |= {name: value for name, value in others.items() if name.startswith(kept)}
+        if assignment.set_aside:
+            entry = record.native if record else self._held(self.template)
+            text |= slots.as_text(slots.restored(entry, assignment.set_aside, active=active))
+            codes = "set" if any(name.startswith(slots.CODE) for name in text) else codes
+        return text | {"switch_codes": codes}, [name for name in assignment.set_aside if name.startswith(kept)]
+
+    def _calling_slots(self, record: Record | None) -> dict[str, str]:
+        if record:
+            return dict(record.profile.text)
+        hidden = {slots.DISPLAY: ""} if self.hides_new else {}
+        listing = {name: str(self.template[key]) for name, key in self.listing_keys.items()}
+        return self._held(self.template).slots() | listing | hidden
 
     def payload(self, entry_uuid: str, record: Record | None, wanted: Profile, set_aside: Mapping[str, str]) -> Entry:
         """Only what differs, so that call numbers, fingerprints and all else that others set stay."""
@@ -106,7 +149,7 @@ class Profiles:
         access = held.access
         # Old firmware needs the uuid first.
         flat: dict[str, Any] = {"uuid": entry_uuid} | {
-            key: wanted.text[name] for name, key in self._text_keys.items() if name in changed
+            key: wanted.text[name] for name, key in (self._text_keys | self.listing_keys).items() if name in changed
         }
         if "cards" in changed:
             # Always every slot: a short array may leave the rest as they are, and a revoked card live.
@@ -118,9 +161,11 @@ class Profiles:
         if changed.keys() & {"valid_from", "valid_until"}:
             flat["access.validFrom"] = self._seconds(wanted.valid_from)
             flat["access.validTo"] = self._seconds(wanted.valid_until)
-        if "accessPoints" in access and any(name == "active" or name.startswith(slots.POINT) for name in changed):
+        if "accessPoints" in access and any(name.startswith(("active", "hours", slots.POINT)) for name in changed):
             # What the unit did not show of a point is not written either: the default is "at all hours".
             points = entries.overlaid([{}] * len(access["accessPoints"]), held.entry["access"]["accessPoints"])
+            if "hours" in changed:
+                points = [point | {"profiles": "".join(wanted.hours[n : n + 1])} for n, point in enumerate(points)]
             flat["access.accessPoints"] = [
                 point | {"enabled": wanted.active and wanted.text.get(f"{slots.POINT}{n}") != slots.OFF}
                 for n, point in enumerate(points, 1)
@@ -128,7 +173,7 @@ class Profiles:
         codes = [_code(f"{slots.CODE}{n}", code, wanted, set_aside) for n, code in enumerate(access.get("code", ()), 1)]
         if codes != access.get("code", []):
             flat["access.code"] = codes
-        return entries.nested(flat | slots.calling_changes(held, wanted.text, changed))
+        return entries.nested(flat | slots.calling_changes(held, wanted.text, changed, set_aside))
 
     def _held(self, entry: Entry, *, whole: bool = False) -> Held:
         access = entries.overlaid(self._access, entry.get("access"))
@@ -149,7 +194,7 @@ class Profiles:
         if "," in text["email"]:
             text["email"] = ""
             warnings.append("email: the unit takes one address")
-        text |= {f"attributes.{key}": person.attributes.get(key, "") for key in self._config.attributes}
+        text |= {f"attributes.{key}": person.attributes.get(key, "") for key in self.config.attributes}
         warnings += [
             f"{key}: this model cannot hold it" for key, value in text.items() if value and key not in self._text_keys
         ]
@@ -172,7 +217,7 @@ class Profiles:
     def _cards(self, person: Person, warnings: list[str]) -> frozenset[str]:
         slots, held = len(self._access.get("card", ())), set[str]()
         for card in person.cards:
-            digits = card.hex or card.key if card.kind in self._config.card_formats else None
+            digits = card.hex or card.key if card.kind in self.config.card_formats else None
             if not slots:
                 warnings.append(f"cards: this model holds no cards, so not {card.text}")
             elif digits is None:
@@ -191,7 +236,7 @@ class Profiles:
         if person.pin and len(person.pin) > _LONGEST_PIN:
             warnings.append(f"pin: the unit takes at most {_LONGEST_PIN} digits")
             return None
-        if person.pin and self._config.silent_alarm and int(person.pin) % 2:
+        if person.pin and self.config.silent_alarm and int(person.pin) % 2:
             warnings.append("pin: with Silent Alarm on, use even PINs: an odd one may be someone's duress code")
         return person.pin
 

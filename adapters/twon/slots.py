@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from adapters.twon.entries import Entry
 
 NUMBER, DEPUTY, CODE, POINT = "call_number.", "deputy", "switch_code.", "access_point."
+# In a profile's text only: the gateway sets them for those who are callable.
+DIAL_CODE, DISPLAY = "dial_code", "display"
 ON, OFF = "on", "off"
 
 
@@ -35,6 +37,10 @@ def as_text(slots: Mapping[str, str]) -> dict[str, str]:
     return {name: "set" if value and name.startswith(CODE) else value for name, value in slots.items()}
 
 
+def numbers_in(text: Mapping[str, str]) -> frozenset[str]:
+    return frozenset(name for name, peer in text.items() if peer and name.startswith(NUMBER))
+
+
 def worth_keeping(slots: Mapping[str, str]) -> dict[str, str]:
     """Access points that are all on or all off are the gateway's own doing."""
     uneven = len(set(points_in(slots).values())) > 1
@@ -56,10 +62,16 @@ def restored(held: Held, set_aside: Mapping[str, str], *, active: bool) -> dict[
     }
 
 
-def calling_changes(held: Held, text: Mapping[str, str], changed: Collection[str]) -> dict[str, Any]:
+def calling_changes(
+    held: Held, text: Mapping[str, str], changed: Collection[str], set_aside: Collection[str]
+) -> dict[str, Any]:
+    """A number of ours rings at all hours and by itself, whatever its slot was once set to."""
+
+    def position(name: str, slot: dict[str, Any]) -> dict[str, Any]:
+        is_ours = name in changed and text[name] and name not in set_aside
+        return slot | {"peer": text.get(name, slot["peer"])} | ({"profiles": "", "grouped": False} if is_ours else {})
+
     flat: dict[str, Any] = {DEPUTY: text[DEPUTY]} if DEPUTY in changed else {}
     if any(name.startswith(NUMBER) for name in changed):
-        flat["callPos"] = [
-            slot | {"peer": text.get(f"{NUMBER}{n}", slot["peer"])} for n, slot in enumerate(held.call_positions, 1)
-        ]
+        flat["callPos"] = [position(f"{NUMBER}{n}", slot) for n, slot in enumerate(held.call_positions, 1)]
     return flat

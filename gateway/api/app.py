@@ -11,7 +11,20 @@ import structlog
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from gateway.api import credentials, doors, events, groups, monitoring, operations, pages, people, targets
+from gateway.api import (
+    access_map,
+    credentials,
+    doors,
+    events,
+    groups,
+    lockdowns,
+    members,
+    monitoring,
+    operations,
+    pages,
+    people,
+    targets,
+)
 from gateway.api.body import SMALL_BODY, read_body
 from gateway.api.idempotency import HEADER as IDEMPOTENCY_KEY
 from gateway.api.idempotency import Idempotency
@@ -29,7 +42,10 @@ ROUTES = [
     *groups.routes,
     *targets.routes,
     *operations.routes,
+    *members.routes,
     *doors.routes,
+    *access_map.routes,
+    *lockdowns.routes,
     *events.routes,
 ]
 _REQUEST_ID = re.compile(r"[A-Za-z0-9._:-]{1,64}")

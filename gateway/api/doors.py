@@ -6,7 +6,7 @@ from typing_extensions import TypedDict
 
 from gateway.api.replies import reply
 from gateway.api.routing import Call, Routes
-from gateway.model.doors import Assurance
+from gateway.model.doors import Assurance, Door
 from gateway.model.errors import TargetFailure
 from gateway.model.fields import Input
 from gateway.services.doors import Deadline
@@ -22,6 +22,8 @@ class ShownDoor(TypedDict):
     online: bool | None
     locked: bool | None
     open: bool | None
+    # The ids of the lockdowns that name it.
+    lockdowns: list[str]
 
 
 class Doors(TypedDict):
@@ -43,11 +45,7 @@ class DoorOutcome(TypedDict):
 async def list_doors(call: Call) -> web.Response:
     """The doors of all targets, with their state."""
     found = await call.gateway.doors.list_all(call.caller)
-    items = [
-        ShownDoor(target=name, id=d.id, alias=d.alias, name=d.name, online=d.online, locked=d.locked, open=d.open)
-        for name, (doors, _) in found.items()
-        for d in doors
-    ]
+    items = [_shown(call, name, door) for name, (doors, _) in found.items() for door in doors]
     return reply(Doors(items=items, errors={name: error.to_json() for name, (_, error) in found.items() if error}))
 
 
@@ -60,7 +58,7 @@ async def list_doors(call: Call) -> web.Response:
     body_required=False,
     checks_scope=True,
     urgent=True,
-    problems=(429, 502, 504),
+    problems=(423, 429, 502, 504),
 )
 async def unlock_door(call: Call) -> web.Response:
     """Unlock a door now or never. 502 and 503 mean that it did not open; after 504 it may have."""
@@ -84,6 +82,19 @@ async def relock_door(call: Call) -> web.Response:
     """End a timed unlock."""
     target, door_id = call.request.match_info.values()
     return reply(DoorOutcome(status=await call.gateway.doors.relock(call.caller, target, door_id, _deadline(call))))
+
+
+def _shown(call: Call, target: str, door: Door) -> ShownDoor:
+    return ShownDoor(
+        target=target,
+        id=door.id,
+        alias=door.alias,
+        name=door.name,
+        online=door.online,
+        locked=door.locked,
+        open=door.open,
+        lockdowns=call.gateway.lockdowns.covering(target, door),
+    )
 
 
 def _deadline(call: Call) -> Deadline:

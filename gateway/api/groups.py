@@ -12,7 +12,8 @@ from gateway.api.routing import Call, MergePatch, Routes, Waiting
 from gateway.model.errors import Rejection
 from gateway.model.fields import Id, Input, checked_id
 from gateway.model.groups import Grant, Group
-from gateway.services.groups import GroupEdit, GroupSync, Impact, Precondition
+from gateway.services.group_previews import Impact
+from gateway.services.groups import GroupEdit, GroupSync, Precondition
 
 routes = Routes()
 _CONDITIONS = conditions.described("group")

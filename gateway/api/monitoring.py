@@ -50,7 +50,7 @@ async def _refresh(gateway: Gateway, connection: AsyncConnection) -> None:
         name: await event_log.count_after(connection, EventFilter(webhook.types), places.get(name, 0), _MOST_COUNTED)
         for name, webhook in gateway.config.webhooks.items()
     }
-    metrics = gateway.metrics
+    metrics, lockdowns = gateway.metrics, await gateway.lockdowns.reports(connection)
     for gauge in metrics.per_scrape:
         gauge.clear()
     # A target that left the config with people on it shows as down: nothing reaches it.
@@ -73,5 +73,9 @@ async def _refresh(gateway: Gateway, connection: AsyncConnection) -> None:
         metrics.clock_skew.labels(name).set(target.standing.clock_skew or 0)
         if target.adapter.events:
             metrics.listening.labels(name).set(target.standing.listening)
+    for report in lockdowns:
+        metrics.lockdown.labels(report["id"]).set(not report["ended"])
+        unconfirmed = sum(door["status"] != "applied" for door in report["doors"].values())
+        metrics.lockdown_unconfirmed.labels(report["id"]).set(unconfirmed)
     for name, behind in backlogs.items():
         metrics.webhook_backlog.labels(name).set(behind)

@@ -18,7 +18,7 @@ from gateway.model.cards import AnyCard, Card
 from gateway.model.deliveries import SyncStatus, overall
 from gateway.model.errors import FieldError, Rejection
 from gateway.model.fields import Id, Input, Text, checked_id, iso, validated
-from gateway.model.people import DROPS, Listing, Person
+from gateway.model.people import DROPS, Dates, Listing, Person
 from gateway.port import cut
 from gateway.services.edits import Edit
 from gateway.services.reports import Report
@@ -45,10 +45,14 @@ class ShownPerson(TypedDict):
     cards: list[Card]
     plates: list[str]
     attributes: dict[str, str]
+    group_validity: dict[str, Dates]
+    call_numbers: list[str]
+    dial_code: str | None
     has_pin: bool
     deleted: bool
     blocked: bool
     dropped: Literal["missing", "left"] | None
+    visitor: bool
     updated_at: str
     sync: Sync
 
@@ -67,8 +71,14 @@ class NewCard(Input):
     reassign: StrictBool = Field(False, description="Take it from its holder, if they are inactive or expired")
 
 
+class PinQuery(Waiting):
+    qr: bool = Field(False, description="Make a PIN of ten digits, and show it as a QR code too")
+
+
 class GeneratedPin(TypedDict):
     pin: str
+    # A PNG image, as a `data:` address.
+    qr: NotRequired[str]
     sync: Sync
 
 
@@ -137,12 +147,12 @@ class BatchReport(TypedDict):
     items: list[BatchResult]
 
 
-def _written(body: Any) -> dict[int, Any]:
+def written(body: Any) -> dict[int, Any]:
     return dict.fromkeys((200, 202, 207), body)
 
 
 @routes.add(
-    "PUT", "/v1/people/{id}", "people:write", _written(ShownPerson), query=Waiting, body=Person, headers=_CONDITIONS
+    "PUT", "/v1/people/{id}", "people:write", written(ShownPerson), query=Waiting, body=Person, headers=_CONDITIONS
 )
 async def put_person(call: Call) -> web.Response:
     """Store a person, and deliver them to the targets that their groups grant."""
@@ -153,7 +163,7 @@ async def put_person(call: Call) -> web.Response:
     "PATCH",
     "/v1/people/{id}",
     "people:write",
-    _written(ShownPerson),
+    written(ShownPerson),
     query=Waiting,
     body=PersonPatch,
     headers=_CONDITIONS,
@@ -163,7 +173,7 @@ async def patch_person(call: Call) -> web.Response:
     return await _write(call, whole=False)
 
 
-@routes.add("DELETE", "/v1/people/{id}", "people:write", _written(DeletedPerson), query=Deleting, headers=_CONDITIONS)
+@routes.add("DELETE", "/v1/people/{id}", "people:write", written(DeletedPerson), query=Deleting, headers=_CONDITIONS)
 async def delete_person(call: Call) -> web.Response:
     """Take a person off every target. They show as `deleted` until all have confirmed."""
     query, service = call.query(Deleting), call.gateway.people
@@ -174,42 +184,43 @@ async def delete_person(call: Call) -> web.Response:
     return reply(DeletedPerson(id=report.stored.id, sync=report.sync), SYNC_STATUS_CODES[report.sync["status"]])
 
 
-@routes.add("POST", "/v1/people/{id}/block", "people:write", _written(ShownPerson), query=Waiting, repeatable=True)
+@routes.add("POST", "/v1/people/{id}/block", "people:write", written(ShownPerson), query=Waiting, repeatable=True)
 async def block_person(call: Call) -> web.Response:
     """Switch a person off everywhere, whatever later writes say."""
-    return _person_reply(await call.gateway.people.set_blocked(call.caller, _id(call), True, call.query(Waiting).wait))
+    return person_reply(await call.gateway.people.set_blocked(call.caller, _id(call), True, call.query(Waiting).wait))
 
 
-@routes.add("POST", "/v1/people/{id}/unblock", "people:write", _written(ShownPerson), query=Waiting, repeatable=True)
+@routes.add("POST", "/v1/people/{id}/unblock", "people:write", written(ShownPerson), query=Waiting, repeatable=True)
 async def unblock_person(call: Call) -> web.Response:
     """Lift a block. The person is then as active as their fields say."""
-    return _person_reply(await call.gateway.people.set_blocked(call.caller, _id(call), False, call.query(Waiting).wait))
+    return person_reply(await call.gateway.people.set_blocked(call.caller, _id(call), False, call.query(Waiting).wait))
 
 
 @routes.add(
-    "POST", "/v1/people/{id}/cards", "people:write", _written(ShownPerson), query=Waiting, body=NewCard, repeatable=True
+    "POST", "/v1/people/{id}/cards", "people:write", written(ShownPerson), query=Waiting, body=NewCard, repeatable=True
 )
 async def add_card(call: Call) -> web.Response:
     """Give a person one more card."""
     new, wait = call.parsed(NewCard), call.query(Waiting).wait
-    return _person_reply(
+    return person_reply(
         await call.gateway.people.add_card(call.caller, _id(call), new.card, reassign=new.reassign, wait=wait)
     )
 
 
 @routes.add(
-    "POST", "/v1/people/{id}/pin:generate", "people:write", _written(GeneratedPin), query=Waiting, secret_reply=True
+    "POST", "/v1/people/{id}/pin:generate", "people:write", written(GeneratedPin), query=PinQuery, secret_reply=True
 )
 async def generate_pin(call: Call) -> web.Response:
     """Replace a person's PIN by an unused one. It is shown in this reply, and never again."""
-    pin, report = await call.gateway.pins.generate(call.caller, _id(call), call.query(Waiting).wait)
-    return reply(GeneratedPin(pin=pin, sync=report.sync), SYNC_STATUS_CODES[report.sync["status"]])
+    query = call.query(PinQuery)
+    secret, report = await call.gateway.pins.generate(call.caller, _id(call), query.wait, qr=query.qr)
+    return reply({**secret, "sync": report.sync}, SYNC_STATUS_CODES[report.sync["status"]])
 
 
 @routes.add("GET", "/v1/people/{id}", "people:read", {200: ShownPerson})
 async def get_person(call: Call) -> web.Response:
     """A person, and their status on each target."""
-    return _person_reply(await call.gateway.people.get(call.caller, _id(call)), 200)
+    return person_reply(await call.gateway.people.get(call.caller, _id(call)), 200)
 
 
 @routes.add("GET", "/v1/people", "people:read", {200: PeoplePage}, query=PeopleQuery)
@@ -223,14 +234,14 @@ async def list_people(call: Call) -> web.Response:
         )
         return reply({"items": [_bare(stored) for stored in found], "next_cursor": cursor_for(following)})
     reports, following = await call.gateway.people.page(call.caller, search, position_of(query.cursor), query.limit)
-    return reply(PeoplePage(items=[_shown(report) for report in reports], next_cursor=cursor_for(following)))
+    return reply(PeoplePage(items=[shown_person(report) for report in reports], next_cursor=cursor_for(following)))
 
 
 @routes.add(
     "POST",
     "/v1/people:batch",
     "people:write",
-    _written(BatchReport),
+    written(BatchReport),
     query=Waiting,
     body=Batch,
     large=True,
@@ -264,7 +275,7 @@ def _id(call: Call) -> str:
 
 async def _write(call: Call, *, whole: bool) -> web.Response:
     edit = Edit.parse(_id(call), call.json(), whole=whole, precondition=_precondition(call.request))
-    return _person_reply(await call.gateway.people.write_one(call.caller, edit, call.query(Waiting).wait))
+    return person_reply(await call.gateway.people.write_one(call.caller, edit, call.query(Waiting).wait))
 
 
 def _etag(stored: Stored) -> str:
@@ -316,14 +327,15 @@ def _bare(stored: Stored) -> dict[str, Any]:
         "deleted": stored.deleted,
         "blocked": stored.blocked,
         "dropped": stored.stopped_by if stored.stopped_by in DROPS else None,
+        "visitor": stored.visitor,
         "updated_at": iso(stored.updated_at),
     }
 
 
-def _shown(report: Report) -> ShownPerson:
+def shown_person(report: Report) -> ShownPerson:
     return cast(ShownPerson, _bare(report.stored) | {"sync": report.sync})
 
 
-def _person_reply(report: Report, status: int | None = None) -> web.Response:
+def person_reply(report: Report, status: int | None = None) -> web.Response:
     headers = {"ETag": f'"{_etag(report.stored)}"'}
-    return reply(_shown(report), status or SYNC_STATUS_CODES[report.sync["status"]], headers)
+    return reply(shown_person(report), status or SYNC_STATUS_CODES[report.sync["status"]], headers)

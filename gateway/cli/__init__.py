@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import typer
 
-from gateway.cli import clients, exporting, importing, local
+from gateway.cli import clients, doors, exporting, importing, local
 
 app = typer.Typer(
     help="One API for Genetec Security Center, 2N intercoms and tribefire.",
@@ -34,6 +34,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
 }
 for name, command in _COMMANDS.items():
     app.command(name)(command)
+app.add_typer(doors.app, name="doors")
 
 
 def main() -> None:

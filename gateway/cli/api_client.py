@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import aiohttp
 import typer
 
-from gateway.cli.terminal import ApiError
+from gateway.cli.terminal import ApiError, run
 from gateway.port.config import Tls
 from gateway.port.tls import connector
 
@@ -61,3 +61,15 @@ async def connect(url: str, key: str, ca_file: Path | None = None) -> AsyncItera
         connector=connector(Tls(ca_file=ca_file)), headers=headers, timeout=timeout
     ) as session:
         yield Api(session, url)
+
+
+def ask(
+    gateway: tuple[str, str, Path | None], method: str, path: str, body: object = None, **query: str | float
+) -> Any:
+    """One request, from a command that makes no other at the same time."""
+
+    async def call() -> Any:
+        async with connect(*gateway) as api:
+            return await api.call(method, path, body, **query)
+
+    return run(call())

@@ -1,32 +1,23 @@
 """The commands that act on targets, through the API."""
 
 import json
-from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import quote
 
 import typer
 
-from gateway.cli.api_client import DEFAULT_URL, AsJson, CaFile, Key, Url, connect
-from gateway.cli.terminal import Exit, run, say, show_table
+from gateway.cli.api_client import DEFAULT_URL, AsJson, CaFile, Key, Url, ask
+from gateway.cli.terminal import Exit, say, show_json, show_table
 
 _TOLERABLE_SKEW = 60
 TargetName = Annotated[str, typer.Argument(metavar="TARGET", help="The target's name in the config.")]
 
 
-def _ask(gateway: tuple[str, str, Path | None], method: str, path: str, body: object = None, **query: int) -> Any:
-    async def ask() -> Any:
-        async with connect(*gateway) as api:
-            return await api.call(method, path, body, **query)
-
-    return run(ask())
-
-
 def status(key: Key, url: Url = DEFAULT_URL, ca_file: CaFile = None, as_json: AsJson = False) -> None:
     """Show each target's health and backlog."""
-    reply = _ask((url, key, ca_file), "GET", "/v1/targets")
+    reply = ask((url, key, ca_file), "GET", "/v1/targets")
     if as_json:
-        print(json.dumps(reply, indent=2))
+        show_json(reply)
         return
     rows = [
         (t["name"], t["vendor"], t["state"] + ", paused" * t["paused"], *t["counts"].values(), "; ".join(_remarks(t)))
@@ -56,19 +47,19 @@ def _remarks(target: dict[str, Any]) -> list[str]:
 
 def pause(target: TargetName, key: Key, url: Url = DEFAULT_URL, ca_file: CaFile = None) -> None:
     """Hold back a target's deliveries, revocations included."""
-    _ask((url, key, ca_file), "POST", _action(target, "pause"))
+    ask((url, key, ca_file), "POST", _action(target, "pause"))
     say(f"{target} is paused. Nothing reaches it until you resume it, not even a revocation.")
 
 
 def resume(target: TargetName, key: Key, url: Url = DEFAULT_URL, ca_file: CaFile = None) -> None:
     """Deliver to a paused target again."""
-    pending = _ask((url, key, ca_file), "POST", _action(target, "resume"))["counts"]["pending"]
+    pending = ask((url, key, ca_file), "POST", _action(target, "resume"))["counts"]["pending"]
     say(f"{target} is resumed, with {pending} deliveries to go.")
 
 
 def accept(target: TargetName, key: Key, url: Url = DEFAULT_URL, ca_file: CaFile = None) -> None:
     """Take the device that now answers for this target: a replacement that is not blank, or a unit that was moved."""
-    shown = _ask((url, key, ca_file), "POST", _action(target, "accept"))
+    shown = ask((url, key, ca_file), "POST", _action(target, "accept"))
     say(f"{target} is now {shown['device'] or 'what answers at its url'}, and gets this target's people.")
 
 
@@ -80,7 +71,7 @@ def rename(
     ca_file: CaFile = None,
 ) -> None:
     """After renaming a target in the config: carry over its people, its grants and what was revoked there."""
-    moved = _ask((url, key, ca_file), "POST", _action(old, "rename"), {"to": new})["people"]
+    moved = ask((url, key, ca_file), "POST", _action(old, "rename"), {"to": new})["people"]
     say(f"{old} is now {new}, with its {moved} people. Groups that granted {old} grant {new}.")
 
 
@@ -102,9 +93,9 @@ def reconcile(
     Exits with 4 if repairs were held back, and 1 if a record cannot be read or something revoked may still work.
     """
     body = {"dry_run": dry_run, "confirm_removals": confirm_removals}
-    report = _ask((url, key, ca_file), "POST", _action(target, "reconcile"), body, wait=60)
+    report = ask((url, key, ca_file), "POST", _action(target, "reconcile"), body, wait=60)
     if as_json:
-        print(json.dumps(report, indent=2))
+        show_json(report)
     else:
         if report["differences"]:
             rows = [(d["kind"], d["person"] or "", d["remote_id"] or "", _difference(d)) for d in report["differences"]]
@@ -131,6 +122,9 @@ def _difference(found: dict[str, Any]) -> str:
         state = "was revoked" if found["revoked"] else "is managed here"
         what = f"{kind} {found.get(kind, '')}".strip()
         return f"{found['name']} holds the {what}, which {state}; remove it on the target"
+    if found["kind"] == "rule":
+        unmended = f"; not mended: {found['error']['message']}" if "error" in found else ""
+        return f"{found['name']}: {found['problem']}{unmended}"
     return _changes(found.get("fields", {})) or found.get("name", "")
 
 
@@ -155,9 +149,9 @@ def adopt(
 ) -> None:
     """Link the people that a target already holds to the gateway's people."""
     body = {"dry_run": not apply, "match": match, "field": field, "create": create}
-    report = _ask((url, key, ca_file), "POST", _action(target, "adopt"), body)
+    report = ask((url, key, ca_file), "POST", _action(target, "adopt"), body)
     if as_json:
-        print(json.dumps(report, indent=2))
+        show_json(report)
         return
     if report["items"]:
         rows = [

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from gateway.cli.api_client import DEFAULT_URL, CaFile, Key, Url, connect
-from gateway.cli.terminal import run, stop
+from gateway.cli.terminal import run, stop, warn
 from gateway.tabular.writer import HEADER, cells_of, write_csv, write_xlsx
 
 
@@ -23,7 +23,7 @@ def export(
     ca_file: CaFile = None,
 ) -> None:
     """Write all people, without their PINs, in the form that `import` takes."""
-    header = dict.fromkeys(HEADER)
+    header, dated = dict.fromkeys(HEADER), list[str]()
     # The columns are known only after the last person, and a failure half-way must not leave half a staff list.
     with tempfile.TemporaryFile("w+") as spool:
 
@@ -31,11 +31,17 @@ def export(
             async with connect(url, key, ca_file) as api:
                 async for person in api.pages("/v1/people", sync="false"):
                     if not person["deleted"]:
+                        dated.extend([person["id"]] * bool(person["group_validity"]))
                         cells = cells_of(person)
                         header.update(dict.fromkeys(cells))
                         print(json.dumps(cells), file=spool)
 
         run(fetch())
+        if dated:
+            warn(
+                f"{len(dated)} people, such as {dated[0]}, have memberships with dates, which the file lacks. "
+                "This gateway keeps them on an import; another would give those groups without end."
+            )
         spool.seek(0)
         people = map(json.loads, spool)
         try:

@@ -1,6 +1,7 @@
 """Running a command, and talking to whoever ran it."""
 
 import asyncio
+import json
 import sys
 import traceback
 from collections.abc import Coroutine, Iterable, Sequence
@@ -43,8 +44,16 @@ def say(text: str = "") -> None:
     print(printable(text))
 
 
-def stop(message: object) -> NoReturn:
+def show_json(value: object) -> None:
+    print(json.dumps(value, indent=2))
+
+
+def warn(message: object) -> None:
     print(f"access-gateway: {printable(message)}", file=sys.stderr)
+
+
+def stop(message: object) -> NoReturn:
+    warn(message)
     raise typer.Exit(Exit.CANNOT_RUN)
 
 

@@ -72,6 +72,8 @@ class Claim:
             memo=memo,
             may_return=self.may_return,
             set_aside=dict(self.set_aside),
+            terms=delivery.terms,
+            lapsed=delivery.lapsed,
         )
 
 
@@ -97,7 +99,8 @@ async def claims_for(
     claims = []
     for delivery in listed:
         stored, tag = everyone.get(delivery.person_id), tags[delivery.person_id]
-        claim = Claim(delivery, stored.in_force(now) if stored and delivery.wanted else None, tag)
+        person = stored.in_force(now) if stored and delivery.wanted else None
+        claim = Claim(delivery, person and delivery.terms.limit(person, now), tag)
         claim.on_file, claim.withdrawn = stored.person if stored else None, withdrawn.get(tag, ())
         claim.held_keys = credentials.keys_of(claim.person, store.vault) if claim.withdrawn else ()
         claim.may_return = not delivery.wanted and now < (delivery.kept_until or 0)

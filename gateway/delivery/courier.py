@@ -62,6 +62,9 @@ class Courier:
         return Attempt([parcel.result(trusted=trusted) for parcel in parcels], answer if trusted else None, fault)
 
     async def _carry(self, parcels: Sequence[Parcel]) -> None:
+        rules = self._target.adapter.rules
+        if rules and (passes := {each for parcel in parcels for each in parcel.assignment.terms.passes}):
+            await rules.prepare(passes)
         await self._read(parcels)
         for parcel in parcels:
             parcel.had = parcel.record.credentials() if parcel.record else ()

@@ -7,10 +7,14 @@ from dataclasses import dataclass, replace
 from gateway.delivery.claims import Claim
 from gateway.model.credentials import Credential, Kind, credentials_of
 from gateway.model.doubt import Spoken, spoken_since
+from gateway.model.errors import Code, Failure
 from gateway.model.people import Person, has_expired
-from gateway.port import Assignment, People, Plan, Profile, Record
+from gateway.model.terms import PASS, PLAIN
+from gateway.port import Assignment, Capabilities, People, Plan, Profile, Record, managed_ids
 from gateway.store.credentials import card_key, kind_of, shown_value
 from gateway.targets import Target
+
+_NO_DOOR_GRANTS = Failure(Code.UNSUPPORTED, "this target cannot limit a grant to doors or a schedule", "groups")
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,8 +84,13 @@ def goal_of(target: Target, people: People, claim: Claim, assignment: Assignment
     spoken = spoken_since(restored_at, claim.delivery.spoken)
     if record is None and "record" not in spoken.changed:
         return Goal(None, held_back=True)
+    passes = tuple(each for each in assignment.terms.passes if PASS + each.key in spoken.groups)
     only_new = replace(
-        assignment, groups=tuple(spoken.groups.intersection(assignment.groups)), memo={**assignment.memo}
+        assignment,
+        groups=tuple(spoken.groups.intersection(assignment.groups)),
+        terms=replace(assignment.terms, passes=passes),
+        memo={**assignment.memo},
+        set_aside={**assignment.set_aside},
     )
     added = people.plan(only_new, _with_only(spoken, claim.person), record).profile
     wanted = goal.plan.profile
@@ -90,7 +99,10 @@ def goal_of(target: Target, people: People, claim: Claim, assignment: Assignment
         if record
         else replace(wanted, cards=frozenset(), pin=None, plates=frozenset(), groups=frozenset())
     )
-    allowed = _as_spoken(held, wanted, added, spoken, claim)
+    allowed = _on_spoken_terms(_as_spoken(held, wanted, added, spoken, claim), held, wanted, spoken, claim)
+    if not (spoken.named | spoken.changed) & {"groups", "terms"}:
+        # The gateway's own groups that the copy knows nothing of may have been granted since.
+        allowed = replace(allowed, groups=allowed.groups | (held.groups - wanted.groups - managed_ids(assignment.memo)))
     return Goal(goal.plan._replace(profile=allowed), held_back=bool(allowed.differences(wanted)))
 
 
@@ -107,7 +119,23 @@ def stored_goal(target: Target, people: People, claim: Claim, assignment: Assign
         trial = replace(assignment, person=None, set_aside={**assignment.set_aside})
         if record and long_ago and not (parking and parking.plan(trial, record)):
             return Goal(None)
-    return Goal(people.plan(assignment, person, record))
+    if assignment.terms is PLAIN:
+        return Goal(people.plan(assignment, person, record))
+    return _goal_on_terms(target.adapter.capabilities, people, assignment, person, record)
+
+
+def _goal_on_terms(
+    can: Capabilities, people: People, assignment: Assignment, person: Person, record: Record | None
+) -> Goal:
+    """A tag can bring a grant to a target that cannot express it. That grant then lets nobody in."""
+    terms, shut_out = assignment.terms, person.model_copy(update={"active": False})
+    if not (terms.admits or can.calling or record):
+        return Goal(None)
+    is_let_in = terms.whole or (can.door_grants if terms.passes else can.calling)
+    plan = people.plan(assignment, person if is_let_in else shut_out, record)
+    if terms.valid_from and terms.valid_from.timestamp() > time.time() and plan.profile.valid_from is None:
+        plan = people.plan(assignment, shut_out, record)  # The target has no start date, so we switch them on in time.
+    return Goal(plan._replace(shortfall=_NO_DOOR_GRANTS) if terms.passes and not can.door_grants else plan)
 
 
 def _with_only(spoken: Spoken, person: Person) -> Person:
@@ -132,6 +160,7 @@ def _as_spoken(held: Profile, wanted: Profile, added: Profile, spoken: Spoken, c
         new: frozenset[str] = getattr(added, name)
         return (values - doomed) | (due & (values | new))
 
+    limits = narrowed if "terms" in spoken.changed else limits
     active, start, end = (
         getattr(wanted if name in spoken.changed else limits, name) for name in ("active", "valid_from", "valid_until")
     )
@@ -139,7 +168,7 @@ def _as_spoken(held: Profile, wanted: Profile, added: Profile, spoken: Spoken, c
         active, start, end = False, held.valid_from, held.valid_until
     pin = narrowed.pin if "pin" in spoken.named or pin_withdrawn else held.pin
     return Profile(
-        wanted.text if spoken.changed - {"groups"} else held.text,
+        wanted.text if spoken.changed - {"groups", "terms"} else held.text,
         active,
         start,
         end,
@@ -149,6 +178,15 @@ def _as_spoken(held: Profile, wanted: Profile, added: Profile, spoken: Spoken, c
         wanted.groups & (held.groups | added.groups),
         undecided=held.undecided and "active" not in spoken.changed,
     )
+
+
+def _on_spoken_terms(allowed: Profile, held: Profile, wanted: Profile, spoken: Spoken, claim: Claim) -> Profile:
+    """`allowed`, with the hours and the call numbers that callers have asked for, or else those that it has."""
+    regranted, limits = "terms" in spoken.changed, held.narrowed(wanted) if claim.delivery.revoked_at else held
+    calling = wanted if regranted or "call_numbers" in spoken.changed else limits
+    text = {**allowed.text, **{name: calling.text.get(name, "") for name in held.opening_text | wanted.opening_text}}
+    hours = wanted.hours if regranted else held.hours or limits.hours
+    return replace(allowed, text=text, opening_text=calling.opening_text, hours=hours)
 
 
 def _withdrawn(claim: Claim) -> list[Credential]:

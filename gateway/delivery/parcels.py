@@ -7,12 +7,12 @@ from datetime import UTC, datetime
 
 from gateway.delivery.claims import Claim, sealed
 from gateway.delivery.goals import Goal
-from gateway.model.access import ACCESS_FIELDS
 from gateway.model.credentials import Credential, credentials_of
 from gateway.model.deliveries import Outcome
 from gateway.model.doubt import LateWrite
 from gateway.model.errors import Code, Failure
 from gateway.port import Assignment, Profile, Record, Request
+from gateway.port.records import PROFILE_ACCESS
 from gateway.store.credentials import kind_of
 from gateway.store.vault import Vault
 
@@ -182,7 +182,8 @@ class Parcel:
         return Result(self.claim, outcome, self.late, self.loose, self.forgotten)
 
     def _digest(self, profile: Profile) -> str:
-        values = (getattr(profile, name) for name in ACCESS_FIELDS)
+        values = [getattr(profile, name) for name in PROFILE_ACCESS]
+        values.append(frozenset(profile.text[name] for name in profile.opening_text))
         return self.vault.digest(repr([sorted(v) if isinstance(v, frozenset) else v for v in values]).encode())
 
 

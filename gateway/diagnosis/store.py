@@ -8,6 +8,8 @@ import sqlalchemy as sa
 
 from gateway.config import Config
 from gateway.model.errors import CannotStart, StoreUnavailable
+from gateway.model.grants import allowances
+from gateway.model.terms import Pass
 from gateway.port import Finding
 from gateway.store import groups, state
 from gateway.store.database import Database
@@ -20,6 +22,8 @@ _NO_STORE_YET = Finding("ok", "is made at the first start; check again once you 
 class Known:
     # By target: the remote groups that grants name.
     granted: dict[str, set[str]] = field(default_factory=dict)
+    # And the grants by door and schedule.
+    passes: dict[str, tuple[Pass, ...]] = field(default_factory=dict)
     # The target that each device or address belongs to.
     owners: dict[str, str] = field(default_factory=dict)
     # Targets that the gateway already serves at their present address.
@@ -48,8 +52,10 @@ async def look_at_store(config: Config) -> tuple[list[Finding], Known]:
         return [Finding("problem", f"cannot be used: {error}", "mend `database`, `site` or `secret_key`")], known
     finally:
         await database.close()
-    for grant in (grant for group in stored.values() for grant in group.grants):
-        granted.setdefault(grant.target, set()).update(filter(None, [grant.remote_group]))
+    tagged = [(word, name) for name, target in config.targets.items() for word in target.tags]
+    tags = {word: [name for other, name in tagged if other == word] for word, _ in tagged}
+    for name, allowance in allowances(stored.values(), tags).items():
+        granted[name], known.passes[name] = set(allowance.groups), allowance.terms.passes
     absent = sorted(granted.keys() - config.targets.keys())
     findings = [
         Finding("problem", f"groups grant {name}, which no revocation can reach", "put it back in the config")

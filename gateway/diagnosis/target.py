@@ -4,6 +4,7 @@ from collections.abc import AsyncIterator
 from typing import NamedTuple
 
 from gateway.diagnosis.advice import problem
+from gateway.diagnosis.doorways import look_at_passes
 from gateway.diagnosis.store import Known
 from gateway.diagnosis.trial import Trial
 from gateway.model.errors import Failure, StoreUnavailable
@@ -59,6 +60,8 @@ async def _examine(target: Target, known: Known, scope: Scope) -> AsyncIterator[
             else:
                 existing.append(name)
                 yield Finding("ok", f"the remote group {name!r} exists")
+    for finding in await look_at_passes(target, known.passes.get(target.name, ())):
+        yield finding
     if scope.write and adapter.people:
         group = min(existing, key=scope.groups.index, default=None)
         async for finding in Trial(target, adapter.people, scope.seed).run(group):

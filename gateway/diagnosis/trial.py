@@ -10,11 +10,13 @@ from typing import NamedTuple
 from gateway.delivery.claims import Batch, Claim
 from gateway.delivery.courier import Courier
 from gateway.diagnosis.advice import problem
+from gateway.diagnosis.doorways import try_doors
 from gateway.model.cards import Card
 from gateway.model.credentials import credentials_of
 from gateway.model.deliveries import Delivery, person_tag
 from gateway.model.errors import Code, Failure, TargetError
 from gateway.model.people import Person
+from gateway.model.terms import PLAIN, Terms
 from gateway.port import Finding, People, Question, Record
 from gateway.proof.asking import search_of
 from gateway.store.credentials import keys_of
@@ -55,10 +57,12 @@ class Trial:
                 findings.append(Finding("ok", "a disabled test person was created and read back"))
                 for step in self._steps():
                     findings.append(await self._try_credential(step))
-                findings += [*await self._try_membership(group), *await self._try_doors(), *await self._experiment()]
+                findings += [*await self._try_membership(group), *await try_doors(self._target, self._deliver_on)]
+                findings += await self._experiment()
         except TargetError as error:
             findings.append(await problem(self._target, error.failure, "the trial was cut short: "))
         finally:
+            self._delivery.set_terms(PLAIN)
             left_behind = await self._deliver(None)
         for finding in (*findings, *self._unanswered(findings)):
             yield finding
@@ -128,14 +132,6 @@ class Trial:
             return [Finding("problem", f"a membership of {group!r}: not given: {failure.message}", fix)]
         return [Finding("ok", f"a membership of {group!r}: given, read back and ended")]
 
-    async def _try_doors(self) -> list[Finding]:
-        if (doors := self._target.adapter.doors) is None:
-            return []
-        try:
-            return [Finding("ok", f"the doors were read: {len(await doors.list_all())}")]
-        except TargetError as error:
-            return [await problem(self._target, error.failure, "the doors were not read: ")]
-
     async def _experiment(self) -> list[Finding]:
         """An adapter may switch the record on for a moment, so it must hold nothing that opens a door."""
         record = await self._read(_PERSON)
@@ -162,6 +158,10 @@ class Trial:
         withdrawn = [Withdrawal(self._target.name, self._tag, "credential", key) for key in sorted(self._given)]
         held = keys_of(person, self._vault)
         return Claim(self._delivery, person, self._tag, _PERSON, withdrawn=withdrawn, held_keys=held)
+
+    async def _deliver_on(self, terms: Terms) -> Failure | None:
+        self._delivery.set_terms(terms)
+        return await self._deliver(_PERSON)
 
     async def _deliver(self, person: Person | None, *groups: str) -> Failure | None:
         """None only if the target has confirmed."""

@@ -20,6 +20,7 @@ from gateway.model.access import Access
 from gateway.model.doubt import AWAITS_CONFIRMATION, MAY_STILL_LAND, Spoken
 from gateway.model.errors import Failure
 from gateway.model.people import Person
+from gateway.model.terms import PLAIN, Allowance, Terms
 
 Status = Literal["applied", "pending", "failed"]
 SyncStatus = Literal["applied", "pending", "partial", "failed"]
@@ -101,6 +102,13 @@ class Delivery:
     spoken: Spoken | None = None
     # Kinds of credential that were all taken away, while an operator's own still work in the record.
     left_open: tuple[str, ...] = ()
+    terms: Terms = PLAIN
+    # The `Terms.traces` of earlier terms, until the target has confirmed that they are gone.
+    lapsed: tuple[str, ...] = ()
+
+    @property
+    def allowance(self) -> Allowance | None:
+        return Allowance(self.groups, self.terms) if self.wanted else None
 
     @property
     def ended(self) -> bool:
@@ -137,12 +145,24 @@ class Delivery:
         self.wanted, self.groups = groups is not None, kept
         return revokes
 
+    def set_terms(self, terms: Terms) -> bool:
+        """Returns whether that takes access away."""
+        if terms is self.terms:
+            return False
+        before, self.terms = self.terms, terms
+        self.lapsed = tuple(sorted({*self.lapsed, *before.traces} - terms.traces))
+        return before.exceeds(terms)
+
     def plan_review(self, person: Person | None, keeps_expired_days: float | None, now: float) -> None:
         moments = [self.kept_until]
         if self.wanted and person and person.valid_until:
             end = person.valid_until.timestamp()
             moments = [end, None if keeps_expired_days is None else end + keeps_expired_days * 86400]
-        self.review_at = next((moment for moment in moments if moment and moment > now), None)
+        if self.wanted and person:
+            edges = [edge for dates in person.group_validity.values() for edge in (dates.valid_from, dates.valid_until)]
+            edges += [person.valid_from] * self.terms.call  # No target limits calls by date.
+            moments += [edge.timestamp() for edge in edges if edge]
+        self.review_at = min((moment for moment in moments if moment and moment > now), default=None)
 
     def settle(self, revision: int, outcome: Outcome, now: float) -> None:
         self.remote_id = None if outcome.absent else outcome.remote_id or self.remote_id
@@ -158,7 +178,7 @@ class Delivery:
             self.revoked_at = self.revoked_at or now
         if outcome.confirmed:
             self.status, self.error, self.warnings = "applied", None, outcome.warnings
-            self.due_at, self.attempts, self.known_as = None, 0, outcome.known_as
+            self.due_at, self.attempts, self.known_as, self.lapsed = None, 0, outcome.known_as, ()
             self.set_aside = self.set_aside if self.parked else outcome.set_aside
         elif outcome.unsure_until:
             self.status, self.error, self.attempts = "pending", MAY_STILL_LAND, 0

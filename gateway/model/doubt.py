@@ -58,9 +58,10 @@ class Spoken:
     restored_at: float
     # Fields that a write named. Whatever the target has there beyond the store's value is taken away.
     named: frozenset[str] = frozenset()
-    # Fields that a write changed, and `record` if it granted the target. They are delivered as they are.
+    # Fields that a write changed, `record` if it granted the target, `terms` if it changed those there.
+    # They are delivered as they are.
     changed: frozenset[str] = frozenset()
-    # The keys of the credentials, and the remote groups, that a write added.
+    # The keys of the credentials, the remote groups and the passes that a write added.
     credentials: frozenset[str] = frozenset()
     groups: frozenset[str] = frozenset()
 

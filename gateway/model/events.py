@@ -32,6 +32,8 @@ EventType = Literal[
     "door.released",
     "door.tampered",
     "door.rang",
+    "lockdown.started",
+    "lockdown.ended",
 ]
 EVENT_TYPES: tuple[EventType, ...] = get_args(EventType)
 

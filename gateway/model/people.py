@@ -1,5 +1,6 @@
 """A person: who they are, what they carry and when they may enter."""
 
+import math
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -10,7 +11,7 @@ from gateway.model.cards import Card
 from gateway.model.errors import Rejection
 from gateway.model.fields import Id, Input, Text, Time, matching, validated
 
-READ_ONLY = frozenset({"id", "version", "has_pin", "sync", "deleted", "blocked", "dropped", "updated_at"})
+READ_ONLY = frozenset({"id", "version", "has_pin", "sync", "deleted", "blocked", "dropped", "visitor", "updated_at"})
 _PLATE_SEPARATORS = str.maketrans("", "", " -.")
 T = TypeVar("T")
 # What a staff list says of someone. `present` undoes `missing`, and `staying` undoes `left`.
@@ -45,6 +46,31 @@ Pin = Annotated[str, matching(r"^[0-9]{2,16}$", "must be a string of 2 to 16 dig
 Moment = Annotated[Time, AfterValidator(lambda moment: moment.replace(microsecond=0))]
 
 
+CallNumber = Annotated[str, matching(r"^[!-~]{1,255}$", "must be a number or SIP address, without spaces")]
+DialCode = Annotated[str, matching(r"^[0-9]{2,7}$", "must be a string of 2 to 7 digits")]
+
+
+class Dates(Input):
+    """When a membership holds."""
+
+    valid_from: Moment | None = Field(None, description="Left out: from now")
+    valid_until: Moment | None = Field(None, description="Left out: without end")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError("valid_until must be later than valid_from")
+        return self
+
+    @property
+    def start(self) -> float:
+        return self.valid_from.timestamp() if self.valid_from else -math.inf
+
+    @property
+    def end(self) -> float:
+        return self.valid_until.timestamp() if self.valid_until else math.inf
+
+
 class Person(Input):
     """Every field is optional, but one name is needed. `pin` is write-only: left out it is kept, null clears it."""
 
@@ -75,6 +101,18 @@ class Person(Input):
     pin: Pin | None = Field(None, repr=False, exclude=True)
     plates: Annotated[tuple[Plate, ...], Field(max_length=50), AfterValidator(_distinct)] = ()
     attributes: Attributes = Field(default_factory=dict)
+    group_validity: dict[Id, Dates] = Field(
+        default_factory=dict, max_length=200, description="The dates of memberships, by group. Left out, they are kept"
+    )
+    call_numbers: Annotated[tuple[CallNumber, ...], Field(max_length=3), AfterValidator(_distinct)] = Field(
+        (), description="What an intercom rings, in this order, where a grant has `call`. Left out, they are kept"
+    )
+    dial_code: DialCode | None = Field(None, description="What a visitor types to call them. Left out, it is kept")
+
+    @field_validator("group_validity")
+    @classmethod
+    def _of_their_groups(cls, dated: dict[str, Dates], info: ValidationInfo) -> dict[str, Dates]:
+        return dates_within(dated, info.data.get("groups", ()))
 
     @field_validator("valid_until")
     @classmethod
@@ -104,6 +142,12 @@ class Person(Input):
         return [name for name, value in vars(self).items() if value != old[name]]
 
 
+def dates_within(dated: dict[str, Dates], groups: tuple[str, ...]) -> dict[str, Dates]:
+    return {name: dates for name, dates in dated.items() if name in groups and (dates.valid_from or dates.valid_until)}
+
+
+# A PUT keeps these unless it names them: its sender may not be shown them, or may be older than they are.
+KEPT_IF_LEFT_OUT = ("pin", "group_validity", "call_numbers", "dial_code")
 _SHOWN = [name for name in Person.model_fields if name != "pin"]
 _BLANK = vars(Person.model_construct())
 
@@ -114,12 +158,27 @@ def patched(person: Person | None, patch: dict[str, Any]) -> Person:
     for name, value in patch.items():
         if name == "attributes" and isinstance(value, dict):
             merged[name] = {key: text for key, text in (merged.get(name, {}) | value).items() if text is not None}
+        elif name == "group_validity" and isinstance(value, dict):
+            merged[name] = _patched_dates(merged.get(name, {}), value)
         elif value is None and name in Person.model_fields and name != "active":
             # A null `active` is left to fail validation: falling back to the default would grant access.
             merged.pop(name, None)
         else:
             merged[name] = value
     return validated(Person, merged)
+
+
+def _patched_dates(dated: dict[str, Any], patch: dict[str, Any]) -> dict[str, Any]:
+    changed = {name: dated.get(name, {}) | dates if isinstance(dates, dict) else dates for name, dates in patch.items()}
+    return {name: dates for name, dates in (dated | changed).items() if dates is not None}
+
+
+def replaced(before: Person, given: Person) -> Person:
+    """What a PUT of `given` leaves."""
+    kept = {name: getattr(before, name) for name in KEPT_IF_LEFT_OUT if name not in given.model_fields_set}
+    if "group_validity" in kept:
+        kept["group_validity"] = dates_within(before.group_validity, given.groups)
+    return given.model_copy(update=kept) if any(kept.values()) else given
 
 
 def writable(body: object) -> dict[str, Any]:

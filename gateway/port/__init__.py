@@ -3,6 +3,18 @@
 from gateway.port.adapter import Adapter, Capabilities, Doors, Events, Finding, Heard, Operations, Parking, People
 from gateway.port.batching import concurrently, cut, in_halves
 from gateway.port.config import Secret, Section, TargetConfig
+from gateway.port.doorways import (
+    AccessMap,
+    Blocking,
+    DoorBlock,
+    Exempt,
+    Judged,
+    Reading,
+    RuleFault,
+    Rules,
+    Side,
+    Verdict,
+)
 from gateway.port.jobs import attempt, check_options, invalid, neighbours, unsupported
 from gateway.port.link import Channel, Link, Rehearsed, Reply, Request, unreadable
 from gateway.port.records import Assignment, Change, Page, Plan, Profile, Record, Written
@@ -11,16 +23,21 @@ from gateway.port.salvage import Salvage, may_be_one_record
 from gateway.port.search import CredentialSearch, Question
 
 __all__ = [
+    "AccessMap",
     "Adapter",
     "Assignment",
+    "Blocking",
     "Capabilities",
     "Change",
     "Channel",
     "CredentialSearch",
+    "DoorBlock",
     "Doors",
     "Events",
+    "Exempt",
     "Finding",
     "Heard",
+    "Judged",
     "Link",
     "Operations",
     "Page",
@@ -29,15 +46,20 @@ __all__ = [
     "Plan",
     "Profile",
     "Question",
+    "Reading",
     "Record",
     "Rehearsed",
     "RemoteGroups",
     "Reply",
     "Request",
+    "RuleFault",
+    "Rules",
     "Salvage",
     "Secret",
     "Section",
+    "Side",
     "TargetConfig",
+    "Verdict",
     "Written",
     "attempt",
     "check_options",

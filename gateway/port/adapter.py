@@ -11,6 +11,7 @@ from gateway.model.events import Event
 from gateway.model.operations import Job, Op
 from gateway.model.people import Person
 from gateway.port.config import TargetConfig
+from gateway.port.doorways import AccessMap, Blocking, Rules
 from gateway.port.link import Channel, Link
 from gateway.port.records import Assignment, Change, Page, Plan, Record, Written
 from gateway.port.search import CredentialSearch
@@ -38,6 +39,14 @@ class Capabilities:
     events: bool = False
     # Where room is scarce: the days for which an expired person keeps their record. None: for ever.
     keeps_expired_days: float | None = None
+    # Grants can name doors and a schedule; and a schedule alone, where the whole target is one door.
+    door_grants: bool = False
+    is_one_door: bool = False
+    calling: bool = False
+    # The shortest and the longest PIN.
+    pin_digits: tuple[int, int] = (2, 16)
+    # How a PIN is written in the QR codes that it reads. None: it is not known to read any.
+    qr_codes: Literal["decimal", "hex"] | None = None
 
 
 class People(Protocol):
@@ -135,6 +144,10 @@ class Adapter(ABC):
     search: CredentialSearch | None = None
     # Without it, a record is removed when its person loses the grant.
     parking: Parking | None = None
+    # Where a grant by door takes entities of its own on the target.
+    rules: Rules | None = None
+    access_map: AccessMap | None = None
+    blocking: Blocking | None = None
 
     @abstractmethod
     def __init__(self, config: Any, link: Link, site: str) -> None: ...

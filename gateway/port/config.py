@@ -19,7 +19,7 @@ from pydantic import (
 from yarl import URL
 
 from gateway.model.encoding import decode
-from gateway.model.fields import suggestion
+from gateway.model.fields import Id, suggestion
 
 
 class Section(BaseModel):
@@ -116,6 +116,7 @@ class TargetConfig(Section):
     probe_interval: float = Field(5, gt=0, le=3600)
     paused: bool = Field(False, description="Start paused, until the first resume")
     events: bool = True
+    tags: tuple[Id, ...] = Field((), max_length=100)
     keep_parked_days: float = Field(30, ge=0, le=3650)
 
     @model_validator(mode="after")

@@ -8,12 +8,16 @@ delivering a revocation alone.
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Any, NamedTuple
+from itertools import zip_longest
+from typing import Any, NamedTuple, Self
 
 from gateway.model.access import ACCESS_FIELDS, Narrowing
 from gateway.model.credentials import Credential
 from gateway.model.errors import Failure
 from gateway.model.people import Person
+from gateway.model.terms import PLAIN, Terms
+
+PROFILE_ACCESS = (*ACCESS_FIELDS, "hours")
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,13 +38,28 @@ class Profile(Narrowing):
     groups: frozenset[str] = frozenset()
     # The record says neither on nor off. It counts as `active`, since it may be, and is never as it should be.
     undecided: bool = False
+    # For each way through, the target's own text for when it may be used; "" is always. Empty if all are.
+    hours: tuple[str, ...] = ()
+    # The names in `text` whose value can let someone in, such as a number that can open the door by phone.
+    opening_text: frozenset[str] = frozenset()
+
+    def narrowed(self, wanted: Self) -> Self:
+        """Hours cannot be compared, so any that are wanted count as narrower."""
+        narrowed = Narrowing.narrowed(self, wanted)
+        if wanted.hours and wanted.hours != self.hours and narrowed.active:
+            pairs = zip_longest(wanted.hours, self.hours, fillvalue="")
+            narrowed = replace(narrowed, hours=tuple(new or old for new, old in pairs))
+        if gone := [name for name in self.opening_text if wanted.text.get(name) != self.text[name]]:
+            text, left = {**self.text, **dict.fromkeys(gone, "")}, self.opening_text.difference(gone)
+            narrowed = replace(narrowed, text=text, opening_text=left)
+        return narrowed
 
     def differences(self, wanted: "Profile") -> dict[str, tuple[Any, Any]]:
         """Each field that differs, with its value here and in `wanted`."""
         pairs: dict[str, tuple[Any, Any]] = {
             name: (self.text.get(name, ""), text) for name, text in wanted.text.items()
         }
-        pairs |= {name: (getattr(self, name), getattr(wanted, name)) for name in ACCESS_FIELDS}
+        pairs |= {name: (getattr(self, name), getattr(wanted, name)) for name in PROFILE_ACCESS}
         pairs |= {"active": (None, wanted.active)} if self.undecided and not wanted.undecided else {}
         return {name: pair for name, pair in pairs.items() if pair[0] != pair[1]}
 
@@ -113,6 +132,11 @@ class Assignment:
     # What others had put on the record and a plan takes off it. It is stored, encrypted, before the next write.
     # Once the person is back, `People.plan` and `write` put it back, and the gateway then empties this.
     set_aside: dict[str, str] = field(default_factory=dict, repr=False)
+
+    # Only a target whose capabilities say so is given passes, or a person who is to be callable.
+    terms: Terms = PLAIN
+    # See `Delivery.lapsed`.
+    lapsed: tuple[str, ...] = ()
 
     def retired_values(self, kind: str) -> set[str]:
         return {entry.partition(":")[2] for entry in self.retired if entry.startswith(f"{kind}:")}

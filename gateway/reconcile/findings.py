@@ -6,12 +6,13 @@ from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
-from gateway.model.access import ACCESS_FIELDS
 from gateway.model.deliveries import Delivery
+from gateway.model.errors import TargetFailure
 from gateway.model.operations import MASK
 from gateway.port import Profile
+from gateway.port.records import PROFILE_ACCESS
 
-Kind = Literal["missing", "edited", "stray", "foreign_card", "foreign_pin", "foreign_plate", "unreadable"]
+Kind = Literal["missing", "edited", "stray", "foreign_card", "foreign_pin", "foreign_plate", "unreadable", "rule"]
 FOREIGN: dict[str, Kind] = {"card": "foreign_card", "pin": "foreign_pin", "plate": "foreign_plate"}
 
 
@@ -30,6 +31,9 @@ class Difference(TypedDict):
     card: NotRequired[str]
     plate: NotRequired[str]
     revoked: NotRequired[bool]
+    # For a `rule` of the gateway's own: what is wrong with it, and why that could not be mended.
+    problem: NotRequired[str]
+    error: NotRequired[TargetFailure]
 
 
 @dataclass(slots=True)
@@ -78,9 +82,9 @@ def gains(person_id: str, allowed: Profile | None, wanted: Profile) -> frozenset
     """What `wanted` lets in that `allowed` does not, piece by piece."""
     shared = wanted.narrowed(allowed or Profile(active=False))
     found = set() if allowed else {f"{person_id} record"}
-    for name in ACCESS_FIELDS:
+    for name in PROFILE_ACCESS:
         whole, part = getattr(wanted, name), getattr(shared, name)
         if whole != part:
             values = whole - part if isinstance(whole, frozenset) else [MASK if name == "pin" else whole]
             found |= {f"{person_id} {name} {value}" for value in values}
-    return frozenset(found)
+    return frozenset(found | {f"{person_id} {wanted.text[name]}" for name in wanted.opening_text - shared.opening_text})

@@ -20,7 +20,7 @@ from gateway.model.errors import Rejection, StoreUnavailable, TargetError
 from gateway.model.events import Event
 from gateway.port import People, cut
 from gateway.proof.looking import look
-from gateway.reconcile import restores
+from gateway.reconcile import restores, rules
 from gateway.reconcile.drift import Comparison
 from gateway.reconcile.findings import FOREIGN, Difference, Kind, Survey
 from gateway.reconcile.repairs import queue_repairs, still_current
@@ -120,7 +120,8 @@ class Reconciler:
             "retried": retried,
             "pending": (await self._totals(target)).get("pending", 0),
             "revoked_elsewhere": sum(drift.difference.get("revoked", False) for drift in survey.drift),
-            "revocation_pending": not dry_run and await self._has_unconfirmed_revocation(target),
+            "revocation_pending": not dry_run
+            and (any(d.lets_in_too_much for d in survey.of_kind("rule")) or await self._is_revoking(target)),
             "brake": brake,
             "restore": restore,
         }
@@ -142,7 +143,7 @@ class Reconciler:
         async with self._store.database.reading() as connection:
             return (await deliveries.totals(connection)).get(target.name, {})
 
-    async def _has_unconfirmed_revocation(self, target: Target) -> bool:
+    async def _is_revoking(self, target: Target) -> bool:
         async with self._store.database.reading() as connection:
             return target.name in await deliveries.oldest_revocations(connection)
 
@@ -169,7 +170,10 @@ class Reconciler:
             await target.adapter.probe()
             await devices.admit(target, self._targets, self._store.database)
             epoch = target.epoch
-            return await Comparison(target, people, self._store).run(cursor), epoch
+            faults = await rules.review(target, self._store.database, mend=not dry_run)
+            survey = await Comparison(target, people, self._store).run(cursor)
+            survey.drift += faults
+            return survey, epoch
         except (StoreUnavailable, Rejection):
             raise
         except Exception as error:
@@ -243,8 +247,10 @@ class Reconciler:
         settled = target.standing.unknown_records and not (held or target.standing.restored_at)
         sorted_out = {"unknown_records": False} if settled else {}
 
+        unmended = next(filter(None, (drift.difference.get("error") for drift in survey.of_kind("rule"))), None)
+
         async def job(transaction: Transaction) -> None:
-            before = await target.record(transaction, reconciled=reconciled, reconcile_error=None, **sorted_out)
+            before = await target.record(transaction, reconciled=reconciled, reconcile_error=unmended, **sorted_out)
             if before.reconcile_by and before.reconcile_by <= started:
                 await target.record(transaction, reconcile_by=None)
             if survey.undecided_twins and not target.standing.restored_at:

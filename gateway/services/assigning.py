@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from gateway.model.deliveries import Delivery
 from gateway.model.doubt import spoken_since
+from gateway.model.terms import PASS, PLAIN, Allowance
 from gateway.port import Record, TargetConfig
 from gateway.services.edits import Edit
 from gateway.store import deliveries, withdrawals
@@ -48,20 +49,20 @@ class Assigner:
         await withdrawals.save(self._transaction.connection, withdrawn)
         await self._changes.save()
 
-    def assign(self, stored: Stored, grants: Mapping[str, tuple[str, ...]], change: Change) -> list[Delivery]:
+    def assign(self, stored: Stored, grants: Mapping[str, Allowance], change: Change) -> list[Delivery]:
         existing = self._deliveries.setdefault(stored.id, {})
         # A restored store cannot tell whether a write changes anything, nor on which targets the person is.
         named = change.edit.names if self.restored and change.edit else set()
         doubted = [*(self.restored if named else ()), *(existing if change.edit and change.edit.insists else ())]
         for target in dict.fromkeys([*existing, *grants, *doubted]):
-            remote_groups, delivery = grants.get(target), existing.get(target)
+            allowance, delivery = grants.get(target), existing.get(target)
             if delivery is None:
                 delivery = existing[target] = Delivery(stored.id, target, wanted=False)
-            elif target not in doubted and not _is_behind(delivery, remote_groups, change):
+            elif target not in doubted and not _is_behind(delivery, allowance, change):
                 continue
-            if target in self.restored and remote_groups is not None:
-                self._note_what_was_said(delivery, remote_groups, change, named)
-            revokes = self._grant(delivery, stored, remote_groups, change)
+            if target in self.restored and allowance is not None:
+                self._note_what_was_said(delivery, allowance, change, named)
+            revokes = self._grant(delivery, stored, allowance, change)
             delivery.queue(self._now, revokes=revokes or target in doubted, request_id=change.request_id)
             self._changes.put(delivery)
         return list(existing.values())
@@ -85,43 +86,48 @@ class Assigner:
         self._changes.put(delivery)
         return delivery
 
-    def _grant(self, delivery: Delivery, stored: Stored, groups: tuple[str, ...] | None, change: Change) -> bool:
+    def _grant(self, delivery: Delivery, stored: Stored, allowance: Allowance | None, change: Change) -> bool:
         """Returns whether that takes access away."""
         target, was_wanted = self._targets.get(delivery.target), delivery.wanted
-        if groups is None:
+        if allowance is None:
             days = target.config.keep_parked_days if target else _USUAL_PARKING_DAYS
             delivery.kept_until = None if stored.deleted else delivery.kept_until or self._now + days * 86400
             revokes = delivery.grant(None, (), [*change.had, WHOLE_RECORD]) or not was_wanted
+            delivery.set_terms(PLAIN)
         elif delivery.revision:
             delivery.kept_until = None
-            revokes = delivery.grant(groups, change.has, [key for key in change.had if key not in change.has])
-            revokes |= change.narrows
+            revokes = delivery.grant(allowance.groups, change.has, [key for key in change.had if key not in change.has])
+            revokes |= (delivery.set_terms(allowance.terms) and was_wanted) | change.narrows
         else:
-            delivery.wanted, delivery.groups, revokes = True, groups, False
+            delivery.wanted, (delivery.groups, delivery.terms), revokes = True, allowance, False
         delivery.plan_review(stored.live, target.keeps_expired_days if target else None, self._now)
         return revokes
 
     def _note_what_was_said(
-        self, delivery: Delivery, groups: tuple[str, ...], change: Change, named: Collection[str]
+        self, delivery: Delivery, allowance: Allowance, change: Change, named: Collection[str]
     ) -> None:
         restored_at = self.restored[delivery.target]
         spoken = spoken_since(restored_at, delivery.spoken)
         for other in () if delivery.wanted else self._deliveries[delivery.person_id].values():
             said = spoken_since(restored_at, other.spoken)
-            spoken = spoken.and_also(said.named, said.changed - {"record"}, said.credentials, ())
+            spoken = spoken.and_also(said.named, said.changed - {"record", "terms"}, said.credentials, ())
         changed = {"active" if name == "blocked" else name for name in change.fields}
         changed |= {"active", "valid_from", "valid_until"} if change.creates else set()
         # A change of a group that was under way in the copy reaches its members now, and is no news.
-        grants_anew = "groups" in changed or change.regranted_at > restored_at
+        grants_anew = bool(changed & {"groups", "group_validity"}) or change.regranted_at > restored_at
         changed |= {"record"} if grants_anew and not delivery.wanted else set()
         gained = [key for key in change.has if key not in change.had]
-        delivery.spoken = spoken.and_also(
-            named, changed, gained, set(groups) - set(delivery.groups) if grants_anew else ()
-        )
+        changed |= {"terms"} if grants_anew and allowance.terms != delivery.terms else set()
+        added = _grant_names(allowance) - _grant_names(Allowance(delivery.groups, delivery.terms))
+        delivery.spoken = spoken.and_also(named, changed, gained, added if grants_anew else ())
 
 
-def _is_behind(delivery: Delivery, groups: tuple[str, ...] | None, change: Change) -> bool:
-    if groups != (delivery.groups if delivery.wanted else None):
+def _grant_names(allowance: Allowance) -> set[str]:
+    return {*allowance.groups, *(PASS + each.key for each in allowance.terms.passes)}
+
+
+def _is_behind(delivery: Delivery, allowance: Allowance | None, change: Change) -> bool:
+    if allowance != delivery.allowance:
         return True
     if delivery.parked:  # It holds nothing of the person's any more.
         return "deleted" in change.fields

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from pydantic import SecretStr
+
 from gateway.config import ApiKey, Scope
 from gateway.model.errors import Rejection
 
@@ -15,6 +17,15 @@ class Caller:
     name: str
     key: ApiKey
     request_id: str
+
+    @classmethod
+    def the_gateway(cls) -> "Caller":
+        """For what it does by itself. No key's name can look like this."""
+        return cls("(gateway)", ApiKey.model_construct(key=SecretStr(""), scopes=frozenset(["admin"])), "timer")
+
+    @property
+    def reaches_every_door(self) -> bool:
+        return self.key.targets is None and self.key.doors is None
 
     def require(self, scope: Scope) -> None:
         if scope not in self.key.scopes and "admin" not in self.key.scopes:

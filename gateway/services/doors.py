@@ -8,6 +8,7 @@ from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import partial
 
 from gateway.config import Config
 from gateway.events.audit import Audit
@@ -46,6 +47,8 @@ class Deadline:
     is_awaited: Callable[[], bool]
     # What follows the first write completes or undoes it, and is not held back.
     met: bool = False
+    # Raises `Rejection` if the command has been forbidden meanwhile.
+    veto: Callable[[], None] = lambda: None
 
     @property
     def remaining(self) -> float:
@@ -65,6 +68,7 @@ _deadline: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
 def _before_write() -> None:
     if (deadline := _deadline.get()) and not deadline.met:
         deadline.check()
+        deadline.veto()
         deadline.met = True
 
 
@@ -89,8 +93,14 @@ class RateLimit:
 
 class DoorService:
     def __init__(
-        self, targets: Mapping[str, Target], audit: Audit, metrics: Metrics, config: Callable[[], Config]
+        self,
+        targets: Mapping[str, Target],
+        audit: Audit,
+        metrics: Metrics,
+        config: Callable[[], Config],
+        lockdowns_at: Callable[[str, Door], list[str]],
     ) -> None:
+        self._lockdowns_at = lockdowns_at
         self._targets, self._audit, self._metrics, self._config = targets, audit, metrics, config
         self._limit = RateLimit()
         self._by_alias: dict[tuple[str, str], str] = {}
@@ -124,7 +134,10 @@ class DoorService:
             event.data["seconds"] = seconds
             # Asked before the target is, so that a flood does not occupy the connections that others' unlocks need.
             self._limit.check((caller.name, target, self._id_of(target, name)), rules.unlocks_per_minute, take=False)
+            self._refuse_in_lockdown(caller, target, Door(self._id_of(target, name), name, alias=name))
             door = await self._permitted_door(caller, event, target, name, deadline)
+            deadline.veto = partial(self._refuse_in_lockdown, caller, target, door)
+            deadline.veto()
             self._limit.check((caller.name, target, door.id), rules.unlocks_per_minute, take=True)
             status = event.data["outcome"] = await self._command(
                 target, door, deadline, lambda doors: doors.unlock(door, seconds)
@@ -152,6 +165,19 @@ class DoorService:
             raise Rejection(503, rejection.code, message, headers={"Retry-After": "5"}) from None
         return self._id_of(target_name, name) if door.alias == name else name
 
+    async def find(self, caller: Caller, target_name: str, name: str) -> Door:
+        caller.require("doors:read")
+        if not caller.reaches_doors_of(target_name):
+            raise _confined(caller)
+        return await self._permitted_door(caller, None, target_name, name, None)
+
+    def last_seen(self, target_name: str) -> list[Door]:
+        return self._last_seen.get(target_name, [])
+
+    def _refuse_in_lockdown(self, caller: Caller, target: str, door: Door) -> None:
+        if caller.reaches_door(target, door.id, door.alias) and (names := self._lockdowns_at(target, door)):
+            raise Rejection(423, "locked_down", f"the door is in the lockdown {' and '.join(names)}")
+
     @contextmanager
     def _attempt(self, caller: Caller, kind: EventType, *names: str) -> Iterator[tuple[Event, str, str]]:
         """Authorises the attempt, holds deliveries back for it, and logs it however it ends."""
@@ -172,13 +198,16 @@ class DoorService:
             if kind == "door.unlock_requested" and target in self._targets:
                 self._metrics.unlocks.labels(target, event.data["outcome"]).inc()
 
-    async def _permitted_door(self, caller: Caller, event: Event, target: str, name: str, deadline: Deadline) -> Door:
+    async def _permitted_door(
+        self, caller: Caller, event: Event | None, target: str, name: str, deadline: Deadline | None
+    ) -> Door:
         try:
-            door = await self._find(target, name, min(_FIND, deadline.remaining))
+            door = await self._find(target, name, min(_FIND, deadline.remaining) if deadline else _LIST)
         except Rejection as rejection:
             hidden = rejection.status == 404 and not caller.reaches_door(target, name)
             raise (_confined(caller) if hidden else rejection) from None
-        event.door = door.id
+        if event:
+            event.door = door.id
         if not caller.reaches_door(target, door.id, door.alias):
             raise _confined(caller)
         return door
@@ -213,6 +242,8 @@ class DoorService:
             deadline.check()
             async with asyncio.timeout(_COMMAND):
                 return await send(doors)
+        except Rejection:
+            raise
         except Exception as error:
             if isinstance(error, TargetError) and not isinstance(error, Unanswered):
                 raise _not_opened(error.failure) from None

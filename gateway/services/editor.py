@@ -13,13 +13,14 @@ from typing import NamedTuple
 from gateway.model.deliveries import Delivery
 from gateway.model.errors import Rejection
 from gateway.model.events import Event, EventType
-from gateway.model.groups import Group, granted
+from gateway.model.grants import Grants
+from gateway.model.groups import Group
 from gateway.model.people import Person, narrows
 from gateway.port import Assignment, Record
 from gateway.services.assigning import Assigner, Change
 from gateway.services.caller import Caller
 from gateway.services.edits import Edit
-from gateway.store import erasure, groups, people, questions, revocations
+from gateway.store import erasure, grants, people, questions, revocations
 from gateway.store.credentials import CredentialIndex, Keys, card_key, keys_of
 from gateway.store.database import Transaction
 from gateway.store.people import Remains, Stored
@@ -63,8 +64,7 @@ class Editor:
         self._assigner = Assigner(transaction, store.site, targets, self._now)
         self._loaded: dict[str, Stored] = {}
         self._people: dict[str, Stored] = {}
-        self._groups: dict[str, Group] = {}
-        self._grants: dict[tuple[str, ...], dict[str, tuple[str, ...]]] = {}
+        self._grants = Grants({}, {})
         self._index = CredentialIndex((), ())
         self._revoked: dict[str, Revocation] = {}
         # For each credential that an edit took away: the person as they were.
@@ -84,7 +84,7 @@ class Editor:
         for person in filter(None, mentioned):
             group_ids.update(person.groups)
             keys |= self._keys_of(person)
-        self._groups = await groups.load(connection, group_ids)
+        self._grants = await grants.load(connection, group_ids)
         self._index = await CredentialIndex.load(connection, keys, matched_by_ending(self._targets.values()))
         self._revoked = await revocations.load(connection, self._index.revoked())
         await self._assigner.load(self._loaded)
@@ -132,13 +132,14 @@ class Editor:
                 return {edit: self._commit(edit, each, caller) for edit, each in resolved.items()}
         return {}
 
-    def regrant(self, person_id: str, request_id: str | None, changed_at: float) -> None:
-        """Bring a person's deliveries in line with their groups, after one of those changed."""
-        stored = self._people[person_id]
-        keys = self._keys_of(stored.live)
-        self._assigner.assign(
-            stored, self._grants_of(stored.live), Change(keys, keys, request_id, regranted_at=changed_at)
-        )
+    async def regrant(self, ids: Collection[str], request_id: str | None, changed_at: float) -> None:
+        """Load these people, bring their deliveries in line with their groups as those are now, and save."""
+        await self.load(ids)
+        for stored in self._people.values():
+            keys = self._keys_of(stored.live)
+            change = Change(keys, keys, request_id, regranted_at=changed_at)
+            self._assigner.assign(stored, self._grants.of(stored.live, self._now), change)
+        await self.save()
 
     def link(
         self, person_id: str, target: str, record: Record, read_as: Assignment | None, revoked: Collection[str]
@@ -149,18 +150,12 @@ class Editor:
 
     def assume_groups(self, unsaved: dict[str, Group]) -> None:
         """For a preview: go on as if these groups existed."""
-        self._groups |= unsaved
+        self._grants.groups |= unsaved
 
     def _keys_of(self, person: Person | None) -> Keys:
         if id(person) not in self._derived:
             self._derived[id(person)] = person, keys_of(person, self._vault)
         return self._derived[id(person)][1]
-
-    def _grants_of(self, person: Person | None) -> dict[str, tuple[str, ...]]:
-        group_ids = person.groups if person else ()
-        if group_ids not in self._grants:
-            self._grants[group_ids] = granted(self._groups[group_id] for group_id in group_ids)
-        return self._grants[group_ids]
 
     def _resolve(self, edit: Edit) -> _Resolved:
         stored = self._people.get(edit.id)
@@ -171,7 +166,7 @@ class Editor:
         if edit.content is None and not (visible or self._assigner.restored):
             raise Rejection.missing("person", edit.id)
         after, had = edit.applied_to(stored), self._keys_of(stored.live if stored else None)
-        if after and (unknown := [group_id for group_id in after.groups if group_id not in self._groups]):
+        if after and (unknown := [group_id for group_id in after.groups if group_id not in self._grants.groups]):
             raise Rejection.invalid({"field": "groups", "message": f"there is no group {unknown[0]!r}"})
         warnings: list[str] = []
         if after and self._revoked:
@@ -209,11 +204,13 @@ class Editor:
             kind: EventType = "person.updated" if after else "person.deleted"
             self._transaction.events.append(Event(kind, None, None, edit.id, caller.name, data, self._now))
         new = self._people[edit.id]
+        if edit.visitor:
+            new = self._people[edit.id] = replace(new, visitor=True)
         if (stopper := edit.stopper(old, after)) != new.stopped_by:
             new = self._people[edit.id] = replace(new, stopped_by=stopper)
         was, now = old.in_force(self._now) if old else None, new.in_force(self._now)
         change = Change(had, has, caller.request_id, changed, bool(was and now and narrows(was, now)), edit, not before)
-        receipt = Receipt(new, changed, self._assigner.assign(new, self._grants_of(after), change), warnings)
+        receipt = Receipt(new, changed, self._assigner.assign(new, self._grants.of(after, self._now), change), warnings)
         if old and (lost := had.keys() - has.keys()):
             self._lost_by.update(dict.fromkeys(lost, old))
             self._revoking.append(receipt)
@@ -236,9 +233,8 @@ class Editor:
     def _next_version(self, person_id: str, old: Stored | None, after: Person | None, blocked: bool) -> Stored:
         shown = after or (old.person.model_copy(update={"pin": None}) if old else Person.model_construct())
         version, terms = old.version + 1 if old else 1, people.terms_of(person_id, shown)
-        return Stored(
-            person_id, version, shown, not after, self._now, terms, blocked, None if after else Remains.DETAILS
-        )
+        remains, visitor = None if after else Remains.DETAILS, bool(old and old.visitor and after and after.valid_until)
+        return Stored(person_id, version, shown, not after, self._now, terms, blocked, remains, visitor=visitor)
 
     async def _save_questions(self) -> int:
         asked = {key: until for key, until in self._questions.items() if until is not None}

@@ -8,7 +8,7 @@ from typing import Any
 from gateway.model.access import ACCESS_FIELDS
 from gateway.model.errors import Rejection
 from gateway.model.fields import validated
-from gateway.model.people import DROPS, UNDOES, Listing, Person, patched, writable
+from gateway.model.people import DROPS, UNDOES, Listing, Person, patched, replaced, writable
 from gateway.store.credentials import card_key
 from gateway.store.people import StoppedBy, Stored
 
@@ -39,6 +39,8 @@ class Edit:
     # The targets are read again even if nothing changes: whoever repeats a revocation has a doubt.
     insists: bool = False
     listed: Listing | None = None
+    # The person is to be deleted some days after their end.
+    visitor: bool = False
 
     @classmethod
     def parse(cls, person_id: str, body: object, *, whole: bool, **options: Any) -> "Edit":
@@ -81,7 +83,7 @@ class Edit:
 
     def without_pin(self) -> "Edit":
         if isinstance(self.content, Person):
-            return replace(self, content=Person.model_validate(self.content.model_dump()))
+            return replace(self, content=Person.model_validate(self.content.model_dump(exclude_unset=True)))
         return replace(self, content=self.content and {k: v for k, v in self.content.items() if k != "pin"})
 
     def mentions(self) -> Person | None:
@@ -98,8 +100,7 @@ class Edit:
         if self.content is None:
             return None
         if isinstance(self.content, Person):
-            keeps_pin = before and before.pin and "pin" not in self.content.model_fields_set
-            after = self.content.model_copy(update={"pin": before.pin}) if before and keeps_pin else self.content
+            after = replaced(before, self.content) if before else self.content
         elif before or self.patch_creates:
             is_back = stored and stored.stopped_by and stored.stopped_by == UNDOES.get(self.listed)
             after = patched(before, ({"active": True} if is_back else {}) | self.content)

@@ -15,16 +15,18 @@ from gateway import tasks
 from gateway.delivery.waiting import Waiters
 from gateway.model.deliveries import SyncStatus, overall
 from gateway.model.doubt import AWAITS_CONFIRMATION
-from gateway.model.errors import FieldError, Rejection, TargetFailure
+from gateway.model.errors import Rejection, TargetFailure
 from gateway.model.events import Event
-from gateway.model.fields import suggestion
-from gateway.model.groups import Group, Right, granted, patched_group, rights
+from gateway.model.grants import allowances
+from gateway.model.groups import Group, patched_group
+from gateway.model.terms import Allowance
 from gateway.services.caller import Caller
 from gateway.services.editor import Editor
 from gateway.services.exposure import exposed_members
+from gateway.services.group_previews import Impact, Preview, impossible_grants
 from gateway.services.people import people_per_commit
 from gateway.services.sync import StillOpen, still_open
-from gateway.store import deliveries, groups, people, state
+from gateway.store import deliveries, grants, groups, state
 from gateway.store.database import Transaction
 from gateway.store.store import Store
 from gateway.targets import Target
@@ -66,24 +68,6 @@ class GroupSync(TypedDict):
     still_open: list[StillOpen]
 
 
-class Shift(TypedDict):
-    losing: int
-    gaining: int
-
-
-class TargetShift(Shift):
-    """Members who would be taken off the target or put on it, and the same for each of its groups."""
-
-    remote_groups: dict[str, Shift]
-
-
-class Impact(Shift):
-    """Members who would lose anything, and who would gain anything."""
-
-    members: int
-    targets: dict[str, TargetShift]
-
-
 class GroupService:
     def __init__(self, store: Store, targets: Mapping[str, Target], waiters: Waiters) -> None:
         self._store, self._targets, self._waiters = store, targets, waiters
@@ -113,9 +97,8 @@ class GroupService:
         """Store the group, and wait up to `wait` seconds for its members to be queued and delivered."""
         caller.require("people:write")
         try:
-            before, group = await self._store.database.write(lambda transaction: self._save(transaction, caller, edit))
-            concerned = {*granted([before or group]), *granted([group])}
-            if not _regrants(before, group) and (sync := await self._sync(edit.id, concerned))["status"] != "pending":
+            group, concerned, regrants = await self._store.database.write(lambda t: self._save(t, caller, edit))
+            if not regrants and (sync := await self._sync(edit.id, concerned))["status"] != "pending":
                 return group, self._in_view_of_restore(edit, sync)
             with suppress(TimeoutError):
                 async with asyncio.timeout(wait):
@@ -141,34 +124,21 @@ class GroupService:
         caller.require("people:write")
         async with self._store.database.reading() as connection:
             before, group = await self._resolve(connection, edit)
-        had, has = rights([before] if before else []), rights([group])
-        dropped, added = had - has, has - had
-        impact = Impact(members=0, losing=0, gaining=0, targets={})
-        losses, gains = Counter[Right](), Counter[Right]()
+            preview = Preview(edit.id, before, group, await grants.tags(connection))
         async for members in self._members(edit.id):
             async with self._store.database.reading() as connection:
-                stored = await people.load(connection, self._store.vault, members)
-                alike = Counter(frozenset(each.person.groups) - {edit.id} for each in stored.values())
-                others = await groups.load(connection, {group_id for ids in alike for group_id in ids})
-            for ids, count in alike.items():
-                anyway = rights(others[group_id] for group_id in ids if group_id in others)
-                lost, gained = dropped - anyway, added - anyway
-                losses.update(dict.fromkeys(lost, count))
-                gains.update(dict.fromkeys(gained, count))
-                impact["members"] += count
-                impact["losing"] += count if lost else 0
-                impact["gaining"] += count if gained else 0
-        impact["targets"] = _by_target(losses, gains)
-        return group, impact
+                await preview.count(connection, self._store.vault, members)
+        return group, preview.impact
 
     async def delete(self, caller: Caller, group_id: str, precondition: Precondition | None = None) -> None:
         caller.require("people:write")
 
         async def job(transaction: Transaction) -> None:
-            await self._resolve(transaction.connection, GroupEdit(group_id, {}, precondition=precondition))
+            _, group = await self._resolve(transaction.connection, GroupEdit(group_id, {}, precondition=precondition))
             if members := await groups.members(transaction.connection, group_id, "", 1):
                 raise Rejection(409, "conflict", f"the group still has members, such as {members[0]}")
             await groups.delete(transaction.connection, group_id)
+            await self._retire_rules(transaction, allowances([group], await grants.tags(transaction.connection)), {})
             transaction.events.append(
                 Event("group.updated", actor=caller.name, data={"group": group_id, "deleted": True})
             )
@@ -183,22 +153,32 @@ class GroupService:
         if before is None and not edit.creates:
             raise Rejection.missing("group", edit.id)
         group = patched_group(before, edit.fields)
-        if errors := self._impossible_grants(group, before):
+        if errors := impossible_grants(group, before, self._targets):
             raise Rejection.invalid(*errors)
         return before, group
 
-    async def _save(self, transaction: Transaction, caller: Caller, edit: GroupEdit) -> tuple[Group | None, Group]:
+    async def _save(self, transaction: Transaction, caller: Caller, edit: GroupEdit) -> tuple[Group, set[str], bool]:
+        """Returns the group, the targets that it grants or granted, and whether its members are affected."""
         connection = transaction.connection
-        before, group = await self._resolve(connection, edit)
+        (before, group), tags = await self._resolve(connection, edit), await grants.tags(connection)
+        had, has = allowances([before or group], tags), allowances([group], tags)
         if group != before:
             await groups.save(connection, edit.id, group)
-            data = {"group": edit.id, **group.model_dump(mode="json"), "request_id": caller.request_id}
+            data = {"group": edit.id, **group.to_event(), "request_id": caller.request_id}
             transaction.events.append(Event("group.updated", actor=caller.name, data=data))
-        if _regrants(before, group):
-            await state.REGRANTS[edit.id].put(
-                connection, {"after": "", "request_id": caller.request_id, "at": time.time()}
-            )
-        return before, group
+        if had != has:
+            regrant = state.Regrant(after="", request_id=caller.request_id, at=time.time())
+            await state.REGRANTS[edit.id].put(connection, regrant)
+            await self._retire_rules(transaction, had, has)
+        return group, {*had, *has}, had != has
+
+    async def _retire_rules(
+        self, transaction: Transaction, had: Mapping[str, Allowance], has: Mapping[str, Allowance]
+    ) -> None:
+        for name, (_, terms) in had.items():
+            target, kept = self._targets.get(name), has.get(name, Allowance()).terms.passes
+            if target and target.adapter.rules and not {*terms.passes} <= {*kept}:
+                await target.record(transaction, untidy_since=time.time())
 
     async def _members(self, group_id: str) -> AsyncIterator[list[str]]:
         after = ""
@@ -252,6 +232,9 @@ class GroupService:
         await asyncio.gather(*map(self._regrant, unfinished))
         await tasks.wait_for(self._changed, _LOOK_AGAIN)
 
+    def look_again(self) -> None:
+        self._changed.set()
+
     async def _regrant(self, group_id: str) -> None:
         most = people_per_commit(self._targets)
 
@@ -262,39 +245,10 @@ class GroupService:
                 return False
             members = await groups.members(connection, group_id, progress["after"], most)
             editor = Editor(transaction, self._store, self._targets)
-            await editor.load(members)
-            for person_id in members:
-                editor.regrant(person_id, progress["request_id"], progress.get("at", 0))
-            await editor.save()
+            await editor.regrant(members, progress["request_id"], progress.get("at", 0))
             more = len(members) == most
             await stored.put(connection, progress | {"after": members[-1]} if more else None)
             return more
 
         while await self._store.database.write(step, background=True):
             pass
-
-    def _impossible_grants(self, group: Group, before: Group | None) -> list[FieldError]:
-        errors: list[FieldError] = []
-        kept = set(before.grants if before else ())
-        for index, grant in enumerate(group.grants):
-            target = self._targets.get(grant.target)
-            if grant in kept or (target and target.adapter.people):
-                continue
-            problem = f"there is no target {grant.target!r}{suggestion(grant.target, self._targets)}"
-            message = f"{grant.target} is set up for operations only" if target else problem
-            errors.append({"field": f"grants[{index}].target", "message": message})
-        return errors[:20]
-
-
-def _regrants(before: Group | None, after: Group) -> bool:
-    return before is not None and granted([before]) != granted([after])
-
-
-def _by_target(losses: Counter[Right], gains: Counter[Right]) -> dict[str, TargetShift]:
-    shifts: dict[str, TargetShift] = {}
-    for target, name in sorted({*losses, *gains}, key=str):
-        on_target = TargetShift(losing=losses[target, None], gaining=gains[target, None], remote_groups={})
-        remote_groups = shifts.setdefault(target, on_target)["remote_groups"]
-        if name:
-            remote_groups[name] = Shift(losing=losses[target, name], gaining=gains[target, name])
-    return shifts

@@ -12,14 +12,14 @@ from gateway.config import Config
 from gateway.delivery.waiting import Waiters
 from gateway.model.cards import Card
 from gateway.model.errors import Rejection
-from gateway.model.people import Person
+from gateway.model.people import Dates, Person
 from gateway.port import cut
 from gateway.services.caller import Caller
 from gateway.services.editor import Editor, Receipt
 from gateway.services.edits import Edit
 from gateway.services.pin_guard import PinGuard
 from gateway.services.reports import Report, Reports
-from gateway.store import credentials, deliveries, erasure, people, search
+from gateway.store import credentials, deliveries, erasure, groups, people, search
 from gateway.store.database import Transaction
 from gateway.store.people import Remains, Stored
 from gateway.store.store import Store
@@ -105,6 +105,24 @@ class PeopleService:
                 raise Rejection.missing("person", person_id)
             taken = [_giving_up(known[other], holders[other]) for other in holders.keys() - {person_id} if reassign]
             return [*taken, Edit(person_id, {"cards": [*known[person_id].person.cards, card]}, only=key[0])]
+
+        return await self.write_together(caller, edits, wait)
+
+    async def set_membership(
+        self, caller: Caller, person_id: str, group_id: str, dates: Dates | None, wait: float
+    ) -> Report:
+        """None ends it."""
+
+        async def edits(connection: AsyncConnection) -> list[Edit]:
+            stored = (await people.load(connection, self._store.vault, [person_id])).get(person_id)
+            if stored is None or stored.deleted:
+                raise Rejection.missing("person", person_id)
+            if not await groups.load(connection, [group_id]):
+                raise Rejection.missing("group", group_id)
+            theirs = stored.person.groups
+            if dates is None:
+                return [Edit(person_id, {"groups": [each for each in theirs if each != group_id]}, insists=True)]
+            return [Edit(person_id, {"groups": [*theirs, group_id], "group_validity": {group_id: dict(dates)}})]
 
         return await self.write_together(caller, edits, wait)
 

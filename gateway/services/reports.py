@@ -1,16 +1,16 @@
 """People as callers see them: with their standing on each target."""
 
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.deliveries import Delivery
-from gateway.model.groups import granted
 from gateway.services.editor import Receipt
 from gateway.services.exposure import Exposure, exposures
 from gateway.services.sync import Sync, sync_of, with_exposures, with_warnings
-from gateway.store import deliveries, groups, people
+from gateway.store import deliveries, grants, people
 from gateway.store.people import Stored
 from gateway.store.store import Store
 from gateway.targets import Target
@@ -38,11 +38,10 @@ class Reports:
         # Read after the people, so that an `applied` is never about a version older than the one shown.
         theirs = await deliveries.by_person(connection, [stored.id for stored in found])
         exposed = await exposures(connection, self._store, found, theirs)
-        known = await groups.load(connection, {group_id for stored in found for group_id in stored.person.groups})
+        known = await grants.load(connection, {group_id for stored in found for group_id in stored.person.groups})
         reports = []
         for stored in found:
-            grants = granted(known[g] for g in stored.person.groups if g in known) if stored.live else {}
-            sync = sync_of(theirs[stored.id], self._targets, grants)
+            sync = sync_of(theirs[stored.id], self._targets, known.of(stored.live, time.time()))
             reports.append(Report(stored, with_exposures(sync, stored, theirs[stored.id], exposed[stored.id])))
         return reports
 

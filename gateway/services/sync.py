@@ -9,6 +9,7 @@ from gateway.model.credentials import Kind
 from gateway.model.deliveries import Delivery, Status, SyncStatus, overall
 from gateway.model.errors import Code, Failure, TargetFailure
 from gateway.model.fields import iso
+from gateway.model.terms import Allowance
 from gateway.services.exposure import Exposure
 from gateway.store.people import Stored
 from gateway.targets import UNCONFIGURED, Target
@@ -53,7 +54,7 @@ class Sync(TypedDict):
 def sync_of(
     deliveries: Sequence[Delivery],
     targets: Mapping[str, Target],
-    grants: Mapping[str, tuple[str, ...]] | None = None,
+    grants: Mapping[str, Allowance] | None = None,
     ended: Sequence[str] = (),
 ) -> Sync:
     """`grants`, if given, shows as pending what a change of a group has not reached yet.
@@ -63,7 +64,7 @@ def sync_of(
     shown: dict[str, TargetSync] = {name: {"status": "applied", "warnings": [], "removal": True} for name in ended}
     shown |= {name: {"status": "pending", "warnings": []} for name in grants or ()}
     for delivery in deliveries:
-        if grants is None or grants.get(delivery.target) == (delivery.groups if delivery.wanted else None):
+        if grants is None or grants.get(delivery.target) == delivery.allowance:
             shown[delivery.target] = _on_target(delivery, targets.get(delivery.target))
         else:
             shown[delivery.target] = {"status": "pending", "warnings": []}

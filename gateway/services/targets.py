@@ -12,7 +12,7 @@ from gateway.model.errors import Rejection, TargetError
 from gateway.model.events import Event
 from gateway.reconcile.reconciler import Reconciler, ReconcileReport
 from gateway.services.caller import Caller, forbidden
-from gateway.store import deliveries, groups, moving_targets, queue, sightings, state
+from gateway.store import deliveries, grants, groups, lockdowns, moving_targets, queue, sightings, state
 from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 from gateway.store.store import Store
@@ -140,6 +140,7 @@ class TargetService:
                     raise Rejection(409, "conflict", f"the group {group_id} still grants {name}")
             standing = await _standing_of_known(transaction, name)
             transaction.events.append(Event("target.updated", name, actor=caller.name, data={"action": "forget"}))
+            await grants.retag(transaction, {name: ()})
             return await _hand_over(transaction, name, standing, heir) if heir else None
 
         if (handed_over := await self._database.write(begin)) is not None:
@@ -180,6 +181,8 @@ async def _standing_of_known(transaction: Transaction, name: str) -> Standing:
 
 async def _hand_over(transaction: Transaction, old: str, standing: Standing, heir: Target) -> int:
     moved = await moving_targets.hand_over(transaction, old, heir.name)
+    await grants.retag(transaction, {old: ()})
+    await lockdowns.rename_target(transaction, old, heir.name)
     inherited = {name: value for name in _HANDED_OVER if (value := getattr(standing, name)) is not None}
     await heir.record(transaction, **inherited, reconciled={}, checked_epoch=None, checked_through=0)
     await claims.inherit(transaction, heir)
@@ -194,5 +197,5 @@ async def _rename_grants(transaction: Transaction, old: str, new: str, caller: C
             renamed = (g.model_copy(update={"target": new}) if g.target == old else g for g in group.grants)
             group = group.model_copy(update={"grants": tuple(dict.fromkeys(renamed))})
             await groups.save(transaction.connection, group_id, group)
-            data = {"group": group_id, **group.model_dump(mode="json"), "request_id": caller.request_id}
+            data = {"group": group_id, **group.to_event(), "request_id": caller.request_id}
             transaction.events.append(Event("group.updated", actor=caller.name, data=data))

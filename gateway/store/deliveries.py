@@ -12,6 +12,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from gateway.model.deliveries import Delivery
 from gateway.model.doubt import Spoken
 from gateway.model.errors import Failure
+from gateway.model.terms import PLAIN, Terms
 from gateway.store import sql, strays
 from gateway.store.database import Database, Transaction
 from gateway.store.notices import Topic
@@ -37,6 +38,8 @@ _DETAILS: dict[str, Callable[[Any], Any]] = {
     "known_as": str,
     "spoken": TypeAdapter(Spoken).validate_python,
     "left_open": tuple,
+    "terms": TypeAdapter(Terms).validate_python,
+    "lapsed": tuple,
 }
 
 
@@ -61,7 +64,7 @@ def from_row(row: Any) -> Delivery:
 
 
 def _to_row(d: Delivery) -> tuple[Any, ...]:
-    details = {name: value for name in _DETAILS if (value := getattr(d, name))}
+    details = {name: value for name in _DETAILS if (value := getattr(d, name)) and value is not PLAIN}
     if d.error:
         details["error"] = d.error.to_json()
     queue = (d.status, d.revision, d.wanted, d.due_at, d.revoked_at)

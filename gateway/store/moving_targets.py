@@ -12,7 +12,7 @@ from gateway.store.notices import Topic
 
 _AT_ONCE = 500
 _BY_TARGET = (tables.sightings, tables.late_writes, tables.strays)
-_VALUES: tuple[state.Values[Any], ...] = (state.LISTENER_CURSORS, state.BOOKMARKS, state.PREVIEWS)
+_VALUES: tuple[state.Values[Any], ...] = (state.LISTENER_CURSORS, state.BOOKMARKS, state.PREVIEWS, state.BLOCKS)
 
 
 async def hand_over(transaction: Transaction, old: str, new: str) -> int:
@@ -63,6 +63,7 @@ def _merged(old: Delivery, new: Delivery | None) -> Delivery:
     if new is None:
         return old
     if new.wanted:
+        old.set_terms(old.terms if old.wanted else new.terms)
         old.wanted, old.groups, old.kept_until = True, tuple(sorted({*old.groups, *new.groups})), None
         old.review_at, old.spoken = new.review_at, old.spoken or new.spoken
     old.remote_id, old.in_doubt, old.revision = old.remote_id or new.remote_id, True, max(old.revision, new.revision)

@@ -18,6 +18,8 @@ class Topic(StrEnum):
     DOUBT = "doubt"  # The name of a target that has a late write to look out for.
     STRAYS = "strays"  # The name of a target that has strays to remove.
     CLEARED = "cleared"  # A withdrawal was confirmed, or a sighting or stray is gone.
+    LOCKDOWN = "lockdown"  # One was started, changed or ended.
+    BLOCKS = "blocks"  # The name of a target whose doors have a new standing.
     MISSED = "missed"  # Notices may have been lost: look again.
 
 

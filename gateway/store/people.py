@@ -55,6 +55,8 @@ class Stored:
     blocked: bool = False
     remains: Remains | None = None
     stopped_by: StoppedBy | None = None
+    # They are deleted some days after their end. Taking the end away makes them like anyone else.
+    visitor: bool = False
 
     @property
     def live(self) -> Person | None:
@@ -98,7 +100,8 @@ def from_row(row: Any, vault: Vault) -> Stored:
         person = person.model_copy(update={"pin": vault.open(row.sealed_pin, row.id).decode()})
     remains = Remains(row.remains) if row.remains else None
     stopped_by, listed = StoppedBy(row.stopped_by) if row.stopped_by else None, tuple(row.terms.split())
-    return Stored(row.id, row.version, person, row.deleted, row.updated_at, listed, row.blocked, remains, stopped_by)
+    marks = (row.blocked, remains, stopped_by, row.visit_ends is not None)
+    return Stored(row.id, row.version, person, row.deleted, row.updated_at, listed, *marks)
 
 
 async def load(connection: AsyncConnection, vault: Vault, ids: Collection[str]) -> dict[str, Stored]:
@@ -107,6 +110,11 @@ async def load(connection: AsyncConnection, vault: Vault, ids: Collection[str]) 
 
 async def versions(connection: AsyncConnection, ids: Collection[str]) -> dict[str, int]:
     return dict(map(tuple, await sql.among(connection, _VERSIONS, ids)))
+
+
+async def visitors_gone_before(connection: AsyncConnection, moment: float, most: int) -> list[str]:
+    ended = people.c.visit_ends.is_not(None), people.c.visit_ends < moment
+    return list(await connection.scalars(sa.select(people.c.id).where(*ended).limit(most)))
 
 
 async def save(connection: AsyncConnection, vault: Vault, changes: Collection[tuple[Stored | None, Stored]]) -> None:
@@ -135,6 +143,7 @@ def _to_row(stored: Stored, vault: Vault) -> tuple[Any, ...]:
         stored.blocked,
         stored.remains,
         stored.stopped_by,
+        stored.person.valid_until.timestamp() if stored.visitor and stored.person.valid_until else None,
     )
 
 

@@ -82,6 +82,13 @@ BATCHES = Values[dict[str, int]]("batch")
 BOOKMARKS = Values[str]("bookmark")
 # After a restore: a short digest of each gain that the last dry run showed an operator.
 PREVIEWS = Values[list[str]]("preview")
+# By id, each a `gateway.model.lockdowns.Lockdown`; and for each target its `Blocks`.
+LOCKDOWNS = Values[dict[str, Any]]("lockdown")
+BLOCKS = Values[dict[str, Any]]("blocks")
+# Rises with each change of a lockdown.
+LOCKDOWN_SERIAL = Value[int]("lockdown_serial")
+# The tags of each target that has any.
+TAGS = Value[dict[str, list[str]]]("tags")
 # Changes of groups that have yet to reach all members.
 REGRANTS = Values[Regrant]("regrant")
 

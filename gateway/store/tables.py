@@ -36,7 +36,10 @@ people = sa.Table(
     sa.Column("remains", Key),
     # See `people.StoppedBy`.
     sa.Column("stopped_by", Key),
+    # A visitor's `valid_until`.
+    sa.Column("visit_ends", sa.Double),
 )
+_partial_index("people_visiting", people, "visit_ends", where="visit_ends IS NOT NULL")
 _partial_index("people_deleted", people, "updated_at", where="remains IS NOT NULL")
 
 # `previous` is the same person's preceding term, which lets a prefix search return each person once.

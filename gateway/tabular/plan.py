@@ -120,7 +120,7 @@ class Planner:
         """Returns those to deactivate for being missing. A refused row still shows that its person has not left."""
         people, choices = self._roster.people, self._choices
         missing = [
-            key for key, known in people.items() if known.active and key not in self._listed
+            key for key, known in people.items() if known.active and not (known.visitor or key in self._listed)
         ] * choices.deactivate_missing
         emptied, lifted = sorted(self._would_lose), list[str]()
         for entry, patch, known in self._rows_of_the_known():

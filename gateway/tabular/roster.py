@@ -27,6 +27,8 @@ class Known(NamedTuple):
     blocked: bool
     # If a list has made them inactive: `missing` or `left`.
     dropped: str | None
+    # No staff list is expected to have them.
+    visitor: bool = False
 
     def has_access(self, now: datetime) -> bool:
         return self.active and not self.blocked and not (self.valid_until and self.valid_until <= now)
@@ -60,6 +62,7 @@ class Roster:
             shown["has_pin"],
             shown["blocked"],
             shown["dropped"],
+            shown["visitor"],
         )
         self.holders.update((card.key, shown["id"]) for card in cards)
         self.plate_holders.update(dict.fromkeys(shown["plates"], shown["id"]))

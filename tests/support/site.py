@@ -126,9 +126,18 @@ class Client:
         return await self.post("/v1/people:batch", {"items": items}, wait=wait)
 
     async def group(self, group_id, *grants):
-        listed = [{"target": g} if isinstance(g, str) else {"target": g[0], "remote_group": g[1]} for g in grants]
+        """Each grant is a target, a target and a remote group, or as the API takes it."""
+        pairs = [(g, None) if isinstance(g, str) else g for g in grants]
+        listed = [g if isinstance(g, dict) else {"target": g[0], "remote_group": g[1]} for g in pairs]
         answer = await self.call("PUT", f"/v1/groups/{group_id}", {"grants": listed}, wait=20)
         assert answer.status == 200, answer.text
+        return answer
+
+    async def lock_down(self, name, *doors, wait=20, **options):
+        return await self.call("PUT", f"/v1/lockdowns/{name}", {"doors": doors}, wait=wait, **options)
+
+    async def lift(self, name, wait=20, **options):
+        return await self.call("DELETE", f"/v1/lockdowns/{name}", wait=wait, **options)
 
     async def operate(self, target, *operations, **request):
         listed = [{"target": target} | operation for operation in operations]
@@ -259,13 +268,17 @@ class Site(Client):
     async def make_ready(self, client):
         targets = {name: self.config["targets"][name] for name in self.systems if name in self.config["targets"]}
         for name, settings in targets.items():
-            await client.until(name, state="up", **({"listening": True} if settings["events"] else {}))
+            await client.until(name, state="up", **({"listening": True} if settings.get("events") else {}))
         if (await client.get("/v1/groups/staff")).status == 404:
             holding = [name for name, settings in targets.items() if settings.get("people", True)]
             await client.group("staff", *((n, "Employees") if self.systems[n].has_groups else n for n in holding))
 
     async def stop(self):
         await self._running.aclose()
+
+    async def reload(self):
+        write_config(self.config_path, self.config)
+        await self.server.gateway.apply(load_config(self.config_path))
 
     async def restart(self, **options):
         await self.stop()

@@ -193,6 +193,10 @@ class TwoNSystem(System):
     async def update(self, uuid, **values):
         await self.call("PUT", "dir/update", {"users": [{"uuid": uuid, **values}]})
 
+    async def add_schedule(self, name, profiles):
+        points = [{"enabled": True, "profiles": profiles}] * 2
+        return await self.add(f"Schedule: {name}", access={"accessPoints": points})
+
     async def set_email(self, uuid, email):
         await self.update(uuid, email=email)
 

@@ -74,6 +74,10 @@ def new_person_id(target: str, record: Record) -> str:
     return key if is_id(key) else f"{target}-{hashlib.sha256(record.remote_id.encode()).hexdigest()[:10]}"
 
 
+def _is_plain(grant: Grant, target: str) -> bool:
+    return grant.target == target and not (grant.is_limited or grant.call)
+
+
 class MirrorGroups:
     """Gateway groups that grant one target, or one remote group on it, and nothing else.
 
@@ -87,7 +91,7 @@ class MirrorGroups:
         self._for_remote: dict[str | None, str] = {}
         for group_id, group in existing.items():
             match group.grants:
-                case (grant,) if grant.target == target and grant.remote_group in (None, *remote_ids):
+                case (grant,) if _is_plain(grant, target) and grant.remote_group in (None, *remote_ids):
                     self._for_remote.setdefault(remote_ids.get(grant.remote_group or ""), group_id)
 
     def granting_all(self, remote_groups: Mapping[str, str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""Who has switched a person off."""
+"""Who has switched a person off, and who is a visitor."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -11,3 +11,6 @@ Key = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
 
 def upgrade() -> None:
     op.add_column("people", sa.Column("stopped_by", Key))
+    op.add_column("people", sa.Column("visit_ends", sa.Double))
+    visiting = sa.text("visit_ends IS NOT NULL")
+    op.create_index("people_visiting", "people", ["visit_ends"], sqlite_where=visiting, postgresql_where=visiting)

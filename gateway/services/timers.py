@@ -1,10 +1,11 @@
-"""Deliveries that time alone makes due: a person's end, and the end of keeping their record."""
+"""Deliveries that time alone makes due: a person's end, a membership's dates, and the end of keeping a record."""
 
 import asyncio
 import time
 from collections.abc import Mapping
 
 from gateway import tasks
+from gateway.services.editor import Editor
 from gateway.store import deliveries, people, questions, queue
 from gateway.store.credentials import keys_of
 from gateway.store.database import Transaction
@@ -49,7 +50,7 @@ class Timers:
         for delivery in due:
             stored, target = everyone.get(delivery.person_id), self._targets.get(delivery.target)
             # What is due later than that is only tidying: the record has long been switched off.
-            has_just_ended = delivery.wanted and stored and _end(stored) == delivery.review_at
+            has_just_ended = delivery.wanted and stored and (delivery.review_at or 0) <= _end(stored) <= now
             delivery.queue(now, revokes=bool(has_just_ended))
             if stored and has_just_ended:
                 ended |= dict.fromkeys(keys_of(stored.live, self._store.vault), stored.shut_until(now))
@@ -58,7 +59,9 @@ class Timers:
         await changes.save()
         if ended:
             await questions.ask(transaction, ended)
+        if dated := [stored.id for stored in everyone.values() if stored.person.group_validity]:
+            await Editor(transaction, self._store, self._targets).regrant(dated, None, 0)
 
 
-def _end(stored: people.Stored) -> float | None:
-    return stored.person.valid_until.timestamp() if stored.person.valid_until else None
+def _end(stored: people.Stored) -> float:
+    return stored.person.valid_until.timestamp() if stored.person.valid_until else float("inf")

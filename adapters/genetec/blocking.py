@@ -1,0 +1,115 @@
+"""Lockdown on Genetec: a denying rule of our own on each door's way in. A denial beats every grant."""
+
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from functools import partial
+
+from adapters.genetec import syntax
+from adapters.genetec.cardholders import EVERYONE, VISITORS
+from adapters.genetec.client import Client, Row, is_refusal
+from adapters.genetec.doors import ALL_FIELDS, BY_OVERRIDE, door_of, read_doors, reader_of, why_unlocked
+from adapters.genetec.own_rules import RULE, Own, OwnRules, Place, Settings, settings_of
+from adapters.genetec.schedules import ALWAYS
+from gateway.model.doors import Door
+from gateway.model.errors import Code, Failure, TargetError
+from gateway.model.lockdowns import EVERY
+from gateway.port import DoorBlock, Exempt, Side, in_halves
+
+# Stored on targets, so it can never change.
+LOCKDOWN_TAG = "f" * 24
+DENIES_ALL = Settings(True, ALWAYS, frozenset([EVERYONE, VISITORS]))
+_OFFLINE = Failure(Code.UNREACHABLE, "the door's controller is offline, so the rule has not reached it")
+_EDITED = Failure(Code.UPSTREAM_ERROR, "the lockdown rule has been edited")
+_NO_READER = Failure(Code.UNSUPPORTED, "the door has no reader on its way in")
+_BY_SCHEDULE = "it has an unlock schedule, in whose hours it opens for everyone"
+
+
+class GenetecBlocking:
+    def __init__(self, client: Client, site: str) -> None:
+        self._client, self._own = client, OwnRules(client, site)
+        # As of the last read: our rules, each door's row and way in, and the rules at each side.
+        self._rules: dict[str, Row] = {}
+        self._doors: dict[str, tuple[Row, Side]] = {}
+        self._at: dict[Place, list[str]] = {}
+
+    async def read(self, names: Collection[str]) -> list[DoorBlock]:
+        every = await self._client.search("EntityConfiguration", "EntityTypes@Door") if EVERY in names else []
+        rows = [*(await read_doors(self._client, sorted({*names, *every}), ALL_FIELDS)).values()]
+        own = (await self._own.listing(LOCKDOWN_TAG)).get(LOCKDOWN_TAG, Own())
+        self._rules, self._at = await self._own.rules(own.rules), await self._own.rules_at(rows)
+        areas = {area for row in rows for area in syntax.guids(row["Areas"])}
+        edges = (await self._client.read(sorted(areas), ["EntryAccessPoints"])).values()
+        entries = {point for area in edges for point in syntax.guids(area["EntryAccessPoints"])}
+        self._doors = {str(syntax.guid(row)): (row, _way_in(row, entries)) for row in rows}
+        return [self._block_at(guid) for guid in self._doors]
+
+    async def block(self, doors: Sequence[Door]) -> dict[str, Failure]:
+        refused: dict[str, Failure] = {}
+        try:
+            rule = await self._sound_rule()
+        except TargetError as error:
+            if not is_refusal(error):
+                raise
+            return {door.id: error.failure for door in doors}
+        places = [(door.id, self._doors[door.id][1]) for door in doors]
+        bare: list[Place] = [place for place in places if place in self._at and not self._ours_at(place)]
+        if bare:
+            await in_halves(
+                bare,
+                lambda some: self._own.attach(rule, some),
+                lambda place, error: refused.update({place[0]: error.failure}),
+                is_refusal,
+            )
+        for door in (door for door in doors if why_unlocked(self._doors[door.id][0]) == BY_OVERRIDE):
+            with suppress(TargetError):  # The read-back tells.
+                await self._own.post([(door.id, "RemoveAutoUnlockOverride()")], may_grant=False)
+        return refused
+
+    async def unblock(self, doors: Sequence[Door]) -> dict[str, Failure]:
+        refused: dict[str, Failure] = {}
+        ids = {door.id for door in doors}
+        for rule in self._rules:
+            if places := [place for place, rules in self._at.items() if place[0] in ids and rule in rules]:
+                await in_halves(
+                    places,
+                    partial(self._own.detach, rule),
+                    lambda place, error: refused.update({place[0]: error.failure}),
+                    is_refusal,
+                )
+        return refused
+
+    async def exempt(self) -> list[Exempt]:
+        return []
+
+    async def _sound_rule(self) -> str:
+        """It stays on the server between lockdowns, attached to nothing."""
+        for rule, row in self._rules.items():
+            if (held := settings_of(row)) != DENIES_ALL:
+                await self._own.configure(rule, held, DENIES_ALL)
+        if self._rules:
+            return min(self._rules)
+        rule = await self._own.create(
+            RULE, LOCKDOWN_TAG, "Gateway lockdown", f"Schedule={ALWAYS}", "IsDenyingRule=true"
+        )
+        await self._own.configure(rule, Settings(True, ALWAYS, frozenset()), DENIES_ALL)
+        return rule
+
+    def _ours_at(self, place: Place) -> list[str]:
+        return [rule for rule in self._at.get(place, ()) if rule in self._rules]
+
+    def _block_at(self, guid: str) -> DoorBlock:
+        (row, side), door = self._doors[guid], door_of(self._doors[guid][0])
+        ours, unlocked = self._ours_at((guid, side)), why_unlocked(row)
+        is_edited = any(settings_of(self._rules[rule]) != DENIES_ALL for rule in ours)
+        obstacle = (
+            Failure(Code.CONFLICT, f"entry is refused, but the door stands unlocked: {unlocked}") if unlocked else None
+        )
+        obstacle = _EDITED if is_edited else _OFFLINE if door.online is False else obstacle
+        warnings = (_BY_SCHEDULE,) * bool(row["UnlockSchedules"] and not unlocked)
+        obstacle = obstacle if (guid, side) in self._at else _NO_READER
+        return DoorBlock(door, bool(ours), bool(ours), obstacle, warnings, is_edited or unlocked == BY_OVERRIDE)
+
+
+def _way_in(row: Row, entries: Collection[str]) -> Side:
+    """A door's sides can be swapped, so that its In side is the way out of the only area that it bounds."""
+    return "out" if reader_of(row, "out") in entries and reader_of(row, "in") not in entries else "in"

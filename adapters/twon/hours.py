@@ -1,0 +1,68 @@
+"""Grants by door and schedule. Nobody knows the grammar of a unit's hours, so they are copied and never composed."""
+
+from typing import NamedTuple
+
+from adapters.twon.landmarks import Landmarks
+from gateway.model.errors import Code, Failure
+from gateway.model.terms import HOURS, Pass
+from gateway.port import Assignment
+
+# In `Assignment.set_aside`: the hours that an installer had given the entry. In its memo: ours have replaced them.
+INSTALLERS, OURS = "hours.", "hours"
+
+
+class Admission(NamedTuple):
+    admitted: bool
+    hours: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    shortfall: Failure | None = None
+
+
+def without_ours(assignment: Assignment, held: tuple[str, ...], *, ours: bool) -> tuple[str, ...]:
+    """What the entry is left with once no schedule of ours is on it."""
+    if not ours or not held:
+        return held
+    saved = tuple(assignment.set_aside.get(f"{INSTALLERS}{n}", "") for n in range(1, len(held) + 1))
+    return saved if any(saved) else ()
+
+
+class Schedules:
+    def __init__(self, landmarks: Landmarks, door: int, points: int) -> None:
+        self._landmarks, self._door, self._points = landmarks, str(door), points
+
+    def admission(self, assignment: Assignment, held: tuple[str, ...]) -> Admission:
+        terms = assignment.terms
+        found = {each: self._hours_for(each) for each in terms.passes}
+        shortfall = next((each for each in found.values() if isinstance(each, Failure)), None)
+        usable = {hours: each.schedule for each, hours in found.items() if not isinstance(hours, Failure)}
+        if terms.whole or () in usable:
+            ours = HOURS in assignment.lapsed or OURS in assignment.memo
+            return Admission(True, without_ours(assignment, held, ours=ours), shortfall=shortfall)
+        if not usable:
+            return Admission(False, held, shortfall=shortfall)
+        hours = held if held in usable else next(iter(usable))
+        if held not in ((), hours) and OURS not in assignment.memo and HOURS not in assignment.lapsed:
+            assignment.set_aside = {f"{INSTALLERS}{n}": text for n, text in enumerate(held, 1)} | assignment.set_aside
+        warning = f"groups: an entry has one schedule, so of {', '.join(usable.values())} only {usable[hours]} holds"
+        return Admission(True, hours, (warning,) * (len(usable) > 1), shortfall)
+
+    def _hours_for(self, grant: Pass) -> tuple[str, ...] | Failure:
+        if not self._points:
+            return Failure(Code.UNSUPPORTED, "this model cannot limit a person to a door or a schedule", "groups")
+        if others := [door for door in grant.doors if door != self._door]:
+            message = (
+                f"the unit's readers open switch {self._door} (door_switch), so door {others[0]} cannot be granted"
+            )
+            return Failure(Code.NOT_FOUND, message, "groups")
+        if not grant.schedule:
+            return ()
+        entry, wanted = f"'Schedule: {grant.schedule}'", grant.schedule.casefold()
+        found = {hours for name, hours in self._landmarks.schedules.values() if name.casefold() == wanted}
+        if not found:
+            return Failure(Code.NOT_FOUND, f"the unit has no entry named {entry} without credentials", "groups")
+        if len(found) > 1:
+            return Failure(Code.CONFLICT, f"the unit has several entries named {entry}, with other hours", "groups")
+        hours = found.pop()
+        if not (hours and hours[0]) and wanted != "always":
+            return Failure(Code.NOT_FOUND, f"the entry {entry} has no time profile for the way in", "groups")
+        return hours and (*hours, *[""] * self._points)[: self._points]

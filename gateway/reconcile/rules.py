@@ -1,0 +1,93 @@
+"""Keeping the gateway's own rules on a target as the groups say, and removing those that no group needs."""
+
+import asyncio
+from functools import partial
+from typing import Any, Literal
+
+import structlog
+
+from gateway import tasks
+from gateway.model.deliveries import backoff
+from gateway.model.errors import TargetError
+from gateway.model.terms import Pass
+from gateway.port import RuleFault, Rules
+from gateway.reconcile.findings import Difference, Drift
+from gateway.store import deliveries, grants, state
+from gateway.store.database import Database, Transaction
+from gateway.store.notices import Topic
+from gateway.targets import Target, stored_standing
+
+log = structlog.get_logger()
+
+
+async def review(target: Target, database: Database, *, mend: bool) -> list[Drift]:
+    """Trouble with the rules is a finding. It must not keep the people from being compared."""
+    if (rules := target.adapter.rules) is None:
+        return []
+    needed = await _needed(target, database)
+    try:
+        faults = await rules.review(needed, mend=mend and not target.standing.restored_at)
+        faults += await _unneeded(target, rules, database, remove=mend)
+    except TargetError as error:
+        faults = [RuleFault(None, "the rules", "they could not be read", error.failure, True)] if needed else []
+    return [_drift(fault) for fault in faults]
+
+
+class Tidier:
+    """Removes rules soon after a group has dropped them, without waiting for a reconciliation."""
+
+    def __init__(self, target: Target, database: Database) -> None:
+        self._target, self._database = target, database
+        self._changed, self._tries = asyncio.Event(), 0
+
+    async def run(self) -> None:
+        with self._database.notices.subscribed(self._hear, Topic.TARGET, Topic.MISSED):
+            await tasks.forever(self._step, f"rules {self._target.name}")
+
+    def _hear(self, notice: Any) -> None:
+        if notice is None or notice[0] == self._target.name:
+            self._changed.set()
+
+    async def _step(self) -> None:
+        target, rules, since = self._target, self._target.adapter.rules, self._target.standing.untidy_since
+        if not (rules and since) or target.obstacle or not _knows_all(target):
+            self._tries = 0
+            await tasks.wait_for(self._changed, None)
+            return
+        self._tries += 1
+        await asyncio.sleep(backoff(self._tries, longest=60))
+        try:
+            if not any(fault.failure for fault in await _unneeded(target, rules, self._database, remove=True)):
+                await self._database.write(partial(self._done, since))
+        except TargetError as error:
+            log.warning("rules were not tidied", target=target.name, cause=error.failure.message)
+
+    async def _done(self, since: float, transaction: Transaction) -> None:
+        if (await stored_standing(transaction.connection, self._target.name)).untidy_since == since:
+            await self._target.record(transaction, untidy_since=None)
+
+
+async def _needed(target: Target, database: Database) -> set[Pass]:
+    async with database.reading() as connection:
+        return await grants.passes_on(connection, target.name)
+
+
+async def _unneeded(target: Target, rules: Rules, database: Database, *, remove: bool) -> list[RuleFault]:
+    """While people are still being moved to a new rule, the old one is what lets them in."""
+    async with database.reading() as connection:
+        totals = (await deliveries.totals(connection)).get(target.name, {})
+        moving = bool(await state.REGRANTS.all(connection) or totals.get("pending"))
+    which: Literal["none", "empty", "all"] = "empty" if moving else "all"
+    return await rules.unneeded(partial(_needed, target, database), which if remove and _knows_all(target) else "none")
+
+
+def _knows_all(target: Target) -> bool:
+    """A restored or new store may have forgotten the group that a rule is for."""
+    return not target.standing.restored_at and target.standing.unknown_records is False
+
+
+def _drift(fault: RuleFault) -> Drift:
+    found = Difference(kind="rule", person=None, remote_id=fault.remote_id, name=fault.name, problem=fault.problem)
+    if fault.failure and not fault.is_waiting:
+        found["error"] = fault.failure.to_json()
+    return Drift(found, lets_in_too_much=fault.too_wide)
