@@ -190,3 +190,22 @@ tests:
         exp_alerts:
           - exp_labels: { job: access-gateway, severity: page, target: lobby }
             exp_annotations: { summary: "Revoked credentials cannot be proven dead on lobby. See access-gateway status." }
+
+  - name: Lockdown
+    interval: 1m
+    input_series:
+      - { series: 'gateway_lockdown_active{job="access-gateway", lockdown="drill"}', values: '1x5' }
+      - { series: 'gateway_lockdown_doors_unconfirmed{job="access-gateway", lockdown="drill"}', values: '1 0x4' }
+      - { series: 'gateway_lockdown_active{job="access-gateway", lockdown="over"}', values: '0x5' }
+      - { series: 'gateway_lockdown_doors_unconfirmed{job="access-gateway", lockdown="over"}', values: '2x5' }
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: LockdownActive
+        exp_alerts:
+          - exp_labels: { job: access-gateway, severity: page, lockdown: drill }
+            exp_annotations: { summary: "The lockdown drill is on: its doors refuse entry." }
+      - eval_time: 3m
+        alertname: LockdownNotFollowed
+        exp_alerts:
+          - exp_labels: { job: access-gateway, severity: page, lockdown: over }
+            exp_annotations: { summary: "Some doors have not followed the start or end of the lockdown over. The console says which." }

@@ -75,6 +75,19 @@ groups:
         annotations:
           summary: "{{ $labels.target }} has refused people, who may be locked out. The console says why."
 
+      - alert: LockdownActive
+        expr: max by (job, lockdown) (gateway_lockdown_active) > 0
+        labels: { severity: page }
+        annotations:
+          summary: "The lockdown {{ $labels.lockdown }} is on: its doors refuse entry."
+
+      - alert: LockdownNotFollowed
+        expr: max by (job, lockdown) (gateway_lockdown_doors_unconfirmed) > 0
+        for: 1m
+        labels: { severity: page }
+        annotations:
+          summary: "Some doors have not followed the start or end of the lockdown {{ $labels.lockdown }}. The console says which."
+
       - alert: DriftFound
         expr: sum by (job, target) (increase(gateway_drift_found_total[1h])) > 0
         labels: { severity: ticket }

@@ -34,11 +34,11 @@ class GenetecBlocking:
 
     async def read(self, names: Collection[str]) -> list[DoorBlock]:
         every = await self._client.search("EntityConfiguration", "EntityTypes@Door") if EVERY in names else []
-        rows = [*(await read_doors(self._client, sorted({*names, *every}), ALL_FIELDS)).values()]
+        rows = [*(await read_doors(self._client, [*every, *sorted(names)], ALL_FIELDS)).values()]
         own = (await self._own.listing(LOCKDOWN_TAG)).get(LOCKDOWN_TAG, Own())
         self._rules, self._at = await self._own.rules(own.rules), await self._own.rules_at(rows)
-        areas = {area for row in rows for area in syntax.guids(row["Areas"])}
-        edges = (await self._client.read(sorted(areas), ["EntryAccessPoints"])).values()
+        areas = [area for row in rows for area in syntax.guids(row["Areas"])]
+        edges = (await self._client.read(areas, ["EntryAccessPoints"])).values()
         entries = {point for area in edges for point in syntax.guids(area["EntryAccessPoints"])}
         self._doors = {str(syntax.guid(row)): (row, _way_in(row, entries)) for row in rows}
         return [self._block_at(guid) for guid in self._doors]

@@ -14,7 +14,7 @@ from adapters.genetec.client import Client, Row, is_refusal
 from adapters.genetec.credentials import Kind
 from adapters.genetec.doors import read_doors, reader_of
 from adapters.genetec.markers import Markers
-from adapters.genetec.own_rules import DOOR_FIELDS, RULE, Own, OwnRules, Settings
+from adapters.genetec.own_rules import DOOR_FIELDS, GROUP, RULE, Own, OwnRules, Settings
 from adapters.genetec.schedules import ALWAYS
 from gateway.model.errors import Code, TargetError
 from gateway.port import Finding, Record
@@ -43,7 +43,7 @@ UNCONFIRMED = {
 
 async def run(client: Client, record: Record, site: str) -> list[Finding]:
     trial = _Trial(client, record)
-    findings = [*await _door_report(client), *await _denying_rule(OwnRules(client, site))]
+    findings = [*await _door_report(client), *await _rules(OwnRules(client, site))]
     return [*findings, *await trial.text(), *await trial.status(), *await trial.searches()]
 
 
@@ -60,28 +60,41 @@ async def _door_report(client: Client) -> list[Finding]:
     return [Finding("ok", "the door activity report was read")]
 
 
-async def _denying_rule(own: OwnRules) -> list[Finding]:
-    """It is on a door while it names nobody, and names everybody once it is on none."""
-    empty, door = Settings(True, ALWAYS, frozenset()), await _a_door(own)
-    try:
-        await own.remove((await own.listing(_TRIAL_TAG)).get(_TRIAL_TAG, Own()).rules)
-        rule = await own.create(RULE, _TRIAL_TAG, "Gateway test", f"Schedule={ALWAYS}", "IsDenyingRule=true")
+async def _rules(own: OwnRules) -> list[Finding]:
+    """Each rule is on a door only while it reaches nobody."""
+    door, findings = await _a_door(own), list[Finding]()
+    for what, trial in (("a rule for a grant by door", _granting_rule), ("a rule for a lockdown", _denying_rule)):
         try:
-            await own.configure(rule, empty, empty)
-            findings = await _attach_and_detach(own, rule, door) if door else []
-            await own.configure(rule, empty, DENIES_ALL)
-        finally:
-            await own.remove([rule])
-    except TargetError as error:
-        if error.failure.code in (Code.UNREACHABLE, Code.AUTH_FAILED):
-            raise
-        fix = "let the account add, change and delete access rules, and change doors; a lockdown needs that"
-        return [Finding("warning", f"a denying rule: not made: {error.failure.message}", fix)]
-    return [Finding("ok", "a denying rule: made, read back and deleted"), *findings]
+            try:
+                findings += await trial(own, door)
+            finally:
+                made = (await own.listing(_TRIAL_TAG)).get(_TRIAL_TAG, Own())
+                await own.remove(made.rules, made.groups)
+        except TargetError as error:
+            if error.failure.code in (Code.UNREACHABLE, Code.AUTH_FAILED):
+                raise
+            fix = "if you need this, let the account add, change and delete groups and access rules, and change doors"
+            findings.append(Finding("warning", f"{what}: not made: {error.failure.message}", fix))
+        else:
+            findings.append(Finding("ok", f"{what}: made, read back and deleted"))
+    return findings
+
+
+async def _granting_rule(own: OwnRules, door: str | None) -> list[Finding]:
+    group = await own.create(GROUP, _TRIAL_TAG, "Gateway test")
+    rule = await own.create(RULE, _TRIAL_TAG, "Gateway test", f"Schedule={ALWAYS}", "IsDenyingRule=false")
+    await own.configure(rule, Settings(False, ALWAYS, frozenset()), Settings(False, ALWAYS, frozenset([group])))
+    return await _attach_and_detach(own, rule, door) if door else []
+
+
+async def _denying_rule(own: OwnRules, _: str | None) -> list[Finding]:
+    rule = await own.create(RULE, _TRIAL_TAG, "Gateway test", f"Schedule={ALWAYS}", "IsDenyingRule=true")
+    await own.configure(rule, Settings(True, ALWAYS, frozenset()), DENIES_ALL)
+    return []
 
 
 async def _a_door(own: OwnRules) -> str | None:
-    guids = sorted(await own.client.search("EntityConfiguration", "EntityTypes@Door"))[:20]
+    guids = (await own.client.search("EntityConfiguration", "EntityTypes@Door"))[:20]
     rows = await read_doors(own.client, guids, DOOR_FIELDS)
     return next((guid for guid, row in rows.items() if reader_of(row, "in")), None)
 

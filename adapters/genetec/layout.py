@@ -85,7 +85,7 @@ async def read_layout(client: Client) -> Layout:
     layout = Layout(await client.read(await _all(client, "Door"), doors.ALL_FIELDS))
     await _read_doorways(client, layout)
     await _read_people(client, layout)
-    named = {rule for doorway in layout.doorways.values() for rule in doorway.rules}
+    named = [rule for doorway in layout.doorways.values() for rule in doorway.rules]
     rows = await _read_in_fives(client, named, (*_RULE_FIELDS, "StartTime", "EndTime"))
     used = await client.read(syntax.guids([row["ScheduleGuid"] for row in rows.values()]), schedules.FIELDS, {})
     hours = {guid: schedules.parse(row) for guid, row in used.items()}
@@ -109,8 +109,8 @@ async def _read_doorways(client: Client, layout: Layout) -> None:
         if (reader := doors.reader_of(row, side))
     }
     points = await client.read(readers, ["AccessRules"], {})
-    named = {area for row in layout.doors.values() for area in syntax.guids(row["Areas"])}
-    areas = await client.read(sorted(named), ["Name", *_EDGES.values()], {})
+    named = [area for row in layout.doors.values() for area in syntax.guids(row["Areas"])]
+    areas = await client.read(named, ["Name", *_EDGES.values()], {})
     for reader, place in readers.items():
         own, listed = points.get(reader, {}).get("AccessRules"), syntax.guids(layout.doors[place[0]]["Areas"])
         hidden = [f"the reader {reader}"] * (not isinstance(own, list))
@@ -146,7 +146,7 @@ async def _read_people(client: Client, layout: Layout) -> None:
         if not is_refusal(error):  # Without the licence option there are none.
             raise
     layout.people = layout.visitors.union(await _all(client, "Cardholder"))
-    listed = {*await _all(client, "CardholderGroup")} - {EVERYONE}
+    listed = [guid for guid in await _all(client, "CardholderGroup") if guid != EVERYONE]
     layout.groups[EVERYONE] = Group("All cardholders", [], [])
     for guid, row in (await _read_in_fives(client, listed, ("Name", "Members"))).items():
         if isinstance(row["Members"], list):
@@ -163,7 +163,7 @@ async def _read_in_fives(client: Client, guids: Iterable[str], fields: Collectio
     """Those that are refused are left out, like those that are hidden."""
     parts = await concurrently(
         lambda some: client.read(some, list(fields), {}),
-        cut(sorted(guids), RULES_AT_ONCE),
+        cut(dict.fromkeys(guids), RULES_AT_ONCE),
         client.config.max_connections,
     )
     return {guid: row for part in parts for guid, row in part.items()}

@@ -128,12 +128,6 @@ class GenetecRules:
             listing, kept = await self._listing(), {_tag(each) for each in await needed()}
             return [await self._retire(tag, own, remove) for tag, own in listing.items() if tag not in kept]
 
-    async def discard(self, grant: Pass) -> None:
-        async with self._turn:
-            self._states.pop(grant, None)
-            own = (await self._listing()).get(_tag(grant), Own())
-            await self._own.remove(own.rules, own.groups)
-
     async def _retire(self, tag: str, own: Own, remove: str) -> RuleFault:
         fault = RuleFault(next(iter((*own.rules, *own.groups))), own.name, "no group needs it any more")
         try:

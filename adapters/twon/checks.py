@@ -51,6 +51,7 @@ IMPERSONAL_KEYS = frozenset(
         "event",
         "param",
         "blocked",
+        "profiles",
         "accessPoints.id",
     ]
 )

@@ -66,6 +66,8 @@ function drift(person, data) {
     unreadable: `${whose} could not be read`,
     taken_away: "a revoked credential was taken off someone else's record",
     held: data.message,
+    rule: `the rule ${data.name}: ${data.problem}`,
+    lockdown: data.problem,
   };
   return told[data.kind] ?? data.message ?? data.kind;
 }
@@ -111,6 +113,8 @@ export function sentence({ type, target, person, actor, data }, door) {
     "credential.released": () => ["", `${actor} allowed ${credential(data)} to be issued again`],
     "credential.dead": () => ["good", `${capitalized(theirs())} opens no door any more`],
     "credential.live": () => ["bad", `${capitalized(theirs())} is revoked, and works on ${target} through the record of ${data.name || data.remote_id}`],
+    "lockdown.started": () => ["bad", `${actor} started the lockdown ${data.lockdown}${data.reason ? ` (${data.reason})` : ""}`],
+    "lockdown.ended": () => ["", `${actor} ended the lockdown ${data.lockdown}`],
     "pin.tried": () => ["wait", `${actor} tried ${counted(data.count, "PIN")} ${data.dry_run ? "in a dry run" : "already in use"}`],
   };
   return told[type]?.() ?? ["", type];

@@ -43,7 +43,7 @@ class Goal:
         if record is None:
             return None
         # A record that should be gone and cannot be removed is at least switched off.
-        narrowed = record.profile.narrowed(self.profile or Profile(active=False))
+        narrowed = record.profile.narrowed(self.profile or Profile(record.profile.text, active=False))
         return None if narrowed == record.profile else narrowed
 
 

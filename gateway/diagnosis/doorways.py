@@ -52,26 +52,22 @@ async def try_doors(target: Target, deliver: Deliver) -> list[Finding]:
         return findings
     try:
         await target.adapter.access_map.read()
-        schedules = sorted(await target.adapter.access_map.schedules())
+        schedules = list(await target.adapter.access_map.schedules())
     except TargetError as error:
         return [*findings, Finding("warning", f"the access map: not read: {error}", _OPTIONAL)]
     findings.append(Finding("ok", "the access map: the rules were read"))
+    if target.adapter.rules or not target.adapter.capabilities.door_grants:
+        return findings  # Rules are tried in the adapter's experiments, under names that a recording can replay.
     return [*findings, await _try_grant(target, deliver, doors, schedules)]
 
 
 async def _try_grant(target: Target, deliver: Deliver, doors: list[Door], schedules: list[str]) -> Finding:
     """The only one to have it is the test person, who is disabled and has no credential."""
-    what, rules = "a grant by door and schedule", target.adapter.rules
-    if not (doors and schedules and target.adapter.capabilities.door_grants):
+    what = "a grant by door and schedule"
+    if not (doors and schedules):
         return Finding("open", f"{what}: not tried, since the target shows no {'schedule' if doors else 'door'}")
-    # No group's pass names a door twice, so this one's rule is nobody else's.
-    trial = Pass((min(door.id for door in doors),) * 2, schedules[0])
-    try:
-        failure = await deliver(Terms(False, (trial,)))
-        stays = await deliver(PLAIN)
-    finally:
-        if rules:
-            await rules.discard(trial)
+    failure = await deliver(Terms(False, (Pass((doors[0].id,), schedules[0]),)))
+    stays = await deliver(PLAIN)
     if stays:
         return Finding("problem", f"{what}: not ended: {stays.message}", "do not rely on it")
     if failure:

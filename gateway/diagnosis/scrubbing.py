@@ -27,7 +27,7 @@ _SHORTEST_TELLING = 4
 _VOCABULARY = frozenset(
     """a access already an and are argument as at auth be been by can cannot could denied does entities entity error
     exist exists failed field for found from has have in invalid is it its must no not null of on or parameter privilege
-    property request required supported the this to too type unable unknown value was with
+    property request required schedule supported the this to too type unable unknown value was with
     algorithm api basic digest http md5 nonce opaque qop realm sha stale 256 true false""".split()  # noqa: SIM905
 )
 

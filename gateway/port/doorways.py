@@ -33,9 +33,6 @@ class Rules(Protocol):
     async def review(self, passes: Collection[Pass], *, mend: bool) -> list[RuleFault]:
         """Read afresh those that exist."""
 
-    async def discard(self, grant: Pass) -> None:
-        """Remove what stands for a pass, after a trial."""
-
     async def unneeded(
         self, needed: Callable[[], Awaitable[Collection[Pass]]], remove: Literal["none", "empty", "all"]
     ) -> list[RuleFault]:

@@ -128,7 +128,7 @@ async def test_an_unanswered_block_that_lands_after_the_end_is_lifted(site):
     assert (await site.lock_down("drill", "lobby/1")).status == 202
     assert (await site.lift("drill")).status == 202
     simulator.faults.clear()
-    simulator.land()
+    await simulator.land()
 
     async def is_over():
         return not (await site.get("/v1/lockdowns"))["items"]

@@ -22,6 +22,8 @@ READ_PEOPLE = {"people:read", *ADMINS}
 WRITE_PEOPLE = {"people:write", "admin", DOOR}
 ON_LOBBY_AND_HQ = {"lobby": ADMINS, "hq": {"admin", DOOR}}
 CARD = {"card": "04C7E21B"}
+LOCK_DOWN = {"doors:lockdown", *ADMINS}
+VISIT = {"last_name": "Varga", "groups": ["staff"], "valid_until": "2037-01-01T00:00:00Z"}
 UNLOCK = {"doors:unlock", *ADMINS}
 
 
@@ -69,6 +71,24 @@ EXPECTED = {
     "GET /v1/doors": [(None, None, {"doors:read", *ADMINS})],
     "POST /v1/doors/{target}/{id}/unlock": on_doors("unlock"),
     "POST /v1/doors/{target}/{id}/relock": on_doors("relock"),
+    "PUT /v1/groups/{id}/members/{person}": [("/v1/groups/x/members/y", None, WRITE_PEOPLE)],
+    "DELETE /v1/groups/{id}/members/{person}": [("/v1/groups/x/members/y", None, WRITE_PEOPLE)],
+    "POST /v1/visitors": [(None, VISIT, WRITE_PEOPLE)],
+    "GET /v1/doors/{target}/{id}/access": [
+        ("/v1/doors/lobby/1/access", None, ADMINS),
+        ("/v1/doors/lobby/2/access", None, ADMINS - {DOOR}),
+        ("/v1/doors/hq/1/access", None, {"admin"}),
+    ],
+    "GET /v1/people/{id}/access": [(None, None, ADMINS)],
+    "GET /v1/schedules": [(None, None, {"doors:read", *ADMINS})],
+    "PUT /v1/lockdowns/{id}": [
+        (None, {"doors": ["lobby/1"]}, LOCK_DOWN),
+        ("/v1/lockdowns/y", {"doors": ["lobby/*"]}, LOCK_DOWN - {DOOR}),
+        ("/v1/lockdowns/z", {"doors": ["*"]}, LOCK_DOWN - {DOOR, TARGET}),
+    ],
+    "DELETE /v1/lockdowns/{id}": [("/v1/lockdowns/none", None, LOCK_DOWN)],
+    "GET /v1/lockdowns/{id}": [(None, None, {"doors:read", *LOCK_DOWN})],
+    "GET /v1/lockdowns": [(None, None, {"doors:read", *LOCK_DOWN})],
     "GET /v1/events": [(None, None, {"events:read", *ADMINS})],
     "GET /v1/events/stream": [(None, None, {"events:read", *ADMINS})],
 }

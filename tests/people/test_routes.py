@@ -188,11 +188,11 @@ async def test_nothing_under_v1_without_a_key_or_its_scope(site):
     await site.add("lobby")
     await site.start()
     for route in ROUTES:
-        path = route.path.format(id="1", name="lobby", target="lobby")
+        path = route.path.format(id="1", person="1", name="lobby", target="lobby")
         for key in (None, "wrong"):
             assert (await site.call(route.method, path, key=key)).status == 401
         refused = (await site.call(route.method, path, key=reader)).status == 403
-        assert refused == (route.scope not in (None, "people:read")), path
+        assert refused == (route.scope not in (None, "people:read") or path.endswith("/access")), path
     assert (await site.get("/v1/nothing", key=None)).status == 401
     assert (await site.get("/v1/nothing"))["code"] == "not_found"
     for path in ("/healthz", "/readyz", "/metrics", "/openapi.json"):
