@@ -28,6 +28,7 @@ async def scrape(site):
     await site.start()
     await site.put("e1")
     await site.post("/v1/doors/lobby/1/unlock")
+    await site.lock_down("drill", "lobby/1")
     await site.result("lobby", op="list", type="user")
     await eventually(lambda: site.metric('gateway_webhook_attempts_total{outcome="failed",webhook="siem"}'))
     return (await site.get("/metrics")).text

@@ -33,6 +33,12 @@ async def test_each_step_that_a_target_refuses_is_a_problem(site):
     await case("join", "genetec", "problem a membership of 'Employees': not given", match=seed.EMPLOYEES)
     await case("leave", "genetec", "problem a membership of 'Employees': not ended", match=seed.EMPLOYEES, skip=1)
     await case("report", "genetec", "problem the door activity report", match="DoorActivity", writes_only=False)
+    await case("attach", "genetec", "warning a rule for a grant by door: not made", match="AddAccessRule")
+    await case("deny", "genetec", "warning a rule for a lockdown: not made", match="IsDenyingRule=true")
+    await case("block", "2n", "warning lockdown: not possible", match="blocking/ctrl")
+    await case("number", "2n", "problem the trial was cut short", match_body="gateway.invalid")
+    await case("hours", "2n", "warning a grant by door and schedule: not given", match_body="P=3", skip=1)
+    await site.systems["hours"].add_schedule("Evenings", "P=3")
     await case("doors", "2n", "problem the doors were not read", match="switch/caps", writes_only=False)
     await case("unit-card", "2n", "problem a card: not given", match_body='"04')
     await case("unit-revoke", "2n", "problem a card: not revoked", match="dir/update", skip=1)
@@ -55,6 +61,9 @@ async def test_each_open_question_of_a_vendors_page_is_answered_or_said_not_to_b
         await site.add(name)
     code, output, report = await check(site, "--group", "Employees")
     assert code == 0 and output.count("given, read back and ended") == 2, output
+    doors = site.simulators["hq"].dump()["doors"] + site.simulators["lobby"].dump()["switches"]
+    assert not any(door.get("openings") or door.get("activations") for door in doors)
+    assert not any(rule["Description"] for rule in await site.systems["hq"].all_of("AccessRule", "Description"))
     for name, vendor in VENDORS.items():
         page = (ROOT / "docs" / "vendors" / f"{vendor}.md").read_text().partition("## Unconfirmed")[2]
         questions = re.findall(r"^\| (.*?) \|", page, re.M)[1:]
@@ -73,6 +82,7 @@ async def test_a_recording_tells_nothing_of_others_and_replays_to_the_same_findi
         site.systems[name].lets_in(telling["card"])
         if name == "lobby":
             await site.systems[name].update(others[-1], access={"code": ["58203317", "", "", ""]})
+            await site.systems[name].add_schedule("Evenings", "P=3")
             site.systems[name].lets_in(pin=telling["pin"])
         simulator.switches.username, simulator.switches.password = secret.values()
     code, output, _ = await check(site, "--group", "Employees", "--record", "exchange.json")
