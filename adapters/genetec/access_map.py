@@ -47,6 +47,8 @@ class _Standing(NamedTuple):
 class _Holder:
     guid: str
     groups: list[str]
+    # Groups that may hold them: it is unconfirmed that All cardholders takes in visitors.
+    likely_groups: list[str]
     standings: list[_Standing]
 
 
@@ -106,8 +108,9 @@ class _Reading:
             each = [self._standing(credentials.get(key, {}).get("Status"), moment) for key in held[guid]]
             now, ever = _any(one.now for one in each), _any(one.ever for one in each)
             why = "" if now else "has no credential that works" if now is False else "a credential could not be read"
-            groups = [*syntax.guids(row["Groups"]), EVERYONE, *[VISITORS] * (row["EntityType"] == "Visitor")]
-            holder = _Holder(guid, groups, [self._standing(row["Status"], moment), _Standing(now, ever, why)])
+            implicit, likely = (VISITORS, [EVERYONE]) if row["EntityType"] == "Visitor" else (EVERYONE, [])
+            standings = [self._standing(row["Status"], moment), _Standing(now, ever, why)]
+            holder = _Holder(guid, [*syntax.guids(row["Groups"]), implicit], likely, standings)
             verdicts = {door: self._verdict(holder, door, side, moment, covered) for door in door_ids}
             judged[guid] = Judged(str(row["Name"]), verdicts)
         return judged
@@ -132,14 +135,20 @@ class _Reading:
         grants, denials, via, hours = [*unread], [*unread], list[str](), list[schedules.Schedule]()
         for guid, area in doorway.rules.items():
             rule = self._layout.rules.get(guid)
-            path = _path(rule, holder, area) if rule else None
-            if rule is None or not (path or rule.is_open_ended):
+            if rule is None:
+                continue
+            sure = _path(rule, holder.guid, holder.groups, area)
+            path = sure or _path(rule, holder.guid, holder.likely_groups, area)
+            if not (path or rule.is_open_ended):
                 continue
             if rule not in covered:
                 covered[rule] = _is_within(rule, moment) and rule.schedule.covers(moment, self._zone)
             standing = _effect(rule, path, covered[rule], moment)
+            if path and not sure:
+                why = standing.why and f"{standing.why}, if All cardholders takes in visitors"
+                standing = _Standing(standing.now and None, standing.ever and None, why)
             (denials if rule.denies else grants).append(standing)
-            if path and standing.ever and not rule.denies:
+            if path and standing.ever is not False and not rule.denies:
                 via.append(path)
                 hours.append(rule.schedule)
         deciding = [*holder.standings, _Standing(_any(g.now for g in grants), _any(g.ever for g in grants))]
@@ -157,12 +166,12 @@ class _Reading:
         return [*doorway.hidden, *(f"the rule {guid}" for guid in doorway.rules if guid not in self._layout.rules)]
 
 
-def _path(rule: Rule, holder: _Holder, area: str | None) -> str | None:
+def _path(rule: Rule, guid: str, groups: Sequence[str], area: str | None) -> str | None:
     """How the rule reaches them, if it is known to."""
-    group = next((group for group in holder.groups if group in rule.reach), None)
-    if holder.guid not in rule.members and group is None:
+    group = next((group for group in groups if group in rule.reach), None)
+    if guid not in rule.members and group is None:
         return None
-    chain = [f"group {name}" for name in rule.chain(group)] if group and holder.guid not in rule.members else []
+    chain = [f"group {name}" for name in rule.chain(group)] if group and guid not in rule.members else []
     return " > ".join([*chain, f"rule {rule.name}", *[f"area {area}"] * bool(area)])
 
 
