@@ -5,7 +5,7 @@ import sys
 
 import uvloop
 
-from benchmarks import bulk, rates, size, urgency
+from benchmarks import access, bulk, rates, size, urgency
 
 BENCHMARKS = {
     run.__name__: run
@@ -20,6 +20,7 @@ BENCHMARKS = {
         size.queries,
         size.idle,
         size.imports,
+        access.access_map,
     )
 }
 
