@@ -5,7 +5,7 @@ import sys
 
 import uvloop
 
-from benchmarks import access, bulk, rates, size, urgency
+from benchmarks import access, bulk, provisioning, rates, size, urgency
 
 BENCHMARKS = {
     run.__name__: run
@@ -21,6 +21,7 @@ BENCHMARKS = {
         size.idle,
         size.imports,
         access.access_map,
+        provisioning.scim,
     )
 }
 

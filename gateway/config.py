@@ -29,9 +29,18 @@ from gateway.port import Adapter, Secret, Section, TargetConfig
 from gateway.port.config import File, HttpUrl, Tls, beside_config
 
 Scope = Literal[
-    "people:read", "people:write", "doors:read", "doors:unlock", "doors:lockdown", "events:read", "operations", "admin"
+    "people:read",
+    "people:write",
+    "doors:read",
+    "doors:unlock",
+    "doors:lockdown",
+    "events:read",
+    "operations",
+    "scim",
+    "admin",
 ]
 Name = Annotated[str, matching(r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$", "a name is 1 to 64 of A-Z a-z 0-9 . _ -")]
+MatchKey = Literal["employeeNumber", "externalId", "userName", "email"]
 _ADAPTERS = "access_gateway.adapters"
 
 
@@ -145,6 +154,13 @@ class VisitorRules(Section):
     keep_days: float = Field(7, ge=0, le=3650)
 
 
+class ScimRules(Section):
+    # None: by employee number, and then by user name and work address together.
+    match: tuple[MatchKey, ...] | None = None
+    cards: bool = False
+    card_digits: Literal["hex", "decimal"] | None = None
+
+
 class EventRules(Section):
     retention_days: float = Field(90, gt=0)
     heartbeat: float = Field(10, gt=0)
@@ -169,6 +185,7 @@ class Config(Section):
     limits: Limits = Limits()
     doors: DoorRules = DoorRules()
     visitors: VisitorRules = VisitorRules()
+    scim: ScimRules = ScimRules()
     events: EventRules = EventRules()
     reconcile: ReconcileRules = ReconcileRules()
     api_keys: dict[Name, ApiKey] = Field(default_factory=dict)

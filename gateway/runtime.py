@@ -23,6 +23,8 @@ from gateway.services.lockdowns import LockdownService
 from gateway.services.operations import OperationService
 from gateway.services.people import PeopleService
 from gateway.services.pins import PinService
+from gateway.services.provisioning.groups import ProvidedGroupService
+from gateway.services.provisioning.users import UserService
 from gateway.services.targets import TargetService
 from gateway.services.timers import Timers
 from gateway.services.visitors import VisitorService
@@ -55,6 +57,8 @@ class Gateway:
         self.credentials = CredentialService(store, self.targets, self.people)
         self.administration = TargetService(store, self.targets, self.reconciler)
         self.groups = GroupService(store, self.targets, self.waiters)
+        self.provided_users = UserService(store, self.people, lambda: self.config)
+        self.provided_groups = ProvidedGroupService(store, self.targets, self.people, self.groups)
         self.audit = Audit(store.database)
         self.operations = OperationService(self.targets, self.audit, self.metrics)
         self.visitors = VisitorService(store, self.people, self.pins, lambda: self.config)

@@ -31,6 +31,8 @@ from gateway.api.idempotency import Idempotency
 from gateway.api.keys import Keyring
 from gateway.api.replies import problem
 from gateway.api.routing import GATEWAY, STREAMS, Call, NoQuery, Route
+from gateway.api.scim import wire as scim
+from gateway.api.scim.routes import routes as scim_routes
 from gateway.model.errors import Rejection, StoreUnavailable, TargetError
 from gateway.runtime import Gateway
 from gateway.services.caller import Caller
@@ -59,7 +61,7 @@ def create_app(gateway: Gateway) -> web.Application:
     front = _Front(gateway)
     app = web.Application(middlewares=[front.middleware])
     app[GATEWAY], app[STREAMS] = gateway, set()
-    for route in ROUTES:
+    for route in (*ROUTES, *scim_routes):
         app.router.add_route(route.method, route.path, partial(front.serve, route))
     app.add_routes([*monitoring.routes, *pages.routes(ROUTES)])
     app.on_shutdown.append(_release_callers)
@@ -91,13 +93,18 @@ class _Front:
         structlog.contextvars.bind_contextvars(request_id=request_id)
         config, path = self._gateway.config, request.path
         try:
-            if path.startswith("/v1/") or path == "/v1" or (path == "/metrics" and config.metrics_need_key):
+            if (
+                path.startswith(("/v1/", scim.ROOT))
+                or path == "/v1"
+                or (path == "/metrics" and config.metrics_need_key)
+            ):
                 request[_CALLER] = self._keyring.caller(
                     config.api_keys, request.headers.get("Authorization", ""), request_id
                 )
             response = await handler(request)
         except Exception as error:
-            response = problem(_rejection_for(error), request_id)
+            rejection = _rejection_for(error)
+            response = scim.error(rejection) if path.startswith(scim.ROOT) else problem(rejection, request_id)
         if not response.prepared:
             response.headers["X-Request-Id"] = request_id
         self._observe(request, response.status, time.perf_counter() - started)

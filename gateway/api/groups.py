@@ -1,5 +1,6 @@
 """The group routes."""
 
+from collections.abc import Mapping
 from typing import Any, NotRequired
 
 from aiohttp import web
@@ -18,13 +19,15 @@ from gateway.services.groups import GroupEdit, GroupSync, Precondition
 routes = Routes()
 _CONDITIONS = conditions.described("group")
 # Ignored in a request, so that a reply can be edited and sent back.
-_READ_ONLY = frozenset({"id", "sync", "impact"})
+_READ_ONLY = frozenset({"id", "scim", "sync", "impact"})
 
 
 class ShownGroup(TypedDict):
     id: str
     name: str | None
     grants: list[Grant]
+    # Only there if an identity provider decides its name and members.
+    scim: NotRequired[bool]
     # After a write: how far the members have come.
     sync: NotRequired[GroupSync]
     # After a dry run, in its place.
@@ -80,7 +83,7 @@ async def get_group(call: Call) -> web.Response:
     """A group."""
     group_id = checked_id(call.request.match_info["id"])
     group = await call.gateway.groups.get(call.caller, group_id)
-    return reply(_shown(group_id, group), headers=_etag(group))
+    return reply((await _shown(call, {group_id: group}))[0], headers=_etag(group))
 
 
 @routes.add("DELETE", "/v1/groups/{id}", "people:write", {200: DeletedGroup}, headers=_CONDITIONS)
@@ -96,7 +99,7 @@ async def list_groups(call: Call) -> web.Response:
     """List the groups."""
     query = call.query(GroupsQuery)
     found = await call.gateway.groups.page(call.caller, query.cursor or "", query.limit + 1)
-    items = [_shown(*entry) for entry in found.items()][: query.limit]
+    items = (await _shown(call, found))[: query.limit]
     return reply(GroupsPage(items=items, next_cursor=items[-1]["id"] if len(found) > query.limit else None))
 
 
@@ -111,9 +114,9 @@ async def _write(call: Call, fields: dict[str, Any], *, creates: bool) -> web.Re
     edit = GroupEdit(checked_id(call.request.match_info["id"]), fields, creates, _precondition(call.request))
     if query.dry_run:
         group, impact = await service.rehearse(call.caller, edit)
-        return reply({**_shown(edit.id, group), "impact": impact})
+        return reply({**(await _shown(call, {edit.id: group}))[0], "impact": impact})
     group, sync = await service.write(call.caller, edit, query.wait)
-    return reply({**_shown(edit.id, group), "sync": sync}, headers=_etag(group))
+    return reply({**(await _shown(call, {edit.id: group}))[0], "sync": sync}, headers=_etag(group))
 
 
 def _etag(group: Group) -> dict[str, str]:
@@ -130,5 +133,10 @@ def _precondition(request: web.Request) -> Precondition:
     return check
 
 
-def _shown(group_id: str, group: Group) -> ShownGroup:
-    return {"id": group_id, "name": group.name, "grants": group.model_dump(exclude_none=True)["grants"]}
+async def _shown(call: Call, groups: Mapping[str, Group]) -> list[ShownGroup]:
+    provided, shown = await call.gateway.groups.provided(groups), []
+    for group_id, group in groups.items():
+        shown.append(ShownGroup(id=group_id, name=group.name, grants=group.model_dump(exclude_none=True)["grants"]))
+        if group_id in provided:
+            shown[-1]["scim"] = True
+    return shown

@@ -11,7 +11,7 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode
 
 from gateway.api.idempotency import HEADER as IDEMPOTENCY_KEY
 from gateway.api.replies import PROBLEM_JSON, Problem
-from gateway.api.routing import MergePatch, Route
+from gateway.api.routing import MergePatch, NoQuery, Route
 
 _MEANINGS = {
     200: "Done",
@@ -140,7 +140,7 @@ def _parameters(route: Route) -> list[dict[str, Any]]:
         {"name": name, "in": "path", "required": True, "schema": text, "example": _PATH_EXAMPLES.get(before, name)}
         for before, name in re.findall(r"/([^/]+)(?=/{(\w+)})", route.path)
     ]
-    for name, schema in route.query.model_json_schema(schema_generator=_Untitled)["properties"].items():
+    for name, schema in (route.query or NoQuery).model_json_schema(schema_generator=_Untitled)["properties"].items():
         # A query has no null: an optional parameter is left out.
         plain = schema.pop("anyOf", [{}])[0] | {key: value for key, value in schema.items() if value is not None}
         found.append({"name": name, "in": "query", "description": plain.pop("description", ""), "schema": plain})

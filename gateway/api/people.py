@@ -31,6 +31,12 @@ MAX_BATCH = 10_000
 _CONDITIONS = conditions.described("person")
 
 
+class ShownAccount(TypedDict):
+    # The SCIM user's id. Null if the user was deleted, and the deactivation still holds.
+    id: str | None
+    active: bool
+
+
 class ShownPerson(TypedDict):
     id: str
     version: int
@@ -53,6 +59,7 @@ class ShownPerson(TypedDict):
     blocked: bool
     dropped: Literal["missing", "left"] | None
     visitor: bool
+    scim: ShownAccount | None
     updated_at: str
     sync: Sync
 
@@ -196,6 +203,12 @@ async def unblock_person(call: Call) -> web.Response:
     return person_reply(await call.gateway.people.set_blocked(call.caller, _id(call), False, call.query(Waiting).wait))
 
 
+@routes.add("POST", "/v1/people/{id}/unlink", "people:write", written(ShownPerson), query=Waiting, repeatable=True)
+async def unlink_person(call: Call) -> web.Response:
+    """Part a person from their SCIM account, and take them out of its groups. They are as active as they were."""
+    return person_reply(await call.gateway.provided_users.unlink(call.caller, _id(call), call.query(Waiting).wait))
+
+
 @routes.add(
     "POST", "/v1/people/{id}/cards", "people:write", written(ShownPerson), query=Waiting, body=NewCard, repeatable=True
 )
@@ -328,6 +341,7 @@ def _bare(stored: Stored) -> dict[str, Any]:
         "blocked": stored.blocked,
         "dropped": stored.stopped_by if stored.stopped_by in DROPS else None,
         "visitor": stored.visitor,
+        "scim": stored.claimed and {"id": stored.claimed.account, "active": not stored.claimed.off},
         "updated_at": iso(stored.updated_at),
     }
 

@@ -80,7 +80,8 @@ class Route:
     scope: Scope | None
     # Each status of success with the type of its body; None for no body, a string for another media type.
     replies: Mapping[int, Any]
-    query: type[BaseModel] = NoQuery
+    # None: the handler reads the query itself.
+    query: type[BaseModel] | None = NoQuery
     body: type[BaseModel] | None = None
     body_required: bool = True
     # May be as large as `limits.body_bytes`.

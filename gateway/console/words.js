@@ -115,6 +115,7 @@ export function sentence({ type, target, person, actor, data }, door) {
     "credential.live": () => ["bad", `${capitalized(theirs())} is revoked, and works on ${target} through the record of ${data.name || data.remote_id}`],
     "lockdown.started": () => ["bad", `${actor} started the lockdown ${data.lockdown}${data.reason ? ` (${data.reason})` : ""}`],
     "lockdown.ended": () => ["", `${actor} ended the lockdown ${data.lockdown}`],
+    "scim.refused": () => ["bad", `The identity provider's change to ${person} was not all taken: ${data.message}`],
     "pin.tried": () => ["wait", `${actor} tried ${counted(data.count, "PIN")} ${data.dry_run ? "in a dry run" : "already in use"}`],
   };
   return told[type]?.() ?? ["", type];

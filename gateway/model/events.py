@@ -34,6 +34,7 @@ EventType = Literal[
     "door.rang",
     "lockdown.started",
     "lockdown.ended",
+    "scim.refused",
 ]
 EVENT_TYPES: tuple[EventType, ...] = get_args(EventType)
 

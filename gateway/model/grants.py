@@ -1,7 +1,7 @@
 """From a person's groups to what they are allowed on each target, at one moment."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from gateway.model.groups import Grant, Group, Tags
@@ -12,8 +12,9 @@ _ALWAYS = Dates()
 
 
 class Grants:
-    def __init__(self, groups: Mapping[str, Group], tags: Tags) -> None:
-        self.groups, self.tags = dict(groups), tags
+    def __init__(self, groups: Mapping[str, Group], tags: Tags, provided: Collection[str] = ()) -> None:
+        """`provided` names the groups whose members an identity provider decides."""
+        self.groups, self.tags, self.provided = dict(groups), tags, provided
         self._by_groups: dict[tuple[str, ...], dict[str, Allowance]] = {}
 
     def of(self, person: Person | None, now: float) -> Mapping[str, Allowance]:

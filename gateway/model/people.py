@@ -11,7 +11,9 @@ from gateway.model.cards import Card
 from gateway.model.errors import Rejection
 from gateway.model.fields import Id, Input, Text, Time, matching, validated
 
-READ_ONLY = frozenset({"id", "version", "has_pin", "sync", "deleted", "blocked", "dropped", "visitor", "updated_at"})
+READ_ONLY = frozenset(
+    {"id", "version", "has_pin", "sync", "deleted", "blocked", "dropped", "visitor", "scim", "updated_at"}
+)
 _PLATE_SEPARATORS = str.maketrans("", "", " -.")
 T = TypeVar("T")
 # What a staff list says of someone. `present` undoes `missing`, and `staying` undoes `left`.

@@ -1,6 +1,6 @@
 """Who is calling, and what they may do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pydantic import SecretStr
 
@@ -30,8 +30,12 @@ class Caller:
     def require(self, scope: Scope) -> None:
         if scope not in self.key.scopes and "admin" not in self.key.scopes:
             raise forbidden(f"the key {self.name} lacks the scope {scope}")
-        if scope == "people:write" and self.key.targets is not None:
+        if scope in ("people:write", "scim") and self.key.targets is not None:
             raise forbidden(f"the key {self.name} is confined to some targets, and a person's groups can grant any")
+
+    def with_scope(self, scope: Scope) -> "Caller":
+        """For a service that has authorised the caller, and has another do a part of the work."""
+        return replace(self, key=self.key.model_copy(update={"scopes": self.key.scopes | {scope}}))
 
     def reaches(self, target: str) -> bool:
         return self.key.targets is None or target in self.key.targets

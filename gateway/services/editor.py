@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from gateway.model.accounts import within_ownership
 from gateway.model.deliveries import Delivery
 from gateway.model.errors import Rejection
 from gateway.model.events import Event, EventType
@@ -20,7 +21,7 @@ from gateway.port import Assignment, Record
 from gateway.services.assigning import Assigner, Change
 from gateway.services.caller import Caller
 from gateway.services.edits import Edit
-from gateway.store import erasure, grants, people, questions, revocations
+from gateway.store import accounts, erasure, grants, people, questions, revocations
 from gateway.store.credentials import CredentialIndex, Keys, card_key, keys_of
 from gateway.store.database import Transaction
 from gateway.store.people import Remains, Stored
@@ -97,6 +98,7 @@ class Editor:
         connection, loaded = self._transaction.connection, self._loaded
         changed = [(loaded.get(key), now) for key, now in self._people.items() if now is not loaded.get(key)]
         await people.save(connection, self._vault, changed)
+        await accounts.drop(connection, {*_accounts(old for old, _ in changed)} - {*_accounts(n for _, n in changed)})
         await self._index.save(connection)
         serial = max(await self._save_revocations(), await self._save_questions())
         for receipt in self._revoking:
@@ -169,8 +171,12 @@ class Editor:
         if after and (unknown := [group_id for group_id in after.groups if group_id not in self._grants.groups]):
             raise Rejection.invalid({"field": "groups", "message": f"there is no group {unknown[0]!r}"})
         warnings: list[str] = []
+        claimed, provided = stored.claimed if stored else None, self._grants.provided
+        if after and (claimed or provided) and not edit.provider:
+            after, warnings = within_ownership(stored.live if stored else None, after, claimed, provided)
         if after and self._revoked:
-            after, warnings = self._without_barred(after, had)
+            after, barred = self._without_barred(after, had)
+            warnings += barred
         return _Resolved(after, had, self._keys_of(after), warnings)
 
     def _without_barred(self, person: Person, had: Keys) -> tuple[Person, list[str]]:
@@ -204,10 +210,9 @@ class Editor:
             kind: EventType = "person.updated" if after else "person.deleted"
             self._transaction.events.append(Event(kind, None, None, edit.id, caller.name, data, self._now))
         new = self._people[edit.id]
-        if edit.visitor:
-            new = self._people[edit.id] = replace(new, visitor=True)
-        if (stopper := edit.stopper(old, after)) != new.stopped_by:
-            new = self._people[edit.id] = replace(new, stopped_by=stopper)
+        marks = edit.stopper(old, after), edit.visitor or new.visitor, edit.claim(old, after)
+        if marks != (new.stopped_by, new.visitor, new.claimed):
+            new = self._people[edit.id] = replace(new, stopped_by=marks[0], visitor=marks[1], claimed=marks[2])
         was, now = old.in_force(self._now) if old else None, new.in_force(self._now)
         change = Change(had, has, caller.request_id, changed, bool(was and now and narrows(was, now)), edit, not before)
         receipt = Receipt(new, changed, self._assigner.assign(new, self._grants.of(after, self._now), change), warnings)
@@ -255,3 +260,7 @@ class Editor:
             )
         await revocations.save(connection, rows)
         return serial
+
+
+def _accounts(everyone: Iterable[Stored | None]) -> Iterable[str]:
+    return (each.claimed.account for each in everyone if each and each.claimed and each.claimed.account)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from gateway.model.access import ACCESS_FIELDS
+from gateway.model.accounts import Claimed
 from gateway.model.errors import Rejection
 from gateway.model.fields import validated
 from gateway.model.people import DROPS, UNDOES, Listing, Person, patched, replaced, writable
@@ -41,6 +42,8 @@ class Edit:
     listed: Listing | None = None
     # The person is to be deleted some days after their end.
     visitor: bool = False
+    # Set for an identity provider's own edit, or for unlinking: what it claims from now on.
+    provider: Claimed | None = None
 
     @classmethod
     def parse(cls, person_id: str, body: object, *, whole: bool, **options: Any) -> "Edit":
@@ -121,6 +124,13 @@ class Edit:
         if self.listed in DROPS:
             return StoppedBy(str(self.listed)) if was_active or stopper == StoppedBy.MISSING else stopper
         return None if isinstance(self.content, Person) or "active" in (self.content or ()) else stopper
+
+    def claim(self, stored: Stored | None, after: Person | None) -> Claimed | None:
+        """Deleting someone ends their account's link, and does not lift its deactivation."""
+        claimed = self.provider or (stored.claimed if stored else None)
+        if claimed and after is None:
+            claimed = Claimed(None, claimed.off)
+        return claimed if claimed and (claimed.account or claimed.off) else None
 
     def _check_echo(self, stored: Stored | None, after: Person) -> None:
         """A read-only field is ignored only if that cannot leave the caller believing that it has had an effect.

@@ -26,7 +26,7 @@ from gateway.services.exposure import exposed_members
 from gateway.services.group_previews import Impact, Preview, impossible_grants
 from gateway.services.people import people_per_commit
 from gateway.services.sync import StillOpen, still_open
-from gateway.store import deliveries, grants, groups, state
+from gateway.store import accounts, deliveries, grants, groups, state
 from gateway.store.database import Transaction
 from gateway.store.store import Store
 from gateway.targets import Target
@@ -85,6 +85,11 @@ class GroupService:
         caller.require("people:read")
         async with self._store.database.reading() as connection:
             return await groups.page(connection, after, limit)
+
+    async def provided(self, ids: Collection[str]) -> set[str]:
+        """Those among them whose name and members an identity provider decides."""
+        async with self._store.database.reading() as connection:
+            return {group.id for group in await accounts.find_groups(connection, "id", ids)}
 
     async def put(self, caller: Caller, group_id: str, group: Group) -> None:
         """Store a whole group, without waiting for its members."""
@@ -153,6 +158,10 @@ class GroupService:
         if before is None and not edit.creates:
             raise Rejection.missing("group", edit.id)
         group = patched_group(before, edit.fields)
+        if before and group.name != before.name and await accounts.find_groups(connection, "id", [edit.id]):
+            if group.name:
+                raise Rejection.invalid({"field": "name", "message": "is set by the identity provider"})
+            group = group.model_copy(update={"name": before.name})
         if errors := impossible_grants(group, before, self._targets):
             raise Rejection.invalid(*errors)
         return before, group

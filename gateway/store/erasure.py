@@ -17,7 +17,9 @@ from gateway.store.tables import ON_ANY_TARGET, deliveries, events, people, revo
 # What an event may go on saying once its person is erased.
 _IMPERSONAL = frozenset({"version", "changed", "kind", "vendor_event", "credential", "reason", "direction", "verdict"})
 _p = people.c
-_DELETED = sa.select(_p.id, _p.terms, _p.blocked, _p.remains).where(_p.id.in_(sql.KEYS), _p.deleted)
+# What is still claimed of a deleted person is a provider's deactivation.
+_IS_HELD = _p.blocked | _p.claimed.is_not(None)
+_DELETED = sa.select(_p.id, _p.terms, _IS_HELD.label("blocked"), _p.remains).where(_p.id.in_(sql.KEYS), _p.deleted)
 _GONE_EVERYWHERE = _DELETED.where(~sa.exists().where(ON_ANY_TARGET, deliveries.c.person_id == _p.id))
 _EVENTS = sa.select(events.c.id, events.c.data).where(events.c.person.is_not(None), events.c.person.in_(sql.KEYS))
 

@@ -12,8 +12,8 @@ from gateway.store.database import Transaction
 
 
 async def load(connection: AsyncConnection, group_ids: Collection[str]) -> Grants:
-    found = await groups.load(connection, group_ids)
-    return Grants(found, await tags(connection) if any(group.uses_tags for group in found.values()) else {})
+    found, provided = await groups.load_marked(connection, group_ids)
+    return Grants(found, await tags(connection) if any(group.uses_tags for group in found.values()) else {}, provided)
 
 
 async def tags(connection: AsyncConnection) -> Tags:

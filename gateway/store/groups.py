@@ -9,9 +9,10 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.groups import Group
 from gateway.store import sql
-from gateway.store.tables import ON_ANY_TARGET, deliveries, groups, memberships
+from gateway.store.tables import ON_ANY_TARGET, deliveries, groups, memberships, provided_groups
 
 _BY_ID = sa.select(groups).where(groups.c.id.in_(sql.KEYS))
+_MARKED = _BY_ID.add_columns(sa.exists().where(provided_groups.c.id == groups.c.id))
 
 
 @lru_cache(maxsize=256)
@@ -21,6 +22,12 @@ def _parsed(document: str) -> Group:
 
 async def load(connection: AsyncConnection, ids: Collection[str]) -> dict[str, Group]:
     return {group_id: _parsed(document) for group_id, document in await sql.among(connection, _BY_ID, ids)}
+
+
+async def load_marked(connection: AsyncConnection, ids: Collection[str]) -> tuple[dict[str, Group], set[str]]:
+    """The groups, and which of them are an identity provider's."""
+    rows = await sql.among(connection, _MARKED, ids)
+    return {row[0]: _parsed(row[1]) for row in rows}, {row[0] for row in rows if row[2]}
 
 
 async def page(connection: AsyncConnection, after: str = "", limit: int | None = None) -> dict[str, Group]:
@@ -33,7 +40,8 @@ async def save(connection: AsyncConnection, group_id: str, group: Group) -> None
 
 
 async def delete(connection: AsyncConnection, group_id: str) -> None:
-    await sql.delete(connection, groups, [(group_id,)])
+    for table in (groups, provided_groups):
+        await sql.delete(connection, table, [(group_id,)])
 
 
 async def members(connection: AsyncConnection, group_id: str, after: str, limit: int) -> list[str]:

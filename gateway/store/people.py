@@ -9,14 +9,17 @@ from enum import StrEnum
 from typing import Any
 
 import sqlalchemy as sa
+from pydantic import TypeAdapter
 from sqlalchemy.ext.asyncio import AsyncConnection
 
+from gateway.model.accounts import Claimed
 from gateway.model.people import Person, in_force
 from gateway.store import sql
 from gateway.store.tables import memberships, people, terms
 from gateway.store.vault import Vault
 
 LONGEST_TERM = 128
+_CLAIMED = TypeAdapter(Claimed)
 _NO_LETTER = re.compile(r"\W")
 _BY_ID = sa.select(people).where(people.c.id.in_(sql.KEYS))
 _VERSIONS = sa.select(people.c.id, people.c.version).where(people.c.id.in_(sql.KEYS))
@@ -31,7 +34,8 @@ class Remains(StrEnum):
     DETAILS = "details"
     # Only the id, and that goes too once every target has confirmed.
     ERASING = "erasing"
-    # Only the id, so that making the person anew does not lift their block. Callers do not see it.
+    # Only the id, so that making the person anew lifts neither their block nor a provider's deactivation.
+    # Callers do not see it.
     BLOCK = "block"
 
 
@@ -57,6 +61,7 @@ class Stored:
     stopped_by: StoppedBy | None = None
     # They are deleted some days after their end. Taking the end away makes them like anyone else.
     visitor: bool = False
+    claimed: Claimed | None = None
 
     @property
     def live(self) -> Person | None:
@@ -100,7 +105,13 @@ def from_row(row: Any, vault: Vault) -> Stored:
         person = person.model_copy(update={"pin": vault.open(row.sealed_pin, row.id).decode()})
     remains = Remains(row.remains) if row.remains else None
     stopped_by, listed = StoppedBy(row.stopped_by) if row.stopped_by else None, tuple(row.terms.split())
-    marks = (row.blocked, remains, stopped_by, row.visit_ends is not None)
+    marks = (
+        row.blocked,
+        remains,
+        stopped_by,
+        row.visit_ends is not None,
+        row.claimed and _CLAIMED.validate_json(row.claimed),
+    )
     return Stored(row.id, row.version, person, row.deleted, row.updated_at, listed, *marks)
 
 
@@ -144,6 +155,7 @@ def _to_row(stored: Stored, vault: Vault) -> tuple[Any, ...]:
         stored.remains,
         stored.stopped_by,
         stored.person.valid_until.timestamp() if stored.visitor and stored.person.valid_until else None,
+        sql.dumps(stored.claimed) if stored.claimed else None,
     )
 
 

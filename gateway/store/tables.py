@@ -38,6 +38,8 @@ people = sa.Table(
     sa.Column("stopped_by", Key),
     # A visitor's `valid_until`.
     sa.Column("visit_ends", sa.Double),
+    # See `gateway.model.accounts.Claimed`.
+    sa.Column("claimed", sa.Text),
 )
 _partial_index("people_visiting", people, "visit_ends", where="visit_ends IS NOT NULL")
 _partial_index("people_deleted", people, "updated_at", where="remains IS NOT NULL")
@@ -169,6 +171,37 @@ memberships = sa.Table(
     sa.Column("group_id", Key, primary_key=True),
     sa.Column("person_id", Key, primary_key=True),
     sqlite_with_rowid=False,
+)
+
+# An identity provider's users. `name_key` is the user name without case.
+accounts = sa.Table(
+    "accounts",
+    metadata,
+    sa.Column("id", Key, primary_key=True),
+    sa.Column("person_id", Key, nullable=False, index=True, unique=True),
+    sa.Column("name_key", Key, nullable=False, index=True, unique=True),
+    sa.Column("document", sa.Text, nullable=False),
+)
+
+# Their addresses and external ids.
+account_terms = sa.Table(
+    "account_terms",
+    metadata,
+    sa.Column("term", Key, primary_key=True),
+    sa.Column("account_id", Key, primary_key=True),
+    sqlite_with_rowid=False,
+)
+
+# The groups whose names and members are the provider's.
+provided_groups = sa.Table(
+    "provided_groups",
+    metadata,
+    sa.Column("id", Key, primary_key=True),
+    sa.Column("name_key", Key, nullable=False, index=True, unique=True),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("external_id", Key, index=True),
+    sa.Column("created_at", sa.Double, nullable=False),
+    sa.Column("updated_at", sa.Double, nullable=False),
 )
 
 deliveries = sa.Table(

@@ -18,7 +18,7 @@ def after(known: Known | None, patch: Mapping[str, Any], listed: Listing | None)
     changes |= {name: moment(patch[name]) for name in ("valid_from", "valid_until") if name in patch}
     changes |= {"has_pin": patch["pin"] is not None} if "pin" in patch else {}
     active = listed not in DROPS and patch.get("active", known.active or known.dropped == UNDOES.get(listed, ""))
-    return known._replace(active=active, **changes)
+    return known._replace(active=active and not known.held_off, **changes)
 
 
 def narrowing(patch: Mapping[str, Any], known: Known | None, roster: Roster, now: datetime) -> dict[str, Any]:

@@ -90,6 +90,7 @@ class Planner:
     def step_for(self, entry: Entry) -> Step | None:
         """Of a refused row, only what takes access away."""
         known, patch = self._roster.people.get(entry.id), entry.patch
+        self._keep_provided_groups(patch, known)
         if known and not _says_no(entry, patch):
             for name in _emptied(patch, known) if self._holds_empty_cells else ():
                 del patch[name]
@@ -108,6 +109,11 @@ class Planner:
         if entry.left and "active" in patch:
             patch["active"] = False
         return Step(entry._replace(packed=to_json(patch)), self._listing(entry, known.dropped if known else None))
+
+    def _keep_provided_groups(self, patch: dict[str, Any], known: Known | None) -> None:
+        if known and "groups" in patch and self._roster.provided_groups:
+            kept = [group for group in known.groups if group in self._roster.provided_groups]
+            patch["groups"] = list(dict.fromkeys([*patch["groups"], *kept]))
 
     def _listing(self, entry: Entry, dropped: str | None) -> Listing | None:
         if entry.left or entry.fault:

@@ -29,6 +29,8 @@ class Known(NamedTuple):
     dropped: str | None
     # No staff list is expected to have them.
     visitor: bool = False
+    # An identity provider has deactivated them, which no list can undo.
+    held_off: bool = False
 
     def has_access(self, now: datetime) -> bool:
         return self.active and not self.blocked and not (self.valid_until and self.valid_until <= now)
@@ -41,6 +43,8 @@ class Roster:
     people: dict[str, Known] = field(default_factory=dict)
     # Each group's id, by its id and by its name without case.
     groups: dict[str, str] = field(default_factory=dict)
+    # Those whose members an identity provider decides.
+    provided_groups: set[str] = field(default_factory=set)
     # By `Card.key`.
     holders: dict[str, str] = field(default_factory=dict)
     plate_holders: dict[str, str] = field(default_factory=dict)
@@ -63,6 +67,7 @@ class Roster:
             shown["blocked"],
             shown["dropped"],
             shown["visitor"],
+            bool(shown["scim"] and not shown["scim"]["active"]),
         )
         self.holders.update((card.key, shown["id"]) for card in cards)
         self.plate_holders.update(dict.fromkeys(shown["plates"], shown["id"]))
@@ -73,6 +78,7 @@ class Roster:
         spellings = defaultdict(set)
         for group in groups:
             self.groups[group["id"]] = group["id"]
+            self.provided_groups.update([group["id"]] * group.get("scim", False))
             for text in (group["id"], group["name"] or group["id"]):
                 spellings[text.casefold()].add(group["id"])
         self.groups = {text: min(ids) for text, ids in spellings.items() if len(ids) == 1} | self.groups

@@ -46,6 +46,7 @@ EXPECTED = {
     "POST /v1/people:batch": [(None, {"items": []}, WRITE_PEOPLE)],
     "POST /v1/people/{id}/block": [(None, None, WRITE_PEOPLE)],
     "POST /v1/people/{id}/unblock": [(None, None, WRITE_PEOPLE)],
+    "POST /v1/people/{id}/unlink": [(None, None, WRITE_PEOPLE)],
     "POST /v1/people/{id}/cards": [(None, CARD, WRITE_PEOPLE)],
     "POST /v1/people/{id}/pin:generate": [(None, None, WRITE_PEOPLE)],
     "POST /v1/credentials:revoke": [(None, CARD, WRITE_PEOPLE), (None, CARD | {"foreign": "remove"}, {"admin", DOOR})],
@@ -113,7 +114,7 @@ async def admitted(site):
     async def admitted(method, path, body):
         assert [await status(method, path, body, key) for key in (None, "unknown")] == [401, 401], path
         statuses = {kind: await status(method, path, body, key) for kind, key in keys.items()}
-        assert set(statuses.values()) <= {200, 202, 207, 403, 404, 409}, (path, statuses)
+        assert set(statuses.values()) <= {200, 201, 202, 207, 403, 404, 409}, (path, statuses)
         return {kind for kind, status in statuses.items() if status != 403}
 
     return admitted
@@ -124,6 +125,12 @@ async def test_each_route_admits_exactly_the_keys_that_it_should(admitted):
     for route in app.ROUTES:
         for path, body, allowed in EXPECTED[f"{route.method} {route.path}"]:
             assert await admitted(route.method, path or route.path.replace("{id}", "x"), body) == allowed, (route, path)
+
+
+async def test_scim_takes_only_its_own_scope_and_no_confined_key(admitted):
+    bodies = {"userName": "mira", "displayName": "Night", "Operations": [{"op": "add", "value": {}}]}
+    for route in app.scim_routes:
+        assert await admitted(route.method, route.path.replace("{id}", "x"), bodies) == {"scim", "admin", DOOR}, route
 
 
 async def test_adoption_beyond_a_preview_needs_the_right_to_write_people(admitted):

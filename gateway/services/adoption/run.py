@@ -19,6 +19,7 @@ from gateway.model.deliveries import Delivery
 from gateway.model.errors import Rejection, TargetError
 from gateway.model.events import Event
 from gateway.model.fields import Input, Text
+from gateway.model.groups import Group
 from gateway.model.people import Person
 from gateway.port import cut
 from gateway.reconcile.findings import shown_differences
@@ -37,7 +38,7 @@ from gateway.services.editor import Editor
 from gateway.services.edits import Edit
 from gateway.services.groups import GroupService
 from gateway.services.people import PeopleService
-from gateway.store import deliveries, groups, people, sightings, withdrawals
+from gateway.store import accounts, deliveries, groups, people, sightings, withdrawals
 from gateway.store.credentials import CredentialIndex, key_for, keys_of
 from gateway.store.database import Transaction
 from gateway.store.people import Stored
@@ -172,9 +173,12 @@ class Adoption:
             on_records = {key: end for c in taken for key, end in credential_keys(c.record, self._store.vault).items()}
             holders = await CredentialIndex.load(connection, on_records)
             removed = await withdrawals.removed_records(connection, name)
+            provided = [group.id for group in await accounts.page_of_groups(connection, 0, None)]
         names = await self._people.name_groups(sorted({group for c in taken for group in c.record.profile.groups}))
         in_grants = {g.remote_group for group in existing.values() for g in group.grants if g.target == name}
         found = await self._people.find_groups(sorted({*names.values(), *filter(None, in_grants)}))
+        # Nobody but its provider can put people in a provider's group.
+        existing |= dict.fromkeys(provided, Group())
         mirrors = MirrorGroups(name, existing, {text: key for text, key in found.items() if isinstance(key, str)})
         for c in taken:
             person_id = c.item["person"]

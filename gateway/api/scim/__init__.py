@@ -1,0 +1,1 @@
+"""SCIM 2.0: a second front door, for identity providers."""

@@ -1,0 +1,96 @@
+"""From a request about a group to its change. Members go by `value` alone, and a group is never loaded whole for it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from scim2_models import Path
+from scim2_models.path.expressions import Comparison, FilterNode, LogicalExpr
+
+from gateway.api.scim.schema import GROUP
+from gateway.api.scim.wire import lowered, operations_of, refused, refusing
+from gateway.model.errors import Rejection
+from gateway.services.provisioning.groups import GroupChange
+
+_FIELDS = {"displayname": "name", "externalid": "external_id"}
+_LONGEST = 500
+
+
+def replacement(body: Mapping[str, Any]) -> GroupChange:
+    """A POST or a PUT. Left out, the members are kept."""
+    given = {"displayname": None, "externalid": None} | lowered(body)
+    change = _change_by([{"op": "replace", "value": given}])
+    if change.refusal and change.refusal.code == "mutability":
+        change.refusal = refused("invalidValue", change.refusal.message)
+    return change
+
+
+def patch(body: Mapping[str, Any]) -> GroupChange:
+    return _change_by(operations_of(body))
+
+
+def _change_by(operations: list[dict[str, Any]]) -> GroupChange:
+    change = GroupChange()
+    for operation in operations:
+        op, path, value = operation["op"], operation.get("path"), operation.get("value")
+        parts = [(path, value)] if path or op == "remove" or not isinstance(value, dict) else value.items()
+        for name, part in parts:
+            try:
+                _apply(change, op, name, part)
+            except Rejection as refusal:
+                change.refusal = change.refusal or refusal
+    return change
+
+
+def _apply(change: GroupChange, op: str, path: object, value: Any) -> None:
+    if op not in ("add", "remove", "replace"):
+        raise refused("invalidValue", "op must be add, remove or replace")
+    if not (path and isinstance(path, str)):
+        raise refused("noTarget", "the operation needs a path")
+    name = path.strip().lower().removeprefix(f"{GROUP}:".lower())
+    if name in _FIELDS:
+        change.fields[_FIELDS[name]] = _text(name, None if op == "remove" else value)
+    elif name == "members":
+        _change_members(change, op, value)
+    elif name.startswith("members"):
+        with refusing("invalidPath"):
+            chosen = _values_in(Path(path).value_filter)
+        ids = [] if op == "remove" else _ids(value)
+        _change_members(change, "remove", [{"value": each} for each in chosen if op != "add"])
+        _change_members(change, "add", [{"value": each} for each in ids])
+
+
+def _change_members(change: GroupChange, op: str, value: Any) -> None:
+    ids = [] if value is None else _ids(value)
+    if op == "replace" or (op == "remove" and value is None):
+        change.replaces, change.added, change.removed = True, {}, set()
+    for each in ids:
+        if op == "remove":
+            change.removed.add(each)
+            change.added.pop(each, None)
+        else:
+            change.removed.discard(each)
+            change.added[each] = None
+
+
+def _ids(value: Any) -> list[str]:
+    items = value if isinstance(value, list) else [value]
+    ids = [lowered(item).get("value") if isinstance(item, dict) else item for item in items]
+    if not all(isinstance(each, str) for each in ids):
+        raise refused("invalidValue", "each member needs a user's id as its value")
+    return [str(each) for each in ids]
+
+
+def _values_in(node: FilterNode | None) -> list[str]:
+    if isinstance(node, LogicalExpr) and node.op == "or":
+        return [value for term in node.terms for value in _values_in(term)]
+    if isinstance(node, Comparison) and node.op == "eq" and str(node.attr_path).lower() == "value":
+        return [str(node.value)]
+    raise refused("invalidFilter", 'members can be chosen only by value eq "...", joined with or')
+
+
+def _text(name: str, value: Any) -> str | None:
+    if name == "displayname" and not (value and str(value).strip()):
+        raise refused("mutability", "displayName is required")
+    if value is not None and not (isinstance(value, str) and len(value) <= _LONGEST):
+        raise refused("invalidValue", f"displayName and externalId are texts of at most {_LONGEST} characters")
+    return value

@@ -1,0 +1,1 @@
+"""What an identity provider can do: keep people and the members of its groups."""
