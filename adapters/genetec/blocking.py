@@ -7,7 +7,7 @@ from functools import partial
 from adapters.genetec import syntax
 from adapters.genetec.cardholders import EVERYONE, VISITORS
 from adapters.genetec.client import Client, Row, is_refusal
-from adapters.genetec.doors import ALL_FIELDS, BY_OVERRIDE, door_of, read_doors, reader_of, why_unlocked
+from adapters.genetec.doors import ALL_FIELDS, BY_OVERRIDE, SIDES, door_of, read_doors, reader_of, why_unlocked
 from adapters.genetec.own_rules import RULE, Own, OwnRules, Place, Settings, settings_of
 from adapters.genetec.schedules import ALWAYS
 from gateway.model.doors import Door
@@ -21,6 +21,10 @@ DENIES_ALL = Settings(True, ALWAYS, frozenset([EVERYONE, VISITORS]))
 _OFFLINE = Failure(Code.UNREACHABLE, "the door's controller is offline, so the rule has not reached it")
 _EDITED = Failure(Code.UPSTREAM_ERROR, "the lockdown rule has been edited")
 _NO_READER = Failure(Code.UNSUPPORTED, "the door has no reader on its way in")
+_WAY_IN_UNKNOWN = Failure(
+    Code.UPSTREAM_ERROR, "an area of this door cannot be read, so the gateway cannot tell the way in from the way out"
+)
+_WRONG_SIDE = Failure(Code.UPSTREAM_ERROR, "the door's sides have been swapped, and the rule is on its way out")
 _BY_SCHEDULE = "it has an unlock schedule, in whose hours it opens for everyone"
 
 
@@ -29,18 +33,21 @@ class GenetecBlocking:
         self._client, self._own = client, OwnRules(client, site)
         # As of the last read: our rules, each door's row and way in, and the rules at each side.
         self._rules: dict[str, Row] = {}
-        self._doors: dict[str, tuple[Row, Side]] = {}
+        self._doors: dict[str, tuple[Row, Side | None]] = {}
         self._at: dict[Place, list[str]] = {}
 
     async def read(self, names: Collection[str]) -> list[DoorBlock]:
         every = await self._client.search("EntityConfiguration", "EntityTypes@Door") if EVERY in names else []
         rows = [*(await read_doors(self._client, [*every, *sorted(names)], ALL_FIELDS)).values()]
-        own = (await self._own.listing(LOCKDOWN_TAG)).get(LOCKDOWN_TAG, Own())
-        self._rules, self._at = await self._own.rules(own.rules), await self._own.rules_at(rows)
+        self._at = await self._own.rules_at(rows)
+        attached = {rule for rules in self._at.values() for rule in rules}
+        own = (await self._own.listing(LOCKDOWN_TAG, attached)).get(LOCKDOWN_TAG, Own())
+        # A rule that was ours a moment ago stays so, though someone has written over its mark.
+        self._rules = await self._own.rules(sorted({*own.rules, *(attached & self._rules.keys())}))
         areas = [area for row in rows for area in syntax.guids(row["Areas"])]
-        edges = (await self._client.read(areas, ["EntryAccessPoints"])).values()
-        entries = {point for area in edges for point in syntax.guids(area["EntryAccessPoints"])}
-        self._doors = {str(syntax.guid(row)): (row, _way_in(row, entries)) for row in rows}
+        edges = await self._client.read(areas, ["EntryAccessPoints"])
+        entries = {point for area in edges.values() for point in syntax.guids(area["EntryAccessPoints"])}
+        self._doors = {str(syntax.guid(row)): (row, _way_in(row, entries, edges)) for row in rows}
         return [self._block_at(guid) for guid in self._doors]
 
     async def block(self, doors: Sequence[Door]) -> dict[str, Failure]:
@@ -51,8 +58,11 @@ class GenetecBlocking:
             if not is_refusal(error):
                 raise
             return {door.id: error.failure for door in doors}
-        places = [(door.id, self._doors[door.id][1]) for door in doors]
-        bare: list[Place] = [place for place in places if place in self._at and not self._ours_at(place)]
+        places = [(door.id, side) for door in doors if (side := self._doors[door.id][1])]
+        # Taking the rule off one side takes it off both, so that comes first.
+        astray = {guid for guid, _ in places if self._is_astray(guid)}
+        refused |= await self._detach([(guid, side) for guid in astray for side in SIDES])
+        bare: list[Place] = [p for p in places if p in self._at and (p[0] in astray or not self._ours_at(p))]
         if bare:
             await in_halves(
                 bare,
@@ -66,10 +76,12 @@ class GenetecBlocking:
         return refused
 
     async def unblock(self, doors: Sequence[Door]) -> dict[str, Failure]:
+        return await self._detach([(door.id, side) for door in doors for side in SIDES])
+
+    async def _detach(self, at: Sequence[Place]) -> dict[str, Failure]:
         refused: dict[str, Failure] = {}
-        ids = {door.id for door in doors}
         for rule in self._rules:
-            if places := [place for place, rules in self._at.items() if place[0] in ids and rule in rules]:
+            if places := [place for place in at if rule in self._at.get(place, ())]:
                 await in_halves(
                     places,
                     partial(self._own.detach, rule),
@@ -97,19 +109,30 @@ class GenetecBlocking:
     def _ours_at(self, place: Place) -> list[str]:
         return [rule for rule in self._at.get(place, ()) if rule in self._rules]
 
+    def _is_astray(self, guid: str) -> bool:
+        return any(self._ours_at((guid, side)) for side in SIDES if side != self._doors[guid][1])
+
     def _block_at(self, guid: str) -> DoorBlock:
         (row, side), door = self._doors[guid], door_of(self._doors[guid][0])
-        ours, unlocked = self._ours_at((guid, side)), why_unlocked(row)
+        ours, unlocked = [rule for each in SIDES for rule in self._ours_at((guid, each))], why_unlocked(row)
+        if side is None:
+            return DoorBlock(door, bool(ours), bool(ours), _WAY_IN_UNKNOWN, (), False)
+        is_astray = self._is_astray(guid)
         is_edited = any(settings_of(self._rules[rule]) != DENIES_ALL for rule in ours)
         obstacle = (
             Failure(Code.CONFLICT, f"entry is refused, but the door stands unlocked: {unlocked}") if unlocked else None
         )
         obstacle = _EDITED if is_edited else _OFFLINE if door.online is False else obstacle
         warnings = (_BY_SCHEDULE,) * bool(row["UnlockSchedules"] and not unlocked)
-        obstacle = obstacle if (guid, side) in self._at else _NO_READER
-        return DoorBlock(door, bool(ours), bool(ours), obstacle, warnings, is_edited or unlocked == BY_OVERRIDE)
+        obstacle = _NO_READER if (guid, side) not in self._at else _WRONG_SIDE if is_astray else obstacle
+        is_mendable = is_edited or is_astray or unlocked == BY_OVERRIDE
+        return DoorBlock(door, bool(ours), bool(ours), obstacle, warnings, is_mendable)
 
 
-def _way_in(row: Row, entries: Collection[str]) -> Side:
+def _way_in(row: Row, entries: Collection[str], readable_areas: Collection[str]) -> Side | None:
     """A door's sides can be swapped, so that its In side is the way out of the only area that it bounds."""
-    return "out" if reader_of(row, "out") in entries and reader_of(row, "in") not in entries else "in"
+    if reader_of(row, "in") in entries or not reader_of(row, "out"):
+        return "in"
+    if any(area not in readable_areas for area in syntax.guids(row["Areas"])):
+        return None
+    return "out" if reader_of(row, "out") in entries else "in"

@@ -47,11 +47,13 @@ class OwnRules:
         self._created: set[str] = set()
         self._searchable_at = 0.0
 
-    async def listing(self, tag: str | None = None) -> dict[str, Own]:
+    async def listing(self, tag: str | None = None, candidates: Iterable[str] = ()) -> dict[str, Own]:
+        """The candidates are looked at even if the search, which can lag, does not find them."""
         await asyncio.sleep(self._searchable_at - time.monotonic())
         marker = self.markers.marker(tag) or self.markers.prefix
         found = await self.client.search("EntityConfiguration", f"EntityTypes@{GROUP}@{RULE}", f"Description={marker}")
-        rows = await self.client.read(sorted({*found, *self._created}), ["EntityType", "Name", "Description"])
+        guids = sorted({*found, *self._created, *candidates})
+        rows = await self.client.read(guids, ["EntityType", "Name", "Description"])
         by_tag: dict[str, Own] = {}
         self._created -= {*found, *(self._created - rows.keys())}
         for guid, row in sorted(rows.items()):

@@ -68,7 +68,7 @@ def plan(
 ) -> tuple[dict[str, str], Failure | None]:
     """`held` has the slots that the model has. Returns those that change."""
     terms, has_begun = assignment.terms, not person.valid_from or person.valid_from.timestamp() <= time.time()
-    text = cleared(assignment, held, hides=hides, former=terms.call or not person.active)
+    text = cleared(assignment, held, hides=hides, former=True)
     if not (terms.call and person.active and has_begun):
         return text, None
     names = [name for name in held if name.startswith(slots.NUMBER)]

@@ -23,6 +23,11 @@ from gateway.targets import Target
 _LONGEST_PAUSE = 5.0
 # Seconds for which the reply to a caller may be held up by finding out who is exempt.
 _EXEMPT_AT_FIRST = 2.0
+# Finding out who is exempt reads the whole directory, so it is not done in every round.
+_ROUNDS_TO_EXEMPT = 12
+_OUT_OF_SIGHT = Failure(
+    Code.NOT_FOUND, "the door was blocked and can no longer be read; if it is gone, end the lockdown with force=true"
+)
 _NOT_TAKEN = Failure(Code.UPSTREAM_ERROR, "the target accepted the change, but does not show it")
 _MAY_BE_UNDONE = Failure(Code.TIMEOUT, "it is done, but an earlier request went unanswered and may yet undo it")
 _RESTORED = Failure(
@@ -35,7 +40,7 @@ _NOT_OURS = "it stays blocked, as it was before the lockdown; end a lockdown of 
 class Warden:
     def __init__(self, target: Target, blocking: Blocking, database: Database, lease: Lease) -> None:
         self._target, self._blocking, self._database, self._lease = target, blocking, database, lease
-        self._changed, self._tries = asyncio.Event(), 0
+        self._changed, self._tries, self._rounds = asyncio.Event(), 0, 0
 
     async def run(self) -> None:
         with self._database.notices.subscribed(self._hear, Topic.LOCKDOWN, Topic.MISSED):
@@ -57,7 +62,9 @@ class Warden:
         if not (concerned or any(door.is_watched for door in blocks.doors.values())):
             await tasks.wait_for(self._changed, None)
             return
-        settled = await _Round(self._target, self._blocking, self._database, self._lease, stored, blocks).run(serial)
+        self._rounds += 1
+        this_round = _Round(self._target, self._blocking, self._database, self._lease, stored, blocks)
+        settled = await this_round.run(serial, renews_exempt=self._rounds % _ROUNDS_TO_EXEMPT == 0)
         self._tries = 0 if settled else self._tries + 1
         interval = min(self._target.config.probe_interval, _LONGEST_PAUSE)
         await tasks.wait_for(self._changed, backoff(self._tries, interval) if self._tries else interval)
@@ -86,7 +93,7 @@ class _Round:
         restored_at = target.standing.restored_at or 0
         self._may_lift = names([each.lifted for each in stored if each.changed_at > restored_at])
 
-    async def run(self, serial: int) -> bool:
+    async def run(self, serial: int, *, renews_exempt: bool) -> bool:
         """Returns whether every door is as it should be."""
         blocks, is_news = self._blocks, serial > self._blocks.through
         try:
@@ -94,8 +101,8 @@ class _Round:
             blocks.error = None
             if not self._wanted:
                 blocks.exempt = None
-            elif is_news or blocks.exempt is None:
-                await self._read_exempt(_EXEMPT_AT_FIRST if is_news else None)
+            elif is_news or renews_exempt or blocks.exempt is None:
+                await self._read_exempt(_EXEMPT_AT_FIRST if is_news or renews_exempt else None)
         except StoreUnavailable:
             raise
         except Exception as error:
@@ -126,11 +133,24 @@ class _Round:
         for each in found:
             door = each.door
             state = self._blocks.doors[door.id] = before.get(door.id) or DoorState(door.name, door.alias, False)
-            wanted = is_named(self._wanted, door.id, door.alias)
+            # A door that is renumbered during a lockdown keeps the number by which it was shut.
+            is_held = state.wanted and is_named(self._wanted, door.id, state.alias)
+            is_renumbered = is_held and not is_named(self._wanted, door.id, door.alias)
+            alias = state.alias if is_renumbered else door.alias
+            wanted = is_named(self._wanted, door.id, alias)
             state.status = state.status if wanted == state.wanted else "pending"
-            state.name, state.alias, state.wanted = door.name, door.alias, wanted
+            state.name, state.alias, state.wanted = door.name, alias, wanted
             state.ours |= bool(each.ours and wanted)
+        for key in before.keys() - self._blocks.doors.keys():
+            self._keep_out_of_sight(key, before[key])
         return found
+
+    def _keep_out_of_sight(self, key: str, state: DoorState) -> None:
+        """Our block may still be on a door that the target no longer shows."""
+        state.wanted = is_named(self._wanted, key, state.alias)
+        if state.ours and (state.wanted or not is_named(self._forced, key, state.alias)):
+            state.status, state.error = "failed", _OUT_OF_SIGHT.to_json()
+            self._blocks.doors[key] = state
 
     def _is_to_be_lifted(self, found: DoorBlock) -> bool:
         door, state = found.door, self._blocks.doors[found.door.id]

@@ -1,0 +1,95 @@
+"""An operator changes or restores a target while doors are shut or people are callable."""
+
+from simulators.base import Presentation
+from simulators.genetec import seed
+from tests.support.site import eventually
+
+CARD = "04C7E21B"
+SHOWN = Presentation.model_validate({"card": {"uid": CARD}, "door": 1})
+
+
+async def start(site, name):
+    simulator = await site.add(name)
+    await site.start()
+    await site.put("mira", cards=[{"uid": CARD}])
+    return simulator, site.systems[name]
+
+
+def refused_at(simulator):
+    return [side for side in ("In", "Out") if not simulator.present(SHOWN, side=side)]
+
+
+async def test_a_door_whose_way_in_is_unknown_is_not_reported_shut(site):
+    simulator, _ = await start(site, "hq")
+    simulator.hide(simulator.add_area("Yard", swapped=[1]))
+    answer = await site.lock_down("drill", "hq/1")
+    assert answer["doors"]["hq/1"]["status"] != "applied"
+    assert "way out" in answer.text
+    assert refused_at(simulator) == []
+
+
+async def test_a_lockdown_follows_sides_that_are_swapped(site):
+    simulator, _ = await start(site, "hq")
+    await site.lock_down("drill", "hq/1")
+    simulator.add_area("Yard", swapped=[1])
+    assert (await site.lock_down("drill", "hq/1")).status == 200
+    assert refused_at(simulator) == ["Out"]
+
+
+async def test_a_renumbered_door_stays_shut_until_the_lockdown_ends(site):
+    _, hq = await start(site, "hq")
+    await site.lock_down("drill", "hq/1")
+    await hq.write(f"entity={seed.FRONT_DOOR},LogicalId=41")
+    await site.lock_down("other", "hq/2")
+    assert not hq.lets_in(CARD, door=41)
+    await site.lift("drill")
+    assert hq.lets_in(CARD, door=41)
+
+
+async def test_a_shut_door_that_cannot_be_read_is_not_reported_open(site):
+    simulator, hq = await start(site, "hq")
+    await site.lock_down("drill", "hq/*")
+    simulator.hide(seed.FRONT_DOOR)
+    assert (await site.lift("drill")).status == 207
+    assert not hq.lets_in(CARD, door=1)
+
+
+async def test_a_lockdown_ends_though_the_search_has_not_found_its_rule(site):
+    simulator, hq = await start(site, "hq")
+    simulator.switches.search_lag_seconds = 30
+    assert (await site.lock_down("drill", "hq/1")).status == 200
+    await site.restart()
+    await site.lift("drill")
+    assert hq.lets_in(CARD, door=1)
+
+
+async def test_a_lockdown_ends_though_its_rule_has_lost_its_mark(site):
+    _, hq = await start(site, "hq")
+    await site.lock_down("drill", "hq/1")
+    (rule,) = [each for each in await hq.all_of("AccessRule", "Name") if each["Name"] == "Gateway lockdown"]
+    await hq.write(f"entity={rule['Guid']},Description=Drill")
+    await site.lift("drill")
+    assert hq.lets_in(CARD, door=1)
+
+
+async def test_someone_made_exempt_during_a_lockdown_is_listed(site):
+    _, lobby = await start(site, "lobby")
+    await site.lock_down("drill", "lobby/1")
+    await lobby.update((await lobby.only()).id, access={"accessException": True})
+
+    async def is_listed():
+        return bool((await site.get("/v1/lockdowns"))["items"][0]["exempt"])
+
+    await eventually(is_listed)
+    assert lobby.lets_in(CARD)
+
+
+async def test_a_number_that_a_restored_unit_brings_back_is_taken_off(site):
+    simulator, lobby = await start(site, "lobby")
+    await site.group("tenants", {"target": "lobby", "call": True})
+    await site.patch("mira", groups=["tenants"], call_numbers=["5014"])
+    backup = simulator.snapshot()
+    await site.group("tenants", "lobby")
+    simulator.restore(backup)
+    await site.reconcile("lobby")
+    assert not any(slot.get("peer") for slot in (await lobby.only()).raw["callPos"])
