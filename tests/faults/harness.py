@@ -16,11 +16,13 @@ from collections import Counter
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from tests.faults.clients import Client
+from tests.faults.clients import Client, DoorClient
+from tests.faults.lockdowns import Lockdowns
 from tests.faults.model import TARGETS, Share, Way
+from tests.faults.tenants import Tenants
 from tests.faults.verdict import judge
 from tests.faults.witness import Witness
-from tests.faults.world import World
+from tests.faults.world import ALL_TARGETS, World
 from tests.safeguards.catalogue import SAFEGUARDS
 from tests.safeguards.patching import run_without
 from tests.support.postgresql import Postgresql
@@ -41,14 +43,23 @@ class Run:
         self.witness = Witness(self.world, self.counts)
         self.shares = [Share(number, random.Random(f"{seed}/{number}")) for number in range(CLIENTS)]
         self.clients = [Client(share, self.nodes, self.world, self.witness, self.counts) for share in self.shares]
+        self.tenants, self.lockdowns = self.door_clients = [
+            DoorClient(
+                kind(self.world, random.Random(f"{seed}/{kind.__name__}"), self.counts), self.nodes, self.counts, seed
+            )
+            for kind in (Tenants, Lockdowns)
+        ]
+        self.callers = [*self.clients, *self.door_clients]
         self.on_sqlite = site.config["database"].startswith("sqlite")
 
     async def prepare(self, alternate):
         self.site.config["reconcile"] = {"interval": 0}
         await self.world.build(alternate)
+        for client in self.door_clients:
+            self.world.before_each_write(client.share.look)
         self.nodes += [self.site.process() for _ in range(1 if self.on_sqlite else 2)]
         await asyncio.gather(*(node.start() for node in self.nodes))
-        await asyncio.gather(*(client.take(client.share.setup()) for client in self.clients))
+        await asyncio.gather(*(client.take(client.share.setup()) for client in self.callers))
 
     async def round(self, writes, kills, store_restore):
         """Backups are taken and put back only between storms, when no client waits for a reply.
@@ -61,6 +72,8 @@ class Run:
         await self.world.land()
         for target in TARGETS:
             self.witness.forget_target(target)
+        for client in self.door_clients:
+            client.share.suspend()
         self.world.restore(snapshot)
         if store_restore:
             await self._back_up(store_restore)
@@ -68,9 +81,11 @@ class Run:
         if store_restore:
             await self._restore_store(store_restore)
         assert not (stuck := await self._stuck()), f"never delivered: {stuck}"
-        await asyncio.gather(*(self._reconcile(target) for target in TARGETS))
+        await asyncio.gather(*(self._reconcile(target) for target in ALL_TARGETS))
+        for client in self.door_clients:
+            await client.take(client.share.resume(store_restored=bool(store_restore)))
         await self._storm(writes * 0.4, kills)
-        await asyncio.gather(*(client.take(client.share.drill()) for client in self.clients))
+        await asyncio.gather(*(client.take(client.share.drill()) for client in self.callers))
 
     async def verdict(self):
         """Waits until all is right, or all has been quiet and wrong for `patience` seconds."""
@@ -80,6 +95,8 @@ class Run:
             in_flight = any(simulator.in_flight for simulator in self.world.simulators.values())
             try:
                 found = await judge(self.world, self.shares, self.nodes[0])
+                for client in self.door_clients:
+                    found |= await client.share.faults()
             except (AssertionError, KeyError) as error:  # A repair removed a record while the system was listing them.
                 found = {"unreadable": [repr(error)]}
             deadline = deadline or time.monotonic() + self.patience
@@ -101,7 +118,7 @@ class Run:
             return self.counts["writes"] >= start + writes and killing.done()
 
         try:
-            await asyncio.gather(killing, *(client.work(is_over) for client in self.clients))
+            await asyncio.gather(killing, *(client.work(is_over) for client in self.callers))
         finally:
             over.set()
             await troubles
@@ -126,7 +143,7 @@ class Run:
             store, copy = (sqlite3.connect(self.site.directory / name) for name in ("gateway.db", "copy.db"))
             with closing(store), closing(copy):
                 store.backup(copy)
-        for client in self.clients:
+        for client in self.callers:
             client.journal.clear()
 
     async def _restore_store(self, how):
@@ -153,8 +170,8 @@ class Run:
             items = [{"op": "merge", "id": key, "person": {"phone": "5550100"}} for key in known]
             assert (await node.post("/v1/people:batch", {"items": items}, wait=3)).status in (200, 202, 207)
         self.given_back += [f"{way.target}: {' '.join(way.credential)}" for way in closed if self.world.opens(way)]
-        await asyncio.gather(*(client.send_again() for client in self.clients))
-        await asyncio.gather(*(self._confirm(target) for target in TARGETS))
+        await asyncio.gather(*(client.send_again() for client in (*self.clients, self.tenants)))
+        await asyncio.gather(*(self._confirm(target) for target in ALL_TARGETS))
         self.counts["store_restores"] += 1
 
     async def _confirm(self, target):

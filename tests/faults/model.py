@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 TARGETS = {"hq": "genetec", "lobby": "2n", "garage": "2n", "records": "tribefire"}
 REMOTE_GROUPS = ("Employees", "Night")
-REFUSED_ADDRESS = "x" * 70
+REFUSED_ADDRESS = "x" * 130
 _PAST = ("2020-01-01T00:00:00Z", f"{datetime.now(UTC) - timedelta(days=2):%Y-%m-%d}T00:00:00Z")
 _ENDS = (*[None] * 5, "2035-01-01T00:00:00Z", "2036-06-01T00:00:00Z", *_PAST)
 _FIELDS = {"card": "cards", "pin": "pin", "plate": "plates"}
-_MOST_PEOPLE, _PATIENT = 60, 3
+_MOST_PEOPLE, PATIENT = 60, 3
 
 
 class Credential(NamedTuple):
@@ -42,6 +42,7 @@ class Write:
     rival: "Write | None" = None
     # Without it, the client picks a short one.
     wait: float | None = None
+    query: dict = field(default_factory=dict)
 
 
 class Twin(NamedTuple):
@@ -137,7 +138,7 @@ class Share:
         if self.number >= len(drills):
             return []
         steps = [self._regroup(group, sorted(TARGETS)), self._put(one, **plain), *drills[self.number]()]
-        return [replace(s, wait=_PATIENT) if isinstance(s, Write) and s.wait is None else s for s in steps]
+        return [replace(s, wait=PATIENT) if isinstance(s, Write) and s.wait is None else s for s in steps]
 
     def grants(self, person_id):
         """Each target that the person should be on, with the names of their groups there."""

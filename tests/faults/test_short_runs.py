@@ -4,7 +4,8 @@ from tests.faults.harness import prove
 
 
 def assert_sound(counts, found):
-    assert counts["tried_at_once"] and not any(found.values()), {kind: some for kind, some in found.items() if some}
+    assert not any(found.values()), {kind: some for kind, some in found.items() if some}
+    assert counts["tried_at_once"] and counts["grant_writes"] and counts["doors_called_shut"], counts
 
 
 async def test_one_node_whose_store_is_restored(tmp_path):

@@ -4,6 +4,7 @@ from collections import Counter
 from datetime import datetime
 
 from tests.faults.model import REFUSED_ADDRESS, TARGETS, Way, can_hold
+from tests.faults.tenants import Tenants
 
 KINDS = ("lost", "duplicated", "revoked_accepted", "foreign_changed", "twin_unreported")
 
@@ -35,7 +36,7 @@ def _records(world, target, everyone, shares):
         for person_id in share.people:
             if fault := _compare(world, target, share, person_id, by_person.pop(person_id, None)):
                 yield "lost", f"{person_id} {fault}"
-    yield from (("lost", f"{person_id} was not removed") for person_id in by_person)
+    yield from (("lost", f"{person_id} was not removed") for person_id in by_person.keys() - Tenants.people)
 
 
 def _compare(world, target, share, person_id, held):

@@ -58,7 +58,7 @@ class Witness:
 
     async def watch_late_writes(self):
         """A reply also vouches for the writes that were still on their way."""
-        in_flight = dict.fromkeys(TARGETS, 0)
+        in_flight = dict.fromkeys(self._world.simulators, 0)
         while True:
             await asyncio.sleep(0.005)
             for name, simulator in self._world.simulators.items():

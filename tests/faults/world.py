@@ -1,11 +1,16 @@
-"""The four targets, the ways in which they misbehave, and what their operators do by hand."""
+"""The targets, the ways in which they misbehave, and what their operators do by hand."""
 
 import asyncio
 from contextlib import asynccontextmanager
 
+from simulators.genetec import seed
 from tests.faults.model import REFUSED_ADDRESS, TARGETS
 
 TIMEOUT = 1.5
+# Lockdowns have doors and a unit of their own, since a shut door would hide a credential that should be dead.
+ALL_TARGETS = TARGETS | {"annex": "2n"}
+LOCKED_DOORS, GRANTED_DOORS = ("hq/2", "hq/3", "annex/1"), ("4", "5", "6")
+IN_HOURS, OUT_OF_HOURS = ("lobby", "in the evening"), ("lobby", "at other hours")
 FAULTS = ("down", "unplugged", "drop_reply", "drop_reply", "garbage", "error", "expire", "reset", "hang", "late")
 _REFUSING = {"max_text_length": len(REFUSED_ADDRESS) - 10, "refuse_text": REFUSED_ADDRESS, "refuse_status": 400}
 
@@ -20,10 +25,10 @@ class World:
         self.twins = {}
         # The people, with the target, on whose record an operator has put something.
         self.extras = set()
-        self._turns = {name: asyncio.Lock() for name in TARGETS}
+        self._turns = {name: asyncio.Lock() for name in ALL_TARGETS}
 
     async def build(self, alternate):
-        for name, vendor in TARGETS.items():
+        for name, vendor in ALL_TARGETS.items():
             settings = {"latency_ms": 2, "events": name == "garage", "batch_size": 20, "timeout": TIMEOUT}
             switches = (await self.site.add(name, vendor, alternate=alternate, **settings)).switches
             for switch, value in (_REFUSING | ({"duplicate_credentials": "accept"} if name == "lobby" else {})).items():
@@ -35,7 +40,41 @@ class World:
                 self.group_ids[name] |= {group: await system.add_group(group) for group in ("Night", "Extra")}
             for number in range(0 if name == "garage" else 5):  # The garage is the unit that gets reset.
                 await system.add(f"Foreign Person{number}", card=f"FFFFFFF{number}", pin=f"99{number}")
+            if name == "lobby":
+                await system.add_schedule("Evenings", "P=3")
             self.foreign[name] = await system.people()
+        for number in (3, *map(int, GRANTED_DOORS)):
+            self.simulators["hq"].add_door(f"Door {number}", number)
+        self.simulators["hq"].attach_rule(seed.EMPLOYEES_RULE, doors={3: "Both"})
+
+    def before_each_write(self, look):
+        """No state that a write leaves behind goes unseen, however soon the next one follows."""
+        for name, simulator in self.simulators.items():
+
+            def is_write(request, name=name, plain=simulator.is_write):
+                if found := plain(request):
+                    look(name, "between two writes")
+                return found
+
+            simulator.is_write = is_write
+
+    def opens_place(self, place, pin):
+        target, door = place
+        if target == "hq":
+            return self.systems[target].lets_in(pin=pin, door=int(door))
+        self.simulators[target].switches.time_profiles_active = place == IN_HOURS
+        return self.systems[target].lets_in(pin=pin)
+
+    def lets_through(self, door, side):
+        """For someone whom the gateway does not manage, and who passes unless the door is blocked."""
+        target, number = door.split("/")
+        if target == "hq":
+            return self.simulators[target].admits(self.foreign[target][0].id, int(number), side)
+        return self.systems[target].lets_in("FFFFFFF0") if side == "In" else self.simulators[target].press_exit_button()
+
+    async def our_rules(self, *, denying):
+        rules = await self.systems["hq"].all_of("AccessRule", "Name,Description,IsDenyingRule")
+        return [rule for rule in rules if rule["Description"].startswith("gw") and rule["IsDenyingRule"] == denying]
 
     def opens(self, way):
         return self.systems[way.target].lets_in(**{way.credential.kind: way.credential.value})
@@ -43,7 +82,7 @@ class World:
     async def misbehave(self, over):
         while not over.is_set():
             fault = self._random.choice(FAULTS)
-            name = "garage" if fault == "reset" else self._random.choice(sorted(TARGETS))
+            name = "garage" if fault == "reset" else self._random.choice(sorted(ALL_TARGETS))
             async with self._turns[name]:
                 await self._strike(name, fault)
         for simulator in self.simulators.values():

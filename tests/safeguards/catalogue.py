@@ -11,6 +11,7 @@ _INVARIANTS, _RECORDS = "people/test_invariants.py::test_", "credentials/test_ot
 _LATE, _RESTORED = "doubt/test_late_writes.py::test_", "doubt/test_restored_store.py::test_"
 _DEVICES, _VERDICTS = "doubt/test_devices.py::test_", "credentials/test_verdicts.py::test_"
 _GAPS = "safeguards/test_narrow_cases.py::test_"
+_LOCKDOWN = "access/test_lockdown.py::test_"
 
 SAFEGUARDS = {
     "narrows-beyond-cards": _guard(
@@ -161,6 +162,30 @@ SAFEGUARDS = {
         "if after and self._revoked:",
         "if False:",
         _VERDICTS + "tonights_list_does_not_bring_back_a_lost_card_until_it_is_released",
+    ),
+    "lockdown-read-back": _guard(
+        "delivery/warden.py",
+        "failure = found.obstacle if found.blocked else refusal or found.obstacle or _NOT_TAKEN",
+        "failure = None",
+        _LOCKDOWN + "a_door_that_is_not_secured_is_not_called_applied",
+    ),
+    "lifting-only-our-blocks": _guard(
+        "delivery/warden.py",
+        "state.ours |= bool(each.ours and wanted)",
+        "state.ours |= wanted",
+        _LOCKDOWN + "a_block_that_was_there_stays_and_the_exempt_are_listed",
+    ),
+    "missing-schedule-is-closed": Safeguard(
+        "adapters/twon/hours.py",
+        """return Failure(Code.NOT_FOUND, f"the unit has no entry named {entry} without credentials", "groups")""",
+        "return ()",
+        ("access/test_twon_grants.py::test_what_the_unit_lacks_fails_closed",),
+    ),
+    "put-keeps-dates": _guard(
+        "model/people.py",
+        'KEPT_IF_LEFT_OUT = ("pin", "group_validity", ',
+        'KEPT_IF_LEFT_OUT = ("pin", ',
+        "access/test_for_a_while.py::test_the_target_itself_keeps_the_dates_of_an_only_membership",
     ),
     "brake": _guard(
         "reconcile/reconciler.py",
