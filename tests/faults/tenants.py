@@ -23,6 +23,8 @@ class Tenants:
         # By person: what their grants open, and what earlier ones did that no reply has yet called closed.
         self._tolerated = {person: set() for person in _PINS}
         self._is_restored, self._broken = False, {}
+        # Hours of ours that a restored unit brings back pass for an installer's, and so they stay.
+        self._had_hours, self._may_keep_hours = set(), set()
 
     def setup(self):
         yield from map(self._regroup, _GROUPS)
@@ -85,14 +87,18 @@ class Tenants:
         self._is_restored, self._tolerated = True, {person: set(_PLACES) for person in _PINS}
 
     def resume(self, **_):
-        self._is_restored = False
+        self._is_restored, self._may_keep_hours = False, set(self._had_hours)
         return ()
 
     async def faults(self):
         wrong = []
         for person, pin in _PINS.items():
             opened = {place for place in _PLACES if self._world.opens_place(place, pin)}
-            if opened != (allowed := self._allowed(person, time.time())):
+            allowed, excused = (
+                self._allowed(person, time.time()),
+                {OUT_OF_HOURS} if person in self._may_keep_hours else set(),
+            )
+            if not allowed - excused <= opened <= allowed:
                 wrong.append(f"{person} opens {sorted(opened)}, not {sorted(allowed)}")
         on_hq = [grant for grants in self._groups.values() for grant in grants if grant["target"] == "hq"]
         needed = len({(*grant["doors"], grant.get("schedule")) for grant in on_hq})
@@ -116,6 +122,9 @@ class Tenants:
         """The model has the change already. From here on the doors may show the old grants or the new."""
         for each, tolerated in self._tolerated.items():
             tolerated |= self._allowed(each)
+            grants = (grant for group in self._memberships[each] for grant in self._groups[group])
+            if any(_opened_by(grant) == {IN_HOURS} for grant in grants):
+                self._had_hours.add(each)
         self._counts["grant_writes"] += 1
         return Write(method, path, body, person)
 
