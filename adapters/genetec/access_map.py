@@ -135,7 +135,7 @@ class _Reading:
         grants, denials, via, hours = [*unread], [*unread], list[str](), list[schedules.Schedule]()
         for guid, area in doorway.rules.items():
             rule = self._layout.rules.get(guid)
-            if rule is None:
+            if rule is None or (rule.denies and doorway.may_be_swapped):
                 continue
             sure = _path(rule, holder.guid, holder.groups, area)
             path = sure or _path(rule, holder.guid, holder.likely_groups, area)

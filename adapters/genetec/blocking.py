@@ -7,9 +7,10 @@ from functools import partial
 from adapters.genetec import syntax
 from adapters.genetec.cardholders import EVERYONE, VISITORS
 from adapters.genetec.client import Client, Row, is_refusal
-from adapters.genetec.doors import ALL_FIELDS, BY_OVERRIDE, SIDES, door_of, read_doors, reader_of, why_unlocked
+from adapters.genetec.doors import ALL_FIELDS, BY_OVERRIDE, SIDES, door_of, read_doors, why_unlocked
 from adapters.genetec.own_rules import RULE, Own, OwnRules, Place, Settings, settings_of
 from adapters.genetec.schedules import ALWAYS
+from adapters.genetec.sides import WAY_IN_UNKNOWN, read_ways_in
 from gateway.model.doors import Door
 from gateway.model.errors import Code, Failure, TargetError
 from gateway.model.lockdowns import EVERY
@@ -21,9 +22,7 @@ DENIES_ALL = Settings(True, ALWAYS, frozenset([EVERYONE, VISITORS]))
 _OFFLINE = Failure(Code.UNREACHABLE, "the door's controller is offline, so the rule has not reached it")
 _EDITED = Failure(Code.UPSTREAM_ERROR, "the lockdown rule has been edited")
 _NO_READER = Failure(Code.UNSUPPORTED, "the door has no reader on its way in")
-_WAY_IN_UNKNOWN = Failure(
-    Code.UPSTREAM_ERROR, "an area of this door cannot be read, so the gateway cannot tell the way in from the way out"
-)
+_WAY_IN_UNKNOWN = Failure(Code.UPSTREAM_ERROR, WAY_IN_UNKNOWN)
 _WRONG_SIDE = Failure(Code.UPSTREAM_ERROR, "the door's sides have been swapped, and the rule is on its way out")
 _BY_SCHEDULE = "it has an unlock schedule, in whose hours it opens for everyone"
 
@@ -31,24 +30,22 @@ _BY_SCHEDULE = "it has an unlock schedule, in whose hours it opens for everyone"
 class GenetecBlocking:
     def __init__(self, client: Client, site: str) -> None:
         self._client, self._own = client, OwnRules(client, site)
-        # As of the last read: our rules, each door's row and way in, and the rules at each side.
+        # As last read: our rules, each door's row and way in, and the rules at each side.
         self._rules: dict[str, Row] = {}
         self._doors: dict[str, tuple[Row, Side | None]] = {}
         self._at: dict[Place, list[str]] = {}
 
-    async def read(self, names: Collection[str]) -> list[DoorBlock]:
+    async def read(self, names: Collection[str], ours: Collection[str] = ()) -> list[DoorBlock]:
         every = await self._client.search("EntityConfiguration", "EntityTypes@Door") if EVERY in names else []
         rows = [*(await read_doors(self._client, [*every, *sorted(names)], ALL_FIELDS)).values()]
-        self._at = await self._own.rules_at(rows)
-        attached = {rule for rules in self._at.values() for rule in rules}
+        at, ways = await self._own.rules_at(rows), await read_ways_in(self._client, rows)
+        attached = {rule for rules in at.values() for rule in rules}
         own = (await self._own.listing(LOCKDOWN_TAG, attached)).get(LOCKDOWN_TAG, Own())
-        # A rule that was ours a moment ago stays so, though someone has written over its mark.
-        self._rules = await self._own.rules(sorted({*own.rules, *(attached & self._rules.keys())}))
-        areas = [area for row in rows for area in syntax.guids(row["Areas"])]
-        edges = await self._client.read(areas, ["EntryAccessPoints"])
-        entries = {point for area in edges.values() for point in syntax.guids(area["EntryAccessPoints"])}
-        self._doors = {str(syntax.guid(row)): (row, _way_in(row, entries, edges)) for row in rows}
-        return [self._block_at(guid) for guid in self._doors]
+        # In one step, since a reconciliation reads too.
+        self._rules = await self._own.rules(sorted({*own.rules, *attached.intersection(ours)}))
+        self._at |= at
+        self._doors |= {guid: (row, ways[guid]) for row in rows if (guid := str(syntax.guid(row)))}
+        return [self._block_at(guid) for guid in ways]
 
     async def block(self, doors: Sequence[Door]) -> dict[str, Failure]:
         refused: dict[str, Failure] = {}
@@ -116,7 +113,7 @@ class GenetecBlocking:
         (row, side), door = self._doors[guid], door_of(self._doors[guid][0])
         ours, unlocked = [rule for each in SIDES for rule in self._ours_at((guid, each))], why_unlocked(row)
         if side is None:
-            return DoorBlock(door, bool(ours), bool(ours), _WAY_IN_UNKNOWN, (), False)
+            return DoorBlock(door, bool(ours), bool(ours), _WAY_IN_UNKNOWN, handles=tuple(ours))
         is_astray = self._is_astray(guid)
         is_edited = any(settings_of(self._rules[rule]) != DENIES_ALL for rule in ours)
         obstacle = (
@@ -126,13 +123,4 @@ class GenetecBlocking:
         warnings = (_BY_SCHEDULE,) * bool(row["UnlockSchedules"] and not unlocked)
         obstacle = _NO_READER if (guid, side) not in self._at else _WRONG_SIDE if is_astray else obstacle
         is_mendable = is_edited or is_astray or unlocked == BY_OVERRIDE
-        return DoorBlock(door, bool(ours), bool(ours), obstacle, warnings, is_mendable)
-
-
-def _way_in(row: Row, entries: Collection[str], readable_areas: Collection[str]) -> Side | None:
-    """A door's sides can be swapped, so that its In side is the way out of the only area that it bounds."""
-    if reader_of(row, "in") in entries or not reader_of(row, "out"):
-        return "in"
-    if any(area not in readable_areas for area in syntax.guids(row["Areas"])):
-        return None
-    return "out" if reader_of(row, "out") in entries else "in"
+        return DoorBlock(door, bool(ours), bool(ours), obstacle, warnings, is_mendable, tuple(ours))

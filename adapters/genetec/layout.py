@@ -12,6 +12,7 @@ from adapters.genetec.cardholders import EVERYONE
 from adapters.genetec.client import Client, Row, is_refusal
 from adapters.genetec.own_rules import RULES_AT_ONCE, Place
 from adapters.genetec.schedules import Schedule
+from adapters.genetec.sides import ways_in
 from gateway.model.errors import TargetError
 from gateway.port import concurrently, cut, unreadable
 
@@ -63,12 +64,14 @@ class Rule:
 
 @dataclass
 class Doorway:
-    """One side of a door that has a reader."""
+    """The way in or the way out of a door, where that has a reader."""
 
     # By GUID, each with the area that brings it, if one does.
     rules: dict[str, str | None] = field(default_factory=dict)
     # What may bring more rules, and cannot be read.
     hidden: list[str] = field(default_factory=list)
+    # It cannot be told whether this is the other way.
+    may_be_swapped: bool = False
 
 
 @dataclass
@@ -102,20 +105,21 @@ async def read_layout(client: Client) -> Layout:
 
 
 async def _read_doorways(client: Client, layout: Layout) -> None:
-    readers = {
-        reader: (guid, side)
+    named = [area for row in layout.doors.values() for area in syntax.guids(row["Areas"])]
+    areas = await client.read(named, ["Name", *_EDGES.values()], {})
+    ways = ways_in(layout.doors.values(), areas)
+    readers: dict[str, Place] = {
+        reader: (guid, "in" if side == (ways[guid] or "in") else "out")
         for guid, row in layout.doors.items()
         for side in doors.SIDES
         if (reader := doors.reader_of(row, side))
     }
     points = await client.read(readers, ["AccessRules"], {})
-    named = [area for row in layout.doors.values() for area in syntax.guids(row["Areas"])]
-    areas = await client.read(named, ["Name", *_EDGES.values()], {})
     for reader, place in readers.items():
         own, listed = points.get(reader, {}).get("AccessRules"), syntax.guids(layout.doors[place[0]]["Areas"])
         hidden = [f"the reader {reader}"] * (not isinstance(own, list))
         hidden += [f"the area {area}" for area in listed if area not in areas]
-        layout.doorways[place] = Doorway(dict.fromkeys(syntax.guids(own)), hidden)
+        layout.doorways[place] = Doorway(dict.fromkeys(syntax.guids(own)), hidden, ways[place[0]] is None)
     fetched = await asyncio.gather(*(_rules_of_areas(client, list(areas), side) for side in (*_EDGES, "Both")))
     for guid, area in areas.items():
         for side, edge in _EDGES.items():

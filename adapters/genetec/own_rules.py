@@ -1,6 +1,7 @@
 """The gateway's own groups and access rules: finding them by their mark, and each step of making and removing one."""
 
 import asyncio
+import re
 import time
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
@@ -14,11 +15,12 @@ from gateway.model.errors import Code, TargetError, Unanswered
 from gateway.port import Side, cut
 
 GROUP, RULE = "CardholderGroup", "AccessRule"
-DOOR_FIELDS = ("EntityType", "Name", *SIDES.values())
+DOOR_FIELDS = ("EntityType", "Name", "Areas", *SIDES.values())
 # A rule's members may come as whole entities.
 RULES_AT_ONCE = 5
 _RULE_FIELDS = ("IsDenyingRule", "ScheduleGuid", "Cardholders", "RelatedAccessPoints")
 _NOTE = "Kept by access-gateway. Changes made here are undone."
+_MADE_FOR = re.compile(r"\(doors ([0-9a-f]{12})\)")
 
 # The GUID of a door, and a side of it. For an area or any other place the side is None.
 Place = tuple[str, Side | None]
@@ -38,6 +40,8 @@ class Own:
     name: str = ""
     groups: list[str] = field(default_factory=list)
     rules: list[str] = field(default_factory=list)
+    # A digest of the doors for which they were made.
+    made_for: str | None = None
 
 
 class OwnRules:
@@ -60,10 +64,12 @@ class OwnRules:
             if (own_tag := self.markers.read(str(row["Description"] or "")).tag) and tag in (None, own_tag):
                 own = by_tag.setdefault(own_tag, Own(str(row["Name"])))
                 (own.groups if row["EntityType"] == GROUP else own.rules).append(guid)
+                own.made_for = own.made_for or next(iter(_MADE_FOR.findall(str(row["Description"]))), None)
         return by_tag
 
-    async def create(self, kind: str, tag: str, name: str, *more: str) -> str:
-        terms = [f"Name={syntax.escape(name)}", f"Description={self.markers.marker(tag)} {_NOTE}", *more]
+    async def create(self, kind: str, tag: str, name: str, *more: str, made_for: str | None = None) -> str:
+        description = f"{self.markers.marker(tag)} {_NOTE}" + f" (doors {made_for})" * bool(made_for)
+        terms = [f"Name={syntax.escape(name)}", f"Description={syntax.escape(description)}", *more]
         try:
             (row,) = await self.client.entities("POST", [syntax.segment(f"NewEntity({kind})", terms)], may_grant=False)
         except Unanswered:

@@ -5,8 +5,9 @@ the new ones, or none.
 """
 
 import asyncio
+import hashlib
 import time
-from collections.abc import Awaitable, Callable, Collection, Sequence
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -14,9 +15,10 @@ from adapters.genetec import schedules, syntax
 from adapters.genetec.client import Client, Row
 from adapters.genetec.doors import read_doors, reader_of
 from adapters.genetec.own_rules import DOOR_FIELDS, GROUP, RULE, Own, OwnRules, Place, Settings, settings_of
+from adapters.genetec.sides import WAY_IN_UNKNOWN, read_ways_in
 from gateway.model.errors import Code, Failure, TargetError
 from gateway.model.terms import PASS, Pass
-from gateway.port import Assignment, RuleFault
+from gateway.port import Assignment, RuleFault, Side
 
 # Begins the tag of what stands for a pass. Tags that begin otherwise are for other uses.
 _FOR_A_PASS = "0"
@@ -24,6 +26,11 @@ _FOR_A_PASS = "0"
 _SOUND_FOR = 60.0
 _LONGEST_NAME = 100
 _NOT_MADE = Failure(Code.UPSTREAM_ERROR, "the rule for this grant is not in place yet", "groups")
+_RENUMBERED = Failure(
+    Code.CONFLICT,
+    "the door numbers in this grant now stand for other doors than when it was made; name the doors by their ids",
+    "groups",
+)
 _STILL_USED = Failure(Code.CONFLICT, "it is kept while people are being moved, or until the store is confirmed")
 
 
@@ -33,6 +40,8 @@ class _State:
 
     name: str = ""
     doors: set[Place] = field(default_factory=set)
+    # A door's number can be given to another, and a grant must not follow it there.
+    made_for: str | None = None
     schedule: str | None = None
     group: str | None = None
     rule: Row | None = None
@@ -175,20 +184,28 @@ class GenetecRules:
 
     async def _inspect(self, grant: Pass, own: Own) -> _State:
         state, rows = _State(), await read_doors(self._client, grant.doors, DOOR_FIELDS)
-        state.doors = {(str(syntax.guid(row)), "in") for row in rows.values() if reader_of(row, "in")}
+        ways = await read_ways_in(self._client, rows.values())
+        lack, named = (
+            _lack_of_doors(grant, rows, ways),
+            hashlib.sha256(" ".join(sorted(ways)).encode()).hexdigest()[:12],
+        )
+        lack = lack or (None if own.made_for in (None, named) else _RENUMBERED)
+        state.made_for = own.made_for or (None if lack else named)
         found = await schedules.find(self._client, grant.schedule) if grant.schedule else schedules.ALWAYS
         state.schedule = found if isinstance(found, str) else None
-        state.failure = found if isinstance(found, Failure) else _lack_of_doors(grant, rows)
-        state.doors = state.doors if state.schedule else set()
+        state.failure = found if isinstance(found, Failure) else lack
         names = ", ".join(dict.fromkeys(str(row["Name"]) for row in rows.values()))
         state.name = _printable(f"Gateway {grant.key[:6]}: {grant.schedule or 'always'} at {names}")
         rules = sorted((await self._own.rules(own.rules)).values(), key=lambda row: not row["Cardholders"])
         state.rule = rules[0] if rules else None
-        named = settings_of(state.rule).members if state.rule else frozenset()
-        state.group = min(own.groups, key=lambda guid: guid not in named, default=None)
+        members = settings_of(state.rule).members if state.rule else frozenset()
+        state.group = min(own.groups, key=lambda guid: guid not in members, default=None)
         state.twins = Own("", [g for g in own.groups if g != state.group], syntax.guids(rules[1:]))
         if state.rule:
-            state.attached = await self._own.places(state.rule, syntax.guids(list(rows.values())))
+            state.attached = await self._own.places(state.rule, list(ways))
+        # While its doors are not all as they were, a rule keeps those that it has and gets no others.
+        kept = {(door, side) for door, side in state.attached if door in ways and ways[door] in (None, side)}
+        state.doors = set() if not state.schedule else kept if lack else set(ways.items())
         return state
 
     async def _mended(self, grant: Pass, state: _State) -> _State:
@@ -198,10 +215,11 @@ class GenetecRules:
         await own.remove([*state.twins.rules, *doomed], state.twins.groups)
         held = settings_of(state.rule) if state.rule and not doomed else None
         if state.failure is None or (state.group and state.doors):
-            state.group = state.group or await own.create(GROUP, tag, state.name)
+            state.group = state.group or await own.create(GROUP, tag, state.name, made_for=state.made_for)
             self.groups |= {state.group}
             if not (rule and held):
-                rule = await own.create(RULE, tag, state.name, f"Schedule={state.schedule}", "IsDenyingRule=false")
+                settings = f"Schedule={state.schedule}", "IsDenyingRule=false"
+                rule = await own.create(RULE, tag, state.name, *settings, made_for=state.made_for)
                 held, state.attached = Settings(False, state.schedule, frozenset()), set()
             if held != state.wanted:
                 await own.configure(rule, held, state.wanted)
@@ -239,13 +257,15 @@ def _tag(grant: Pass) -> str:
     return _FOR_A_PASS + grant.key
 
 
-def _lack_of_doors(grant: Pass, rows: dict[str, Row]) -> Failure | None:
+def _lack_of_doors(grant: Pass, rows: Mapping[str, Row], ways: Mapping[str, Side | None]) -> Failure | None:
     if not grant.doors:
         return Failure(Code.INVALID_VALUE, "a grant with a schedule must name doors on this target", "groups")
     for name in grant.doors:
         if name not in rows:
             return Failure(Code.NOT_FOUND, f"the target has no door {name}", "groups")
-        if not reader_of(rows[name], "in"):
+        if (side := ways[str(syntax.guid(rows[name]))]) is None:
+            return Failure(Code.FORBIDDEN, f"door {name}: {WAY_IN_UNKNOWN}", "groups")
+        if not reader_of(rows[name], side):
             return Failure(Code.UNSUPPORTED, f"the door {name} has no reader on its way in", "groups")
     return None
 

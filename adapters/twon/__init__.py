@@ -66,7 +66,7 @@ class TwoNAdapter(Adapter):
     @property
     def epoch(self) -> str:
         """A changed schedule, like a reset, means that every entry has to be looked at."""
-        return f"{self._unit.series}{self._unit.rewound_at}{self._unit.landmarks.digest}"
+        return f"{self._unit.era}{self._unit.landmarks.digest}"
 
     @property
     def bookmark(self) -> str | None:

@@ -14,7 +14,7 @@ from gateway.model.errors import Code, Failure, TargetError
 from gateway.port import DoorBlock, Exempt, Finding, Link, unreadable
 
 EXCEPTIONS = ("access.accessException", "access.apbException")
-_WAY_IN = 0
+_WAY_IN, _HANDLE = 0, "access point 0"
 _HELD = Failure(Code.CONFLICT, "entry is blocked, but the unit holds the door unlocked, as by a time profile")
 _UNCOVERED = "whoever is called may still open the door by phone, and shared switch codes may still work"
 
@@ -33,7 +33,7 @@ class TwoNBlocking:
         self._points, self._switches = Client(config, link.side_channel()), Client(config, link.side_channel())
         self._directory = Directory(Client(config, link.side_channel()), unit)
 
-    async def read(self, names: Collection[str]) -> list[DoorBlock]:
+    async def read(self, names: Collection[str], ours: Collection[str] = ()) -> list[DoorBlock]:
         blocked, number = (await blocked_points(self._points)).get(_WAY_IN), self._config.door_switch
         state, warnings = await self._switch_state(), [_UNCOVERED]
         if state is None:
@@ -42,7 +42,8 @@ class TwoNBlocking:
         obstacle = _HELD if held_open else None
         if blocked is None:
             obstacle = Failure(Code.UNSUPPORTED, "the unit has no access point for the way in")
-        own = DoorBlock(self._door(number), bool(blocked), None, obstacle, tuple(warnings), held_open)
+        is_ours = True if blocked and _HANDLE in ours else None
+        own = DoorBlock(self._door(number), bool(blocked), is_ours, obstacle, tuple(warnings), held_open, (_HANDLE,))
         message = f"the unit's readers open switch {number} (door_switch), so only unlocks by the gateway are stopped"
         others = {int(name) for name in names if name.isascii() and name.isdigit() and len(name) < 3} - {number}
         return [own, *(DoorBlock(self._door(n), False, None, Failure(Code.UNSUPPORTED, message)) for n in others)]

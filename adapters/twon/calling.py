@@ -11,10 +11,11 @@ from gateway.model.credentials import Credential
 from gateway.model.errors import Code, Failure
 from gateway.model.people import Person
 from gateway.model.terms import DIAL_CODE, LISTED, NUMBER
-from gateway.port import Assignment
+from gateway.port import Assignment, Record
 
-# Notes in an assignment's memo: the numbers last written, which a restore of the unit can bring back; and a clash.
-_FORMER, _TAKEN = "numbers", "dial_code_taken"
+# Notes in an assignment's memo: the numbers last written, which a restore of the unit can bring back; the installer's,
+# as last seen; and a clash.
+_FORMER, _INSTALLERS, _TAKEN = "numbers", "installers_numbers", "dial_code_taken"
 _REMEMBERED, _SHORT_CODE = 12, 4
 _ROOT = "/"
 
@@ -23,8 +24,18 @@ def is_concerned(assignment: Assignment) -> bool:
     return assignment.terms.call or LISTED in assignment.lapsed or _FORMER in assignment.memo
 
 
-def take_note(assignments: Sequence[Assignment], uuids: Sequence[str], unit: Unit) -> None:
-    """Of the numbers, and of dial codes that another entry has, or that is a PIN there."""
+def note_numbers(assignment: Assignment, record: Record | None) -> None:
+    memo, wanted = assignment.memo, assignment.terms.call_numbers
+    held = [record.profile.text[name] for name in sorted(record.profile.opening_text)] if record else []
+    forgotten = [each for each in held if assignment.numbers_in_doubt and each not in memo.get(_INSTALLERS, "").split()]
+    if ours := list(dict.fromkeys([*wanted, *forgotten, *memo.get(_FORMER, "").split()]))[:_REMEMBERED]:
+        memo[_FORMER] = " ".join(ours)
+    if not assignment.store_is_restored:
+        memo[_INSTALLERS] = " ".join(each for each in held if each not in ours)
+
+
+def note_dial_codes(assignments: Sequence[Assignment], uuids: Sequence[str], unit: Unit) -> None:
+    """Those that another entry has, or that are a PIN there."""
     giving_up = {
         uuid for a, uuid in zip(assignments, uuids, strict=True) if any(t.startswith(DIAL_CODE) for t in a.lapsed)
     }
@@ -33,9 +44,6 @@ def take_note(assignments: Sequence[Assignment], uuids: Sequence[str], unit: Uni
         holders.setdefault(held, set()).update({uuid} - giving_up)
     for assignment, uuid in zip(assignments, uuids, strict=True):
         memo, terms = assignment.memo, assignment.terms
-        if terms.call_numbers:
-            numbers = dict.fromkeys([*terms.call_numbers, *memo.get(_FORMER, "").split()])
-            memo[_FORMER] = " ".join(list(numbers)[:_REMEMBERED])
         memo.pop(_TAKEN, None)
         if (code := terms.dial_code) and assignment.person and assignment.person.active:
             if holders.get(code, set()) - {uuid} or unit.holdings.candidates(key_of(Credential("pin", code))):
@@ -70,6 +78,9 @@ def plan(
     terms, has_begun = assignment.terms, not person.valid_from or person.valid_from.timestamp() <= time.time()
     text = cleared(assignment, held, hides=hides, former=True)
     if not (terms.call and person.active and has_begun):
+        left = [peer for name, peer in {**held, **text}.items() if peer and name.startswith(slots.NUMBER)]
+        if left and not person.active:
+            warnings.append(f"call_numbers: the installer's {', '.join(left)} stays; whoever answers can open the door")
         return text, None
     names = [name for name in held if name.startswith(slots.NUMBER)]
     if not names:

@@ -39,6 +39,11 @@ class Unit:
     hides: bool | None = None
     catching_up: asyncio.Lock = field(default_factory=asyncio.Lock)
 
+    @property
+    def era(self) -> str:
+        """Changes when the unit is reset or restored."""
+        return f"{self.series}{self.rewound_at}"
+
     def rewind(self) -> None:
         self.highest, self.holdings = 0, Holdings()
 

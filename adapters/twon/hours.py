@@ -1,14 +1,17 @@
 """Grants by door and schedule. Nobody knows the grammar of a unit's hours, so they are copied and never composed."""
 
+import json
 from typing import NamedTuple
 
-from adapters.twon.landmarks import Landmarks
+from adapters.twon.directory import Unit
 from gateway.model.errors import Code, Failure
 from gateway.model.terms import HOURS, Pass
 from gateway.port import Assignment
 
 # In `Assignment.set_aside`: the hours that an installer had given the entry. In its memo: ours have replaced them.
 INSTALLERS, OURS = "hours.", "hours"
+# Also in its memo: the last few that we gave; and what was left when they were taken off, with the unit's era.
+_GIVEN, _LEFT, _REMEMBERED = "hours_given", "hours_left", 4
 
 
 class Admission(NamedTuple):
@@ -16,6 +19,24 @@ class Admission(NamedTuple):
     hours: tuple[str, ...]
     warnings: tuple[str, ...] = ()
     shortfall: Failure | None = None
+
+
+def note_given(assignment: Assignment, hours: tuple[str, ...]) -> None:
+    earlier = [each for each in json.loads(assignment.memo.get(_GIVEN, "[]")) if each != [*hours]]
+    assignment.memo |= {OURS: "yes", _GIVEN: json.dumps([hours, *earlier][:_REMEMBERED])}
+
+
+def note_taken_off(assignment: Assignment, left: tuple[str, ...], era: str) -> None:
+    assignment.memo.pop(OURS, None)
+    assignment.memo[_LEFT] = json.dumps([era, left])
+
+
+def _before_a_restore(assignment: Assignment, held: tuple[str, ...], era: str) -> tuple[str, ...]:
+    """A restore of the unit can bring back hours of ours. Without one, the same hours are the installer's."""
+    if not held or _LEFT not in assignment.memo or OURS in assignment.memo:
+        return held
+    then, left = json.loads(assignment.memo[_LEFT])
+    return tuple(left) if then != era and [*held] in json.loads(assignment.memo.get(_GIVEN, "[]")) else held
 
 
 def without_ours(assignment: Assignment, held: tuple[str, ...], *, ours: bool) -> tuple[str, ...]:
@@ -27,11 +48,11 @@ def without_ours(assignment: Assignment, held: tuple[str, ...], *, ours: bool) -
 
 
 class Schedules:
-    def __init__(self, landmarks: Landmarks, door: int, points: int) -> None:
-        self._landmarks, self._door, self._points = landmarks, str(door), points
+    def __init__(self, unit: Unit, door: int, points: int) -> None:
+        self._landmarks, self._era, self._door, self._points = unit.landmarks, unit.era, str(door), points
 
     def admission(self, assignment: Assignment, held: tuple[str, ...]) -> Admission:
-        terms = assignment.terms
+        terms, held = assignment.terms, _before_a_restore(assignment, held, self._era)
         found = {each: self._hours_for(each) for each in terms.passes}
         shortfall = next((each for each in found.values() if isinstance(each, Failure)), None)
         usable = {hours: each.schedule for each, hours in found.items() if not isinstance(hours, Failure)}

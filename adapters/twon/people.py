@@ -42,9 +42,12 @@ class TwoNPeople:
         found |= await self.fetch([uuid for some, whole in wanted if whole for uuid in some], whole=True)
         records = [next((found[uuid] for uuid in some if uuid in found), None) for some in candidates]
         if called:
-            pairs = zip(assignments, records, strict=True)
+            pairs = list(zip(assignments, records, strict=True))
+            for assignment, record in pairs:
+                if calling.is_concerned(assignment):
+                    calling.note_numbers(assignment, record)
             uuids = [record.remote_id if record else a.tag or "" for a, record in pairs]
-            calling.take_note(assignments, uuids, self._directory.unit)
+            calling.note_dial_codes(assignments, uuids, self._directory.unit)
         return records
 
     async def fetch(self, uuids: Collection[str], *, whole: bool = False, calls: bool = False) -> dict[str, Record]:
@@ -83,7 +86,7 @@ class TwoNPeople:
                 calls["create"].append((change, written, self.profiles.payload(uuid, None, profile, set_aside)))
         for change, *_ in (*calls["update"], *calls["create"]):
             if change.profile and change.profile.hours and HOURS in change.assignment.terms.traces:
-                change.assignment.memo[hours.OURS] = "yes"
+                hours.note_given(change.assignment, change.profile.hours)
         await self._send("delete", calls["delete"])
         await self._send("update", calls["update"])
         await self._create(calls["create"])
@@ -92,7 +95,8 @@ class TwoNPeople:
         await self._create(buried, force=True)
         for change, written in zip(changes, results, strict=True):
             if not written.failure and HOURS not in change.assignment.terms.traces and _changes_hours(change):
-                change.assignment.memo.pop(hours.OURS, None)
+                left = change.profile.hours if change.profile else ()
+                hours.note_taken_off(change.assignment, left, self._directory.unit.era)
         return results
 
     async def scan(

@@ -88,9 +88,7 @@ class Profiles:
 
     def plan(self, assignment: Assignment, person: Person, record: Record | None) -> Plan:
         warnings = [f"groups: 2N has no groups, so {name!r} means nothing here" for name in assignment.groups]
-        schedules = hours.Schedules(
-            self._unit.landmarks, self.config.door_switch, len(self._access.get("accessPoints", ()))
-        )
+        schedules = hours.Schedules(self._unit, self.config.door_switch, len(self._access.get("accessPoints", ())))
         admission = schedules.admission(assignment, record.profile.hours if record else ())
         start, end, in_reach = self._validity(person, warnings)
         active = person.active and in_reach and admission.admitted

@@ -17,7 +17,7 @@ routes = Routes()
 
 class AccessQuery(Input):
     at: Time | None = Field(None, description="The moment that `allowed` is about. Left out: now")
-    side: Side = Field("in", description="The side of the door from which they come")
+    side: Side = Field("in", description="Whether they are on their way in, or out")
     fresh: bool = Field(False, description="Read the rules again, even where that takes long")
 
     @property

@@ -10,7 +10,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.credentials import Credential
 from gateway.model.deliveries import Delivery, person_tag
-from gateway.model.doubt import AS_PLANNED, LateWrite
+from gateway.model.doubt import AS_PLANNED, LateWrite, Spoken, spoken_since
 from gateway.model.people import Person, has_expired
 from gateway.port import Assignment
 from gateway.proof.findings import suspects_for
@@ -43,11 +43,19 @@ class Claim:
     # Credentials that a revocation must ask the target about, besides those that the person holds.
     to_check: dict[str, Credential | None] = field(default_factory=dict)
     stray: Stray | None = None
+    # Set while the store is restored: what callers have said since.
+    spoken: Spoken | None = None
 
     @property
     def retired(self) -> list[Withdrawal]:
         """What was withdrawn and has not been given back."""
         return [each for each in self.withdrawn if not self.has_back(each)]
+
+    @property
+    def _doubts_numbers(self) -> bool:
+        if not (self.spoken and self.delivery.revoked_at):
+            return False
+        return "call_numbers" in self.spoken.named or not (self.person and self.person.active)
 
     def has_back(self, withdrawal: Withdrawal) -> bool:
         if self.person is None or withdrawal.kind == "record":
@@ -74,6 +82,8 @@ class Claim:
             set_aside=dict(self.set_aside),
             terms=delivery.terms,
             lapsed=delivery.lapsed,
+            store_is_restored=self.spoken is not None,
+            numbers_in_doubt=self._doubts_numbers,
         )
 
 
@@ -108,6 +118,8 @@ async def claims_for(
             claim.may_return = has_expired(claim.person, now, days_ago=keeps)
         if delivery.set_aside:
             claim.set_aside = json.loads(store.vault.open(bytes.fromhex(delivery.set_aside), delivery.person_id))
+        if restored_at := target.standing.restored_at:
+            claim.spoken = spoken_since(restored_at, delivery.spoken)
         claims.append(claim)
     return claims
 

@@ -127,7 +127,8 @@ class _Round:
             self._judge(each, refused.get(each.door.id), begun)
 
     async def _read(self, names: Collection[str]) -> list[DoorBlock]:
-        found, before = await self._blocking.read(names), dict(self._blocks.doors)
+        before = dict(self._blocks.doors)
+        found = await self._blocking.read(names, {each for d in before.values() if d.ours for each in d.handles})
         await self._target.link.vouch(self._target.link.door)
         self._blocks.doors.clear()
         for each in found:
@@ -140,7 +141,8 @@ class _Round:
             wanted = is_named(self._wanted, door.id, alias)
             state.status = state.status if wanted == state.wanted else "pending"
             state.name, state.alias, state.wanted = door.name, alias, wanted
-            state.ours |= bool(each.ours and wanted)
+            state.ours |= bool(each.ours and (wanted or not self._wanted))
+            state.handles = list(each.handles) or state.handles
         for key in before.keys() - self._blocks.doors.keys():
             self._keep_out_of_sight(key, before[key])
         return found

@@ -21,7 +21,7 @@ class Lockdown:
     serial: int
     # What it named earlier, and names no more.
     lifted: tuple[str, ...] = ()
-    # Lifting also ends blocks that were there before.
+    # Lifting also ends blocks that were there before. Set from the start for a lockdown that was found on the doors.
     forced: bool = False
 
 
@@ -47,6 +47,8 @@ class DoorState:
     warnings: list[str] = field(default_factory=list)
     # The block is the gateway's doing, or may be. Stored before it is sent.
     ours: bool = False
+    # See `DoorBlock.handles`.
+    handles: list[str] = field(default_factory=list)
     # Until when an unanswered request to block it, and one to unblock it, may still be carried out.
     may_be_blocked_until: float = 0
     may_be_unblocked_until: float = 0

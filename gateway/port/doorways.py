@@ -103,6 +103,8 @@ class DoorBlock:
     warnings: tuple[str, ...] = ()
     # Although it is blocked, `Blocking.block` may remove the obstacle.
     is_mendable: bool = False
+    # What the block is on the target, by which a later `Blocking.read` can know it.
+    handles: tuple[str, ...] = ()
 
 
 class Exempt(NamedTuple):
@@ -114,8 +116,11 @@ class Exempt(NamedTuple):
 class Blocking(Protocol):
     """Refusing entry, on the device itself. Nothing here may touch the way out."""
 
-    async def read(self, names: Collection[str]) -> list[DoorBlock]:
-        """The doors with these ids or aliases that exist. `*` is every door that can be blocked."""
+    async def read(self, names: Collection[str], ours: Collection[str] = ()) -> list[DoorBlock]:
+        """The doors with these ids or aliases that exist. `*` is every door that can be blocked.
+
+        `ours` has the handles of blocks that the gateway made, whatever has become of their marks.
+        """
 
     async def block(self, doors: Sequence[Door]) -> dict[str, Failure]:
         """Also ends a timed unlock. Returns, by id, why some were refused."""

@@ -137,6 +137,10 @@ class Assignment:
     terms: Terms = PLAIN
     # See `Delivery.lapsed`.
     lapsed: tuple[str, ...] = ()
+    # Until an operator has confirmed the target, the store may have forgotten some of what it gave.
+    store_is_restored: bool = False
+    # It is, and their call numbers are to go or change.
+    numbers_in_doubt: bool = False
 
     def retired_values(self, kind: str) -> set[str]:
         return {entry.partition(":")[2] for entry in self.retired if entry.startswith(f"{kind}:")}

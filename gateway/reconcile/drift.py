@@ -26,8 +26,9 @@ class Comparison:
     def __init__(self, target: Target, people: People, store: Store) -> None:
         self._target, self._people, self._store = target, people, store
         self._survey = Survey()
-        # Remote ids: records found as they should be, and records that have a person, in whatever state.
-        self._sound: set[str] = set()
+        # Records found as they should be, each with its person. After a restore, another's delivery may name it too.
+        self._sound: dict[str | None, str] = {}
+        # Remote ids of the records that have a person, in whatever state.
         self._claimed: set[str] = set()
         self._unreadable: set[str] = set()
         # Records with our mark that have no person so far, with their tags.
@@ -75,9 +76,10 @@ class Comparison:
         for record in records:
             claim, planned = claims.get(record.remote_id), None
             if claim and claim.person and claim.delivery.status == "applied":
-                planned = stored_goal(self._target, self._people, claim, claim.assignment(), record).profile
-                if planned and self._is_sound(claim, record, planned):
-                    self._sound.add(record.remote_id)
+                plan = stored_goal(self._target, self._people, claim, claim.assignment(), record).plan
+                planned = plan.profile if plan else None
+                if plan and not plan.shortfall and self._is_sound(claim, record, plan.profile):
+                    self._sound[record.remote_id] = claim.delivery.person_id
             outsiders.append(Outsider(record, claim, planned))
             if record.ours and record.remote_id not in self._sound:
                 self._unclaimed[record.remote_id] = record.tag
@@ -112,7 +114,8 @@ class Comparison:
 
     async def _read_again(self, linked: Sequence[Delivery]) -> None:
         self._claimed.update(d.remote_id or "" for d in linked if d.status != "applied")
-        await self._compare_each([d for d in linked if d.status == "applied" and d.remote_id not in self._sound])
+        applied = [d for d in linked if d.status == "applied"]
+        await self._compare_each([d for d in applied if self._sound.get(d.remote_id) != d.person_id])
 
     async def _compare_each(self, listed: Sequence[Delivery]) -> None:
         async def compare(claims: Sequence[Claim]) -> None:

@@ -20,7 +20,7 @@ from gateway.model.errors import Rejection, StoreUnavailable, TargetError
 from gateway.model.events import Event
 from gateway.port import People, cut
 from gateway.proof.looking import look
-from gateway.reconcile import restores, rules
+from gateway.reconcile import blocks, restores, rules
 from gateway.reconcile.drift import Comparison
 from gateway.reconcile.findings import FOREIGN, Difference, Kind, Survey
 from gateway.reconcile.repairs import queue_repairs, still_current
@@ -171,6 +171,7 @@ class Reconciler:
             await devices.admit(target, self._targets, self._store.database)
             epoch = target.epoch
             faults = await rules.review(target, self._store.database, mend=not dry_run)
+            faults += await blocks.review(target, self._store.database, mend=not dry_run)
             survey = await Comparison(target, people, self._store).run(cursor)
             survey.drift += faults
             return survey, epoch

@@ -54,6 +54,8 @@ class Assigner:
         # A restored store cannot tell whether a write changes anything, nor on which targets the person is.
         named = change.edit.names if self.restored and change.edit else set()
         doubted = [*(self.restored if named else ()), *(existing if change.edit and change.edit.insists else ())]
+        if regranted := [name for name, at in self.restored.items() if change.regranted_at > at and name in existing]:
+            named, doubted = {"groups"}, regranted
         for target in dict.fromkeys([*existing, *grants, *doubted]):
             allowance, delivery = grants.get(target), existing.get(target)
             if delivery is None:

@@ -9,11 +9,12 @@ from gateway.model.access import ACCESS_FIELDS
 from gateway.model.accounts import Claimed
 from gateway.model.errors import Rejection
 from gateway.model.fields import validated
-from gateway.model.people import DROPS, UNDOES, Listing, Person, patched, replaced, writable
+from gateway.model.people import DROPS, KEPT_IF_LEFT_OUT, UNDOES, Listing, Person, patched, replaced, writable
 from gateway.store.credentials import card_key
 from gateway.store.people import StoppedBy, Stored
 
 _ANYONE = Person(first_name="-")
+_DECIDING = {*ACCESS_FIELDS, "call_numbers"}
 _LOOKED_UP = ("cards", "pin", "plates", "groups")
 # For each read-only field that a caller may take for a switch: the value that would take access away, and the way.
 _RIGHT_WAY: dict[str, tuple[object, str]] = {
@@ -65,8 +66,8 @@ class Edit:
         if self.only:
             return set()
         if isinstance(self.content, dict):
-            return {*ACCESS_FIELDS}.intersection([*self.content, *["active"] * bool(self.block)])
-        return {*ACCESS_FIELDS} - ({"pin"} - self.content.model_fields_set if self.content else set())
+            return _DECIDING.intersection([*self.content, *["active"] * bool(self.block)])
+        return _DECIDING - ({*KEPT_IF_LEFT_OUT} - self.content.model_fields_set if self.content else set())
 
     @property
     def takes_away(self) -> bool:

@@ -175,11 +175,13 @@ class GroupService:
             await groups.save(connection, edit.id, group)
             data = {"group": edit.id, **group.to_event(), "request_id": caller.request_id}
             transaction.events.append(Event("group.updated", actor=caller.name, data=data))
-        if had != has:
+        # A restored store cannot tell whether the members have what its copy of the group says.
+        is_in_doubt = "grants" in edit.fields and any(t.standing.restored_at for t in self._targets.values())
+        if regrants := had != has or is_in_doubt:
             regrant = state.Regrant(after="", request_id=caller.request_id, at=time.time())
             await state.REGRANTS[edit.id].put(connection, regrant)
             await self._retire_rules(transaction, had, has)
-        return group, {*had, *has}, had != has
+        return group, {*had, *has}, regrants
 
     async def _retire_rules(
         self, transaction: Transaction, had: Mapping[str, Allowance], has: Mapping[str, Allowance]

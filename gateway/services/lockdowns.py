@@ -84,7 +84,7 @@ class LockdownService:
             if before.doors:
                 data = {"lockdown": lockdown_id, "doors": before.doors, "request_id": caller.request_id}
                 transaction.events.append(Event("lockdown.ended", actor=caller.name, data=data))
-            ended = replace(before, doors=(), lifted=lifted, changed_at=time.time(), forced=force)
+            ended = replace(before, doors=(), lifted=lifted, changed_at=time.time(), forced=force or before.forced)
             return await lockdowns.save(transaction, ended)
 
         return await self._await(await self._database.write(job), wait)

@@ -149,12 +149,16 @@ class GenetecAudit(Audit):
         super().__init__(site, "hq", [1, 3, 4, 5])
         self.hq, self.system = site.simulators["hq"], site.systems["hq"]
         self.visitors, self.may_be_hidden = set(), []
+        # The doors that lead into an area by their Out side, and by their In side.
+        self.swapped, self.unswapped = set(), set()
         self.door_ids = {seeded.FRONT_DOOR: 1}
         for door in self.doors[1:]:
             self.door_ids[self.hq.add_door(f"Door {door}", door, readers=("In", "Out")[: 1 + (door < 5)])] = door
 
     def opens(self, someone, door, side):
-        return any(self.hq.present(Presentation(door=door, **each), side.title()) for each in someone.credentials)
+        is_swapped = door in self.swapped - self.unswapped and door < 5
+        reader = "In" if (side == "in") != is_swapped else "Out"
+        return any(self.hq.present(Presentation(door=door, **each), reader) for each in someone.credentials)
 
     def door_of(self, item):
         return self.door_ids.get(item["door"]) or (int(item["door"]) if item["door"].isdigit() else None)
@@ -211,6 +215,8 @@ class GenetecAudit(Audit):
         for n in range(3):
             first, swapped, captive, *_ = rng.sample(self.doors[1:], 3)
             parent = rng.choice([None, *areas])
+            self.swapped.add(swapped)
+            self.unswapped.add(first)
             areas.append(hq.add_area(f"Area {n}", [first], swapped=[swapped], captive=[captive], parent=parent))
         schedules = self._add_schedules(rng)
         hq.add_members(seeded.EMPLOYEES, some(rng, people, 8, 5))

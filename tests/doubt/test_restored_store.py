@@ -4,7 +4,6 @@ import asyncio
 
 import pytest
 
-from gateway.store.copies import back_up
 from tests.support.site import eventually
 
 pytestmark = pytest.mark.one_reading
@@ -12,31 +11,22 @@ pytestmark = pytest.mark.one_reading
 LOST, NEW, THIRD = "04C7E21B", "04A1B2C3D4E5F6", "0A0B0C0D"
 
 
-def take_copy(site):
-    back_up(site.server.gateway.config.database_url, site.directory / "copy.db", overwrite=True)
-
-
-async def restore(site):
-    site.config["database"] = "sqlite:///copy.db"
-    await site.restart()
-
-
 @pytest.fixture
 async def replaced(site, system):
     """The copy has a card and a PIN that were replaced since."""
     await site.put("e1", cards=[{"uid": LOST}], pin="480913")
-    take_copy(site)
+    site.copy_store()
     await site.patch("e1", cards=[{"uid": NEW}], pin="777777")
-    await restore(site)
+    await site.restore_store()
 
 
 async def test_deliveries_that_were_pending_in_the_copy_create_nobody(site, system, target):
     await site.post(f"/v1/targets/{target}/pause")
     await site.put("e1", cards=[{"uid": LOST}], wait=0)
-    take_copy(site)
+    site.copy_store()
     await site.post(f"/v1/targets/{target}/resume")
     await site.delete("e1")
-    await restore(site)
+    await site.restore_store()
     await site.post(f"/v1/targets/{target}/resume")
     answer = await site.patch("e1", phone="5550100")
     assert (answer.status, answer.on(target)["error"]["code"], await system.people()) == (202, "restored", [])
@@ -68,10 +58,10 @@ async def test_a_card_issued_since_can_be_revoked(site, system, replaced, how):
 
 async def test_someone_switched_off_since_stays_off_and_someone_new_gets_in(site, system):
     await site.put("e1", cards=[{"uid": LOST}])
-    take_copy(site)
+    site.copy_store()
     await site.patch("e1", active=False)
     await site.put("later", cards=[{"uid": THIRD}])
-    await restore(site)
+    await site.restore_store()
     await site.put("e1", cards=[{"uid": LOST}], active=True, first_name="Ode")
     assert (await site.put("e2", cards=[{"uid": NEW}], pin="4321")).status == 200
     assert (await site.delete("later")).status == 200
@@ -85,10 +75,10 @@ async def test_a_new_grant_does_not_carry_the_old_card_and_a_leaver_is_taken_off
     await site.group("front", "lobby")
     for person_id, card in (("e1", LOST), ("e2", NEW)):
         await site.put(person_id, groups=["front"], cards=[{"uid": card}])
-    take_copy(site)
+    site.copy_store()
     await site.patch("e1", cards=[])
     await site.patch("e2", groups=["staff"])
-    await restore(site)
+    await site.restore_store()
     await site.patch("e1", groups=["staff"])
     await site.patch("e2", active=False)
     assert not any(system.lets_in(card) for system in site.systems.values() for card in (LOST, NEW))
@@ -112,8 +102,8 @@ async def test_a_preview_confirms_no_more_than_it_showed(site):
     await site.add("lobby")
     await site.start()
     await site.put("e1", cards=[{"uid": LOST}])
-    take_copy(site)
-    await restore(site)
+    site.copy_store()
+    await site.restore_store()
     await site.reconcile("lobby", dry_run=True)
     await site.systems["lobby"].remove((await site.systems["lobby"].only()).id)
     assert not (await site.reconcile("lobby"))["restore"]["confirmed"]
@@ -130,9 +120,9 @@ async def test_a_change_of_a_group_that_was_under_way_in_the_copy_gives_nothing(
     with monkeypatch.context() as patch:
         patch.setattr(site.server.gateway.groups, "_regrant", lambda _: asyncio.sleep(0))
         await site.call("PUT", "/v1/groups/staff", {"grants": [{"target": "hq", "remote_group": "Servers"}]}, wait=0)
-        take_copy(site)
+        site.copy_store()
         await site.group("staff", ("hq", "Employees"))
-    await restore(site)
+    await site.restore_store()
 
     async def is_held():
         return (await site.sync("e1"))["targets"]["hq"].get("error", {}).get("code") == "restored"
@@ -144,9 +134,9 @@ async def test_a_change_of_a_group_that_was_under_way_in_the_copy_gives_nothing(
 async def test_a_change_of_grants_is_not_done_while_the_store_may_have_forgotten_some(site, system, target):
     await site.group("night")
     await site.put("e1", cards=[{"uid": LOST}], groups=["night"])
-    take_copy(site)
+    site.copy_store()
     await site.group("night", (target, "Employees") if system.has_groups else target)
-    await restore(site)
+    await site.restore_store()
     sync = (await site.call("PUT", "/v1/groups/night", {"grants": []}, wait=5))["sync"]
     assert system.lets_in(LOST)
     assert (sync["status"], sync["targets"][target]["error"]["code"]) == ("pending", "restored")
@@ -165,9 +155,9 @@ async def test_a_card_issued_since_counts_as_revoked_once_it_is_taken_away(site,
 async def test_a_card_that_has_moved_since_is_found_in_its_new_holders_record(site, system, target):
     await site.put("e1", cards=[{"uid": LOST}])
     await site.put("e2")
-    take_copy(site)
+    site.copy_store()
     await site.patch("e1", cards=[])
     await site.patch("e2", cards=[{"uid": LOST}])
-    await restore(site)
+    await site.restore_store()
     answer = await site.patch("e1", cards=[])
     assert (answer.status, [each["person"] for each in answer["sync"]["still_open"]]) == (207, ["e2"])

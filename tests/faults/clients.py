@@ -33,8 +33,9 @@ class _Caller:
             except aiohttp.ClientError:
                 await asyncio.sleep(0.05)
                 continue
-            # A delete whose answer was lost may have been carried out in full.
-            if answer.status in (200, 202, 207) or (answer.status == 404 and attempt and write.method == "DELETE"):
+            # A delete whose answer was lost may have been carried out in full, and an ended lockdown goes by itself.
+            may_be_gone = attempt or "force" in write.query
+            if answer.status in (200, 202, 207) or (answer.status == 404 and write.method == "DELETE" and may_be_gone):
                 return answer.body
             assert answer.status == 503, (write, answer.text)
         raise AssertionError("the gateway did not come back")

@@ -11,7 +11,7 @@ class Lockdowns:
     def __init__(self, world, random, counts):
         self._world, self._random, self._counts = world, random, counts
         # For each lockdown in force, the doors that a reply has called shut.
-        self._shut = {}
+        self._shut, self._listed = {}, []
         self._is_restored, self._broken = False, {}
 
     def setup(self):
@@ -37,6 +37,8 @@ class Lockdowns:
         yield from map(self._end, _PATHS)
 
     def hear(self, write, reply):
+        if write.method == "GET":
+            self._listed = [f"/v1/lockdowns/{report['id']}" for report in reply["items"]]
         for report in {"GET": reply.get("items"), "PUT": [reply], "DELETE": []}[write.method]:
             if (known := self._shut.get(f"/v1/lockdowns/{report['id']}")) is not None:
                 shut = {key for key, d in report["doors"].items() if d["status"] == "applied" and not d.get("lifted")}
@@ -59,9 +61,10 @@ class Lockdowns:
     def resume(self, *, store_restored):
         """The manual's advice for a restored store, which may have forgotten a lockdown or brought one back."""
         self._shut, self._is_restored = {path: set() for path in self._shut}, False
-        for path in _PATHS if store_restored else ():
-            yield self._start(path, LOCKED_DOORS, 0)
-            yield self._end(path, force="true")
+        if store_restored:
+            yield _LOOK
+            self._shut = {}
+            yield from (Write("DELETE", path, query={"force": "true"}) for path in self._listed)
 
     async def faults(self):
         left = [f"{door} is still shut" for door in LOCKED_DOORS if not self._world.lets_through(door, "In")]
@@ -77,6 +80,6 @@ class Lockdowns:
         self._counts["lockdowns"] += 1
         return Write("PUT", path, {"doors": doors}, wait=wait)
 
-    def _end(self, path, **query):
+    def _end(self, path):
         del self._shut[path]
-        return Write("DELETE", path, query=query)
+        return Write("DELETE", path)

@@ -23,7 +23,7 @@ class Tenants:
         # By person: what their grants open, and what earlier ones did that no reply has yet called closed.
         self._tolerated = {person: set() for person in _PINS}
         self._is_restored, self._broken = False, {}
-        # Hours of ours that a restored unit brings back pass for an installer's, and so they stay.
+        # Hours of ours that a restored unit brings back stay, if the store has forgotten that it gave them.
         self._had_hours, self._may_keep_hours = set(), set()
 
     def setup(self):

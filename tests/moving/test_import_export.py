@@ -6,7 +6,6 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from tests.doubt.test_restored_store import restore, take_copy
 from tests.support.site import staff
 
 SAMPLE = Path(__file__).parents[2] / "config" / "people.example.csv"
@@ -115,9 +114,9 @@ async def test_a_pause_does_not_hide_a_card_left_in_its_earlier_holders_record(s
 
 async def test_what_a_restored_store_holds_back_is_no_success(site, lobby):
     await site.put("a", cards=[{"uid": CARD}])
-    take_copy(site)
+    site.copy_store()
     await site.patch("a", cards=[])
-    await restore(site)
+    await site.restore_store()
     for options in (("--wait", 0), ("--wait", 1)):
         code, output = await load(site, f"id,last_name,cards\na,Married,{CARD}\n", *options)
         assert (code, lobby.lets_in(CARD)) == (3, False) and "restored, and lobby is not confirmed" in output, output

@@ -8,7 +8,6 @@ from playwright.async_api import async_playwright, expect
 
 from gateway.model.errors import Code
 from gateway.model.events import EVENT_TYPES
-from tests.doubt.test_restored_store import restore, take_copy
 from tests.support.needs import need
 from tests.support.site import ADMIN_KEY, eventually
 
@@ -122,9 +121,9 @@ async def test_what_still_opens_a_door_is_shown_with_its_record(site, page):
 
 async def test_a_restored_store_is_shown_until_it_is_confirmed(site, page):
     await site.put("e1", cards=[{"uid": CARD}])
-    take_copy(site)
+    site.copy_store()
     await site.patch("e1", cards=[])
-    await restore(site)
+    await site.restore_store()
     await page.goto(f"{site.url}/console#key={ADMIN_KEY}")
     await shows(page, "#summary", "2 targets to confirm after a restore")
     await shows(page, "#events", "The store was restored from a copy")

@@ -17,6 +17,7 @@ import aiohttp
 from gateway.cli.simulating import make_simulator
 from gateway.config import load_config
 from gateway.server import serving
+from gateway.store.copies import back_up
 from tests.support.forking import Forked
 from tests.support.head_start import copy_empty_store
 from tests.support.systems import SYSTEMS
@@ -283,6 +284,13 @@ class Site(Client):
     async def restart(self, **options):
         await self.stop()
         await self.start(**options)
+
+    def copy_store(self):
+        back_up(self.server.gateway.config.database_url, self.directory / "copy.db", overwrite=True)
+
+    async def restore_store(self):
+        self.config["database"] = "sqlite:///copy.db"
+        await self.restart()
 
     def process(self):
         self.processes.append(
