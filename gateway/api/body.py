@@ -61,14 +61,18 @@ def _no_constant(name: str) -> NoReturn:
 _DECODER = json.JSONDecoder(parse_float=Decimal, parse_constant=_no_constant)
 
 
-def parse_json(body: bytes) -> Any:
-    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. Errors quote nothing of the body."""
+def parse_json(body: bytes, *, mending: bool = False) -> Any:
+    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. Errors quote nothing of the body.
+
+    `mending` replaces the characters that cannot be stored, for which the body would otherwise be refused.
+    """
     # Parsed, a tiny value takes a hundred bytes, so the size of a body does not bound its memory.
     if len(body) > MAX_VALUES and sum(map(body.count, (b",", b"{", b"["))) > MAX_VALUES:
         raise too_large(f"the body has more than {MAX_VALUES} values")
     try:
         text = decode(body)
         value = _DECODER.decode(text)
+        value = _mended(value) if mending and _SUSPECT_ESCAPE.search(text) else value
     except UnicodeDecodeError as error:
         raise _malformed(f"the body is neither UTF-8 nor UTF-16 (at byte {error.start})") from None
     except json.JSONDecodeError as error:
@@ -80,6 +84,14 @@ def parse_json(body: bytes) -> Any:
     if _SUSPECT_ESCAPE.search(text):
         check_free_form(value)
     return value
+
+
+def _mended(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {_mended(name): _mended(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_mended(item) for item in value]
+    return _UNSTORABLE.sub("\ufffd", value) if isinstance(value, str) else value
 
 
 def check_free_form(value: Any) -> None:

@@ -41,6 +41,10 @@ class Account:
     made_person: bool = False
     # Others who were switched off with it, being the same human.
     also_stopped: tuple[str, ...] = ()
+    # Those among them who were off already, and so are not switched on with it.
+    were_off: tuple[str, ...] = ()
+    # While it is off and its badge holder may yet turn up: the marks by which they would be known.
+    marks: tuple[str, ...] = ()
     # The `Details.cards` that were last acted on, and the keys of the cards among them.
     cards_text: str | None = None
     cards: tuple[str, ...] = ()
@@ -54,6 +58,9 @@ class Claimed:
     account: str | None
     off: bool
     owns: tuple[str, ...] = ()
+
+
+HELD, FREE = Claimed(None, True), Claimed(None, False)
 
 
 def within_ownership(

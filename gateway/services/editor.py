@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from gateway.model.accounts import within_ownership
+from gateway.model.accounts import HELD, within_ownership
 from gateway.model.deliveries import Delivery
 from gateway.model.errors import Rejection
 from gateway.model.events import Event, EventType
@@ -21,7 +21,7 @@ from gateway.port import Assignment, Record
 from gateway.services.assigning import Assigner, Change
 from gateway.services.caller import Caller
 from gateway.services.edits import Edit
-from gateway.store import accounts, erasure, grants, people, questions, revocations
+from gateway.store import accounts, erasure, grants, leavers, people, questions, revocations
 from gateway.store.credentials import CredentialIndex, Keys, card_key, keys_of
 from gateway.store.database import Transaction
 from gateway.store.people import Remains, Stored
@@ -73,6 +73,8 @@ class Editor:
         self._revoking: list[Receipt] = []
         # Held credentials to ask the targets about, with `Stored.shut_until`. None: no longer.
         self._questions: dict[str, float | None] = {}
+        # Edits that make someone whom an identity provider has deactivated, or first give their address.
+        self._of_leavers: set[Edit] = set()
         # By the identity of the person, who is kept here so that it stays theirs.
         self._derived: dict[int, tuple[Person | None, Keys]] = {}
 
@@ -92,6 +94,9 @@ class Editor:
 
     async def load_for(self, edits: Sequence[Edit]) -> "Editor":
         await self.load({edit.id for edit in edits}, (edit.mentions() for edit in edits))
+        marks = {edit: self._new_marks(edit) for edit in edits if edit.content and not edit.provider}
+        known = await leavers.among(self._transaction.connection, set().union(*marks.values()))
+        self._of_leavers = {edit for edit, its in marks.items() if its & known}
         return self
 
     async def save(self) -> None:
@@ -100,6 +105,7 @@ class Editor:
         await people.save(connection, self._vault, changed)
         await accounts.drop(connection, {*_accounts(old for old, _ in changed)} - {*_accounts(n for _, n in changed)})
         await self._index.save(connection)
+        await self._save_leavers(changed)
         serial = max(await self._save_revocations(), await self._save_questions())
         for receipt in self._revoking:
             receipt.serial = serial
@@ -159,6 +165,22 @@ class Editor:
             self._derived[id(person)] = person, keys_of(person, self._vault)
         return self._derived[id(person)][1]
 
+    def _new_marks(self, edit: Edit) -> set[str]:
+        stored = self._loaded.get(edit.id)
+        if stored is None or stored.deleted:
+            return leavers.marks(self._vault, [edit.id], [edit.email])
+        return set() if stored.claimed or stored.person.email else leavers.marks(self._vault, emails=[edit.email])
+
+    async def _save_leavers(self, changed: Sequence[tuple[Stored | None, Stored]]) -> None:
+        gone = [now.id for _, now in changed if now.deleted and now.claimed == HELD]
+        back = [(old, now) for old, now in changed if old and old.claimed == HELD and now.claimed != HELD]
+        back += [
+            (now, now) for old, now in changed if now.claimed and now.claimed.account and not (old and old.claimed)
+        ]
+        lifted = leavers.marks(self._vault, [now.id for _, now in back], [old.person.email for old, _ in back])
+        await leavers.drop(self._transaction.connection, lifted)
+        await leavers.add(self._transaction.connection, leavers.marks(self._vault, gone))
+
     def _resolve(self, edit: Edit) -> _Resolved:
         stored = self._people.get(edit.id)
         visible = stored if stored and stored.remains != Remains.BLOCK else None
@@ -171,7 +193,8 @@ class Editor:
         if after and (unknown := [group_id for group_id in after.groups if group_id not in self._grants.groups]):
             raise Rejection.invalid({"field": "groups", "message": f"there is no group {unknown[0]!r}"})
         warnings: list[str] = []
-        claimed, provided = stored.claimed if stored else None, self._grants.provided
+        claimed = HELD if edit in self._of_leavers else stored.claimed if stored else None
+        provided = self._grants.provided
         if after and (claimed or provided) and not edit.provider:
             after, warnings = within_ownership(stored.live if stored else None, after, claimed, provided)
         if after and self._revoked:
@@ -210,7 +233,8 @@ class Editor:
             kind: EventType = "person.updated" if after else "person.deleted"
             self._transaction.events.append(Event(kind, None, None, edit.id, caller.name, data, self._now))
         new = self._people[edit.id]
-        marks = edit.stopper(old, after), edit.visitor or new.visitor, edit.claim(old, after)
+        claimed = HELD if edit in self._of_leavers else edit.claim(old, after)
+        marks = edit.stopper(old, after), edit.visitor or new.visitor, claimed
         if marks != (new.stopped_by, new.visitor, new.claimed):
             new = self._people[edit.id] = replace(new, stopped_by=marks[0], visitor=marks[1], claimed=marks[2])
         was, now = old.in_force(self._now) if old else None, new.in_force(self._now)

@@ -85,6 +85,11 @@ class Edit:
     def pin(self) -> object:
         return self.content.get("pin") if isinstance(self.content, dict) else self.content and self.content.pin
 
+    @property
+    def email(self) -> str | None:
+        email = self.content.get("email") if isinstance(self.content, dict) else self.content and self.content.email
+        return email if isinstance(email, str) else None
+
     def without_pin(self) -> "Edit":
         if isinstance(self.content, Person):
             return replace(self, content=Person.model_validate(self.content.model_dump(exclude_unset=True)))
@@ -127,10 +132,10 @@ class Edit:
         return None if isinstance(self.content, Person) or "active" in (self.content or ()) else stopper
 
     def claim(self, stored: Stored | None, after: Person | None) -> Claimed | None:
-        """Deleting someone ends their account's link, and does not lift its deactivation."""
+        """Deleting someone ends their link. The provider can then no longer stop them, so they count as stopped."""
         claimed = self.provider or (stored.claimed if stored else None)
         if claimed and after is None:
-            claimed = Claimed(None, claimed.off)
+            claimed = Claimed(None, claimed.off or bool(claimed.account))
         return claimed if claimed and (claimed.account or claimed.off) else None
 
     def _check_echo(self, stored: Stored | None, after: Person) -> None:

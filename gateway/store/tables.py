@@ -192,6 +192,9 @@ account_terms = sa.Table(
     sqlite_with_rowid=False,
 )
 
+# Keyed digests of the ids and addresses of people whom a provider has deactivated. See `store/leavers.py`.
+leavers = sa.Table("leavers", metadata, sa.Column("mark", Key, primary_key=True), sqlite_with_rowid=False)
+
 # The groups whose names and members are the provider's.
 provided_groups = sa.Table(
     "provided_groups",

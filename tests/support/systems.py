@@ -85,14 +85,19 @@ class GenetecSystem(System):
             rows += found if isinstance(found, list) else [found]
         return rows
 
-    async def all_of(self, kind, fields):
+    async def all_of(self, kind, fields, tries=5):
         guids, page = {}, 1
         while rows := await self.call(
             "GET", "report/EntityConfiguration", f"EntityTypes@{kind},Page={page},PageSize=1000"
         ):
             guids |= dict.fromkeys(row["Guid"] for row in rows)
             page += 1
-        return await self.read(list(guids), fields)
+        try:
+            return await self.read(list(guids), fields)
+        except AssertionError as error:  # The gateway may have removed one since the listing.
+            if not (tries and "UnableToRetrieveEntity" in str(error)):
+                raise
+            return await self.all_of(kind, fields, tries - 1)
 
     async def people(self):
         formats = {row["Guid"]: row["Format"] for row in await self.all_of("Credential", "Format")}

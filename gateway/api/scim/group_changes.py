@@ -13,6 +13,7 @@ from gateway.services.provisioning.groups import GroupChange
 
 _FIELDS = {"displayname": "name", "externalid": "external_id"}
 _LONGEST = 500
+_NEEDS_ID = "each member needs a user's id as its value"
 
 
 def replacement(body: Mapping[str, Any]) -> GroupChange:
@@ -54,13 +55,17 @@ def _apply(change: GroupChange, op: str, path: object, value: Any) -> None:
     elif name.startswith("members"):
         with refusing("invalidPath"):
             chosen = _values_in(Path(path).value_filter)
-        ids = [] if op == "remove" else _ids(value)
         _change_members(change, "remove", [{"value": each} for each in chosen if op != "add"])
-        _change_members(change, "add", [{"value": each} for each in ids])
+        _change_members(change, "add", [] if op == "remove" else [value] if value is None else value)
 
 
 def _change_members(change: GroupChange, op: str, value: Any) -> None:
-    ids = [] if value is None else _ids(value)
+    """A member that cannot be read is refused last, so that the removals beside it are still made."""
+    items = [] if value is None else value if isinstance(value, list) else [value]
+    given = [lowered(item).get("value") if isinstance(item, dict) else item for item in items]
+    ids = [each for each in given if isinstance(each, str)]
+    if items and not ids:
+        raise refused("invalidValue", _NEEDS_ID)
     if op == "replace" or (op == "remove" and value is None):
         change.replaces, change.added, change.removed = True, {}, set()
     for each in ids:
@@ -70,14 +75,8 @@ def _change_members(change: GroupChange, op: str, value: Any) -> None:
         else:
             change.removed.discard(each)
             change.added[each] = None
-
-
-def _ids(value: Any) -> list[str]:
-    items = value if isinstance(value, list) else [value]
-    ids = [lowered(item).get("value") if isinstance(item, dict) else item for item in items]
-    if not all(isinstance(each, str) for each in ids):
-        raise refused("invalidValue", "each member needs a user's id as its value")
-    return [str(each) for each in ids]
+    if len(ids) < len(items):
+        raise refused("invalidValue", _NEEDS_ID)
 
 
 def _values_in(node: FilterNode | None) -> list[str]:

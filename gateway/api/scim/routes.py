@@ -24,8 +24,7 @@ async def create_user(call: Call) -> web.Response:
 
 async def change_user(call: Call) -> web.Response:
     users, change = _resources(call, Users), (Patch if call.request.method == "PATCH" else Replacement)(body_of(call))
-    service = call.gateway.provided_users
-    account = await service.update(call.caller, _id(call), change.revise, change.alone, stops=change.stops)
+    account = await call.gateway.provided_users.update(call.caller, _id(call), change)
     return reply((await users.shown([account]))[0])
 
 

@@ -15,20 +15,23 @@ from gateway.api.scim.wire import lowered, operations_of, refused, refusing
 from gateway.model.accounts import Details
 from gateway.model.errors import Rejection
 
-_ACTIVE = ("active", f"{USER}:active".lower())
+_ACTIVE = ("active", f"{USER}:active".lower(), f"{USER}.active".lower())
 _READ_ONLY = ("id", "meta", "groups", "schemas")
 _WORDS = {"true": True, "false": False}
 _LONGEST_KEY, _MOST_VALUES, _MOST_OPERATIONS = 500, 50, 200
 _CARDS = "cardnumber"
+_NUMBERS = ("employeenumber", _CARDS)
 
 
 class Replacement:
     """A POST or a PUT."""
 
     def __init__(self, body: Mapping[str, Any]) -> None:
+        body = _plain(body)
         self._active = [value for name, value in body.items() if name.lower() in _ACTIVE]
         self._rest = {name: value for name, value in body.items() if name.lower() not in (*_ACTIVE, *_READ_ONLY)}
         self.stops = any(_truth(value) is False for value in self._active)
+        self.names_cards = _CARDS in self._extension
 
     def revise(self, before: Details | None) -> Details:
         """Left out, `active` and the cards are kept."""
@@ -47,9 +50,19 @@ class Replacement:
         except Rejection:
             if not self.stops:
                 raise
-        sound = {"userName": lowered(self._rest).get("username"), "active": False}
-        number = self._extension.get("employeenumber")
-        for name, value in [(ENTERPRISE, {"employeeNumber": number}), *self._rest.items()][:_MOST_OPERATIONS]:
+        return self.sound_part(None)
+
+    def sound_part(self, before: Details | None) -> Details:
+        given = lowered(self._rest)
+        sound = {"userName": before.user_name if before else given.get("username"), "active": False}
+        emails = (
+            [lowered(each) for each in given["emails"] if isinstance(each, dict)] if _is_list(given, "emails") else []
+        )
+        clues = {
+            ENTERPRISE: {"employeeNumber": self._extension.get("employeenumber")},
+            "emails": [{"value": each.get("value"), "type": each.get("type")} for each in emails],
+        }
+        for name, value in [*clues.items(), *self._rest.items()][:_MOST_OPERATIONS]:
             with suppress(Rejection):
                 Replacement(sound | {name: value}).revise(None)
                 sound[name] = value
@@ -71,6 +84,7 @@ class Patch:
         self._rest = [each for operation in operations_of(body) for each in self._besides_active(operation)]
         said = [truth for value in self._active if (truth := _truth(value)) is not None]
         self.stops = said[-1:] == [False]
+        self.names_cards = any(_CARDS in str(operation).lower() for operation in self._rest)
 
     def revise(self, before: Details) -> Details:
         if len(self._rest) > _MOST_OPERATIONS:
@@ -85,6 +99,12 @@ class Patch:
                 cards = _cards_of(_patched(before, [operation]))
         return _narrowed(before, cards, stops=self.stops)
 
+    def sound_part(self, before: Details) -> Details:
+        for operation in self._rest[:_MOST_OPERATIONS]:
+            with suppress(Rejection):
+                before = _details(_patched(before, [operation]), False)
+        return before
+
     def _besides_active(self, operation: dict[str, Any]) -> Iterator[dict[str, Any]]:
         """An operation without a path is taken apart, so that one part can be applied without the others."""
         path, value = str(operation.get("path") or "").strip(), operation.get("value")
@@ -95,7 +115,29 @@ class Patch:
         elif path.lower() in _ACTIVE and operation["op"] in ("add", "replace", "remove"):
             self._active.append(None if operation["op"] == "remove" else value)
         elif not path.lower().endswith("password"):
-            yield operation
+            yield operation | {"value": _as_text(value)} if path.lower().endswith(_NUMBERS) else operation
+
+
+def _plain(body: Mapping[str, Any]) -> dict[str, Any]:
+    """Core attributes at the top and enterprise ones within their object, wherever the provider has put them."""
+    found, extension, prefix = dict[str, Any](), dict[str, Any](), f"{ENTERPRISE}:".lower()
+    for name, value in body.items():
+        if name.lower() in (USER.lower(), ENTERPRISE.lower()) and isinstance(value, dict):
+            (found if name.lower() == USER.lower() else extension).update(value)
+        elif name.lower().startswith(prefix):
+            extension[name[len(prefix) :]] = value
+        else:
+            found[name] = value
+    extension = {name: _as_text(value) if name.lower() in _NUMBERS else value for name, value in extension.items()}
+    return found | ({ENTERPRISE: extension} if extension else {})
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+def _is_list(given: Mapping[str, Any], name: str) -> bool:
+    return isinstance(given.get(name), list)
 
 
 def _patched(before: Details, operations: Sequence[dict[str, Any]]) -> User:

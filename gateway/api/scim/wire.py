@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from pydantic_core import to_json
 from scim2_models import SCIMException
 
+from gateway.api.body import parse_json
 from gateway.api.routing import Call
 from gateway.model.errors import Rejection
 
@@ -62,7 +63,7 @@ def base_of(call: Call) -> str:
 
 
 def body_of(call: Call) -> dict[str, Any]:
-    if not isinstance(body := call.json(), dict):
+    if not isinstance(body := parse_json(call.body, mending=True), dict):
         raise refused("invalidSyntax", "the body must be a JSON object")
     return body
 

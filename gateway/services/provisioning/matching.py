@@ -5,26 +5,20 @@ from collections.abc import Iterator, Sequence
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.config import MatchKey
-from gateway.model.accounts import Details
-from gateway.store import people, search
+from gateway.model.accounts import Account, Details
+from gateway.store import leavers, people, search
 from gateway.store.people import Stored
 from gateway.store.vault import Vault
 
 _USUAL: Sequence[Sequence[MatchKey]] = (("employeeNumber",), ("userName", "email"))
+_BY_ADDRESS: Sequence[MatchKey] = ("userName", "email")
 
 
 async def matches(
     connection: AsyncConnection, vault: Vault, details: Details, order: Sequence[MatchKey] | None, besides: str = ""
 ) -> list[Stored]:
     """Those whom the first step that finds anyone finds."""
-    values: dict[MatchKey, str | None] = {
-        "employeeNumber": details.employee_number,
-        "externalId": details.external_id,
-        "userName": details.user_name,
-        "email": details.work_email,
-    }
-    steps = _USUAL if order is None else [(key,) for key in order]
-    wanted = {key: value.strip().casefold() for step in steps for key in step if (value := values[key])}
+    steps, wanted = _steps(order), _wanted(details, order)
     near = await search.with_term(connection, wanted.values()) - {besides}
     everyone = [each for each in (await people.load(connection, vault, near)).values() if not each.deleted]
     for step in steps:
@@ -34,11 +28,37 @@ async def matches(
     return []
 
 
+def marks_of(vault: Vault, details: Details, order: Sequence[MatchKey] | None) -> set[str]:
+    """Those of anyone whom `matches` would find."""
+    wanted = _wanted(details, order)
+    return leavers.marks(vault, wanted.values(), [wanted.get(key) for key in _BY_ADDRESS])
+
+
+def may_be_another(account: Account, details: Details, stored: Stored) -> bool:
+    """Whether the account's badge may be with someone other than the person to whom it is linked."""
+    is_numbered = stored.id.casefold() == (details.employee_number or "").casefold()
+    return not (is_numbered and has_badge(stored)) if account.made_person else not (is_numbered or has_badge(stored))
+
+
 def has_badge(stored: Stored) -> bool:
     return bool(stored.person.cards or stored.person.pin or stored.person.plates)
 
 
+def _steps(order: Sequence[MatchKey] | None) -> Sequence[Sequence[MatchKey]]:
+    return _USUAL if order is None else [(key,) for key in order]
+
+
+def _wanted(details: Details, order: Sequence[MatchKey] | None) -> dict[MatchKey, str]:
+    values: dict[MatchKey, str | None] = {
+        "employeeNumber": details.employee_number,
+        "externalId": details.external_id,
+        "userName": details.user_name,
+        "email": details.work_email,
+    }
+    return {key: value.strip().casefold() for step in _steps(order) for key in step if (value := values[key])}
+
+
 def _names(stored: Stored, key: MatchKey) -> Iterator[str]:
     yield stored.id.casefold()
-    if stored.person.email and key in ("userName", "email"):
+    if stored.person.email and key in _BY_ADDRESS:
         yield stored.person.email.casefold()

@@ -2,15 +2,16 @@
 
 import secrets
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, Protocol
 
 import structlog
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.config import Config
-from gateway.model.accounts import Account, Claimed, Details
+from gateway.model.accounts import FREE, HELD, Account, Claimed, Details
 from gateway.model.errors import Rejection
 from gateway.model.events import Event
 from gateway.model.fields import is_id
@@ -18,18 +19,33 @@ from gateway.services.caller import Caller
 from gateway.services.edits import Edit
 from gateway.services.people import PeopleService
 from gateway.services.provisioning.cards import cards_in, swapped
-from gateway.services.provisioning.matching import has_badge, matches
+from gateway.services.provisioning.matching import has_badge, matches, may_be_another
+from gateway.services.provisioning.twins import NO_TWINS, Twins, alike, find_twins, ids_of
 from gateway.services.reports import Report
-from gateway.store import accounts, people
+from gateway.store import accounts, leavers, people
 from gateway.store.database import Transaction
 from gateway.store.people import Stored
 from gateway.store.store import Store
 
 log = structlog.get_logger()
 
-# From what the provider last said to what it says now. Raises `Rejection`.
-Revise = Callable[[Details], Details]
 _NAMES = ("first_name", "last_name")
+
+
+class UserChange(Protocol):
+    """A request about a user. Each method leads from what the provider last said to what it says now."""
+
+    stops: bool
+    names_cards: bool
+
+    def revise(self, before: Details) -> Details:
+        """Raises `Rejection`."""
+
+    def alone(self, before: Details) -> Details:
+        """Only the part that takes access away."""
+
+    def sound_part(self, before: Details) -> Details:
+        """Without whatever is wrong with it."""
 
 
 def new_id() -> str:
@@ -45,21 +61,20 @@ class UserService:
         caller.require("scim")
         return await self._database.write(lambda transaction: self._create(transaction, caller, details))
 
-    async def update(self, caller: Caller, account_id: str, revise: Revise, alone: Revise, *, stops: bool) -> Account:
-        """If the change is refused, `alone` gives the part of it that takes access away, and that still goes.
+    async def update(self, caller: Caller, account_id: str, change: UserChange) -> Account:
+        """If the change is refused, the part of it that takes access away still goes.
 
-        A request that `stops` the account then counts as done: a provider may never send it again.
+        A request that stops the account then counts as done: a provider may never send it again.
         """
         caller.require("scim")
+        update = partial(self._update, caller, account_id, change)
         try:
-            account, doubt = await self._database.write(lambda t: self._update(t, caller, account_id, revise, stops))
+            account, doubt = await self._database.write(partial(update, None))
         except Rejection as refusal:
             if refusal.status == 404:
                 raise
-            account, doubt = await self._database.write(
-                lambda t: self._update(t, caller, account_id, alone, stops, refusal)  # noqa: F821
-            )
-            if not stops:
+            account, doubt = await self._database.write(partial(update, refusal))
+            if not change.stops:
                 raise
         if doubt:
             raise doubt
@@ -70,10 +85,11 @@ class UserService:
 
         async def job(transaction: Transaction) -> Rejection | None:
             account, stored = await self._load(transaction.connection, account_id)
-            twins, doubt = await self._twins(transaction, caller, account, stored)
-            edits = [Edit(stored.id, None, provider=Claimed(None, True)), *map(_stopping, twins)]
+            twins = await self._twins(transaction, caller, account, stored, account.details)
+            edits = [Edit(stored.id, None, provider=HELD), *map(_stopping, twins.people)]
             await self._people.apply_all(transaction, caller, edits)
-            return doubt
+            await leavers.add(transaction.connection, twins.marks)
+            return twins.doubt
 
         if doubt := await self._database.write(job):
             raise doubt
@@ -94,42 +110,38 @@ class UserService:
         await _require_free_name(connection, details, None)
         found = await matches(connection, self._vault, details, self._config().scim.match)
         if len(found) > 1:
-            raise _conflict(f"it matches several people: {_ids(found)}; make their ids and e-mail addresses distinct")
+            raise _conflict(f"it matches several people: {ids_of(found)}; make their ids and e-mail addresses distinct")
         if found and found[0].claimed and found[0].claimed.account:
             raise _conflict(f"it matches {found[0].id}, who is linked to another account; unlink them first")
         stored, account_id = found[0] if found else None, new_id()
         person_id = stored.id if stored else await self._free_id(connection, details, account_id)
         blank = Account(account_id, person_id, Details(details.user_name), now, now, made_person=not stored)
-        return await self._apply(transaction, caller, blank, details, stored, is_new=True)
+        blank = replace(blank, off=bool(stored and stored.claimed == HELD))
+        twins = await self._twins(transaction, caller, blank, None, details) if details.active is False else NO_TWINS
+        return await self._apply(transaction, caller, blank, details, stored, twins, is_new=True)
 
     async def _update(
-        self,
-        transaction: Transaction,
-        caller: Caller,
-        account_id: str,
-        revise: Revise,
-        stops: bool,
-        refusal: Rejection | None = None,
+        self, caller: Caller, account_id: str, change: UserChange, refusal: Rejection | None, transaction: Transaction
     ) -> tuple[Account, Rejection | None]:
-        connection = transaction.connection
+        connection, stops = transaction.connection, change.stops
         account, stored = await self._load(connection, account_id)
-        details = revise(account.details)
-        if details.user_name != account.details.user_name:
+        earlier = account.details
+        details = change.alone(earlier) if refusal else change.revise(earlier)
+        if details.user_name != earlier.user_name:
             await _require_free_name(connection, details, account_id)
         if refusal:
             data = {"account": account_id, "message": refusal.message, "deactivated": stops}
             transaction.events.append(Event("scim.refused", person=stored.id, actor=caller.name, data=data))
-            if details == account.details and not stops:
+            if details == earlier and not stops:
                 return account, None
-        elif holder := await self._true_holder(connection, details, stored):
+        elif holder := await self._true_holder(connection, account, details, stored):
             account, stored = await self._move(transaction, caller, account, stored, holder)
-        twins, doubt = list[Stored](), None
-        if stops:
-            twins, doubt = await self._twins(transaction, caller, account, stored, details)
+        said = change.sound_part(earlier) if refusal and stops else details
+        twins = await self._twins(transaction, caller, account, stored, said) if stops else NO_TWINS
         account = await self._apply(
-            transaction, caller, account, details, stored, twins=twins, insists=stops, only_takes=bool(refusal)
+            transaction, caller, account, details, stored, twins, change=change, only_takes=bool(refusal)
         )
-        return account, doubt
+        return account, twins.doubt
 
     async def _apply(
         self,
@@ -138,51 +150,53 @@ class UserService:
         before: Account,
         details: Details,
         stored: Stored | None,
+        twins: Twins,
         *,
-        twins: Sequence[Stored] = (),
+        change: UserChange | None = None,
         is_new: bool = False,
-        insists: bool = False,
         only_takes: bool = False,
     ) -> Account:
         """Only a change from off to on switches anyone on: a steady "active" does not undo another's "no"."""
+        connection, rules = transaction.connection, self._config().scim
         off = before.off if details.active is None else not details.active
-        patch = _changed_fields(before, details, stored)
-        if off or before.off:
-            patch["active"] = not off
+        patch = _changed_fields(before, details, stored) | ({"active": not off} if off or before.off else {})
         account = replace(before, details=details, off=off)
-        rules = self._config().scim
-        if rules.cards and details.cards != before.cards_text and not (is_new and off):
+        is_news = details.cards != before.cards_text or bool(change and change.names_cards)
+        if rules.cards and is_news and not (is_new and off):
             named = cards_in(details.cards, rules, leniently=only_takes)
             named = [card for card in named if card.key in before.cards or not only_takes]
-            patch["cards"] = swapped(stored.person.cards if stored else (), before.cards, named)
             account = replace(account, cards=tuple(card.key for card in named), cards_text=details.cards)
+            if account.cards != before.cards or not named:  # A restored store may have forgotten some.
+                patch["cards"] = swapped(stored.person.cards if stored else (), before.cards, named)
         if only_takes:  # The provider is to send its cards again, and until then they are not looked at.
             account = replace(
                 account, details=replace(details, cards=before.details.cards), cards_text=before.cards_text
             )
         claim = Claimed(account.id, off, tuple(sorted({*details.fields, *(_NAMES if _is_named(details) else ())})))
+        insists = bool(change and change.stops)
         edits = [Edit(account.person_id, patch, patch_creates=True, insists=insists, provider=claim)]
-        edits += map(_stopping, twins)
-        if not off:
-            edits += await self._resuming(transaction.connection, before.also_stopped)
-        also = tuple({*before.also_stopped, *(twin.id for twin in twins)}) if off else ()
+        edits += map(_stopping, twins.people) if off else await self._resuming(connection, before)
         try:
             await self._people.apply_all(transaction, caller, edits)
         except Rejection as rejection:  # To a provider, 409 means that the user exists.
             raise Rejection(400, "invalid_value", rejection.message) from None
-        account = replace(account, also_stopped=also)
+        await (leavers.add(connection, twins.marks) if off else leavers.drop(connection, before.marks))
+        account = twins.noted_in(account) if off else replace(account, also_stopped=(), were_off=(), marks=())
         if is_new or account != before or (stored and stored.claimed != claim):
             account = replace(account, updated_at=time.time())
-            await accounts.save(transaction.connection, None if is_new else before, account)
+            await accounts.save(connection, None if is_new else before, account)
         return account
 
-    async def _true_holder(self, connection: AsyncConnection, details: Details, stored: Stored) -> Stored | None:
+    async def _true_holder(
+        self, connection: AsyncConnection, account: Account, details: Details, stored: Stored
+    ) -> Stored | None:
         """Someone with a badge whom the account now turns out to be, while its own person has none."""
-        if has_badge(stored):
+        if has_badge(stored) or stored.id.casefold() == (details.employee_number or "").casefold():
             return None
-        found = await matches(connection, self._vault, details, self._config().scim.match, stored.id)
-        is_free = len(found) == 1 and not found[0].claimed and has_badge(found[0])
-        return found[0] if is_free and stored.id.casefold() != (details.employee_number or "").casefold() else None
+        found = await alike(connection, self._vault, (details, account.details), self._config().scim.match, stored.id)
+        if len(found) != 1 or found[0].id in account.were_off or not has_badge(found[0]):
+            return None
+        return found[0] if not found[0].claimed or (account.off and found[0].claimed == HELD) else None
 
     async def _move(
         self, transaction: Transaction, caller: Caller, account: Account, twin: Stored, holder: Stored
@@ -190,10 +204,10 @@ class UserService:
         """The twin goes, unless someone else has made it or given it groups."""
         connection = transaction.connection
         provided = [group.id for group in await accounts.find_groups(connection, "id", twin.person.groups)]
-        moved = replace(account, person_id=holder.id, made_person=False, cards_text=None, cards=())
+        moved = replace(account, person_id=holder.id, made_person=False)
         await accounts.drop(connection, [account.id])
         is_bare = account.made_person and len(provided) == len(twin.person.groups)
-        leaving = Edit(twin.id, None, provider=Claimed(None, False)) if is_bare else await _unlinking(connection, twin)
+        leaving = Edit(twin.id, None, provider=FREE) if is_bare else await _unlinking(connection, twin)
         patch: dict[str, Any] = {"groups": [*holder.person.groups, *provided]}
         joining = Edit(holder.id, patch, provider=Claimed(account.id, False))
         receipts = await self._people.apply_all(transaction, caller, [leaving, joining])
@@ -203,29 +217,24 @@ class UserService:
         return moved, receipts[-1].stored
 
     async def _twins(
-        self, transaction: Transaction, caller: Caller, account: Account, stored: Stored, *newer: Details
-    ) -> tuple[list[Stored], Rejection | None]:
-        """Whom else a deactivation must stop. Several may be a shared mailbox, so then nobody is guessed at."""
-        if has_badge(stored) and not account.made_person:
-            return [], None
-        found: list[Stored] = []
-        for details in (*newer, account.details):  # A provider may rename a user as it deactivates them.
-            alike = await matches(transaction.connection, self._vault, details, self._config().scim.match, stored.id)
-            found = found or [each for each in alike if has_badge(each) and not (each.claimed and each.claimed.account)]
-        if len(found) < 2:
-            return found, None
-        if not (active := [each for each in found if each.person.active and not each.blocked]):
-            return [], None
-        message = f"{stored.id} is deactivated, but {_ids(active)} match this account too, and still have access"
-        data = {"account": account.id, "message": message, "deactivated": True}
-        transaction.events.append(Event("scim.refused", person=stored.id, actor=caller.name, data=data))
-        log.warning("a deactivation may have missed its person", cause=message)
-        return [], _conflict(message)
+        self, transaction: Transaction, caller: Caller, account: Account, stored: Stored | None, said: Details
+    ) -> Twins:
+        if not (may_be_another(account, said, stored) if stored else account.made_person):
+            return NO_TWINS
+        twins = await find_twins(transaction.connection, self._vault, account, said, self._config().scim.match)
+        if twins.doubt:
+            data = {"account": account.id, "message": twins.doubt.message, "deactivated": True}
+            transaction.events.append(Event("scim.refused", person=account.person_id, actor=caller.name, data=data))
+            log.warning("a deactivation may have missed its person", cause=twins.doubt.message)
+        return twins
 
-    async def _resuming(self, connection: AsyncConnection, ids: Collection[str]) -> list[Edit]:
-        stopped = [each for each in (await people.load(connection, self._vault, ids)).values() if not each.deleted]
-        held = [each for each in stopped if each.claimed == Claimed(None, True)]
-        return [Edit(each.id, {"active": True}, provider=Claimed(None, False)) for each in held]
+    async def _resuming(self, connection: AsyncConnection, account: Account) -> list[Edit]:
+        stopped = (await people.load(connection, self._vault, {*account.also_stopped} - {account.person_id})).values()
+        return [
+            Edit(each.id, {} if each.id in account.were_off else {"active": True}, provider=FREE)
+            for each in stopped
+            if each.claimed == HELD and not each.deleted
+        ]
 
     async def _load(self, connection: AsyncConnection, account_id: str) -> tuple[Account, Stored]:
         for account in await accounts.find(connection, "id", [account_id]):
@@ -254,13 +263,13 @@ def _changed_fields(before: Account, details: Details, stored: Stored | None) ->
 
 
 def _stopping(twin: Stored) -> Edit:
-    return Edit(twin.id, {"active": False}, insists=True, provider=Claimed(None, True))
+    return Edit(twin.id, {"active": False}, insists=True, provider=HELD)
 
 
 async def _unlinking(connection: AsyncConnection, stored: Stored) -> Edit:
     provided = {group.id for group in await accounts.find_groups(connection, "id", stored.person.groups)}
     own = [group for group in stored.person.groups if group not in provided]
-    return Edit(stored.id, {"groups": own} if provided else {}, provider=Claimed(None, False))
+    return Edit(stored.id, {"groups": own} if provided else {}, provider=FREE)
 
 
 async def _require_free_name(connection: AsyncConnection, details: Details, account_id: str | None) -> None:
@@ -273,7 +282,3 @@ async def _require_free_name(connection: AsyncConnection, details: Details, acco
 
 def _conflict(message: str) -> Rejection:
     return Rejection(409, "conflict", message)
-
-
-def _ids(found: Sequence[Stored]) -> str:
-    return ", ".join(each.id for each in found[:10])

@@ -24,6 +24,7 @@ def upgrade() -> None:
         sa.Column("account_id", Key, primary_key=True),
         sqlite_with_rowid=False,
     )
+    op.create_table("leavers", sa.Column("mark", Key, primary_key=True), sqlite_with_rowid=False)
     op.create_table(
         "provided_groups",
         sa.Column("id", Key, primary_key=True),

@@ -1,0 +1,67 @@
+"""Whom else a deactivation must stop, since the badge may be with a person to whom the account is not linked."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from gateway.config import MatchKey
+from gateway.model.accounts import Account, Details
+from gateway.model.errors import Rejection
+from gateway.services.provisioning.matching import has_badge, marks_of, matches
+from gateway.store.people import Stored
+from gateway.store.vault import Vault
+
+
+@dataclass(frozen=True)
+class Twins:
+    people: Sequence[Stored] = ()
+    # By which one who turns up later is known.
+    marks: Collection[str] = ()
+    doubt: Rejection | None = None
+
+    def noted_in(self, account: Account) -> Account:
+        new = [each for each in self.people if each.id not in account.also_stopped]
+        return replace(
+            account,
+            also_stopped=(*account.also_stopped, *(each.id for each in new)),
+            were_off=(*account.were_off, *(each.id for each in new if not each.person.active)),
+            marks=tuple(sorted({*account.marks, *self.marks})),
+        )
+
+
+NO_TWINS = Twins()
+
+
+async def find_twins(
+    connection: AsyncConnection, vault: Vault, account: Account, said: Details, order: Sequence[MatchKey] | None
+) -> Twins:
+    """Several matches may be a shared mailbox, so then nobody is guessed at."""
+    versions = (said, account.details)
+    found = await alike(connection, vault, versions, order, account.person_id)
+    found = [each for each in found if not (each.claimed and each.claimed.account)]
+    found = [each for each in found if has_badge(each)] or found[: len(found) == 1]
+    if len(found) < 2:
+        return Twins(found, {mark for details in versions for mark in marks_of(vault, details, order)})
+    if not (active := [each for each in found if each.person.active and not each.blocked]):
+        return NO_TWINS
+    message = f"{account.person_id} is deactivated, but {ids_of(active)} match this account too, and still have access"
+    return Twins(doubt=Rejection(409, "conflict", message))
+
+
+async def alike(
+    connection: AsyncConnection,
+    vault: Vault,
+    versions: Sequence[Details],
+    order: Sequence[MatchKey] | None,
+    besides: str,
+) -> list[Stored]:
+    """By the first version that finds anyone: a provider may rename a user, also as it deactivates them."""
+    for details in versions:
+        if found := await matches(connection, vault, details, order, besides):
+            return found
+    return []
+
+
+def ids_of(found: Sequence[Stored]) -> str:
+    return ", ".join(each.id for each in found[:10])

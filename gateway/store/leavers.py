@@ -1,0 +1,34 @@
+"""Marks by which someone whom an identity provider has deactivated is known when another writer makes them.
+
+They outlast the account and the person, erasure included, so they are keyed digests and name nobody.
+"""
+
+from collections.abc import Collection, Iterable
+
+import sqlalchemy as sa
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from gateway.store import sql
+from gateway.store.tables import leavers
+from gateway.store.vault import Vault
+
+_AMONG = sa.select(leavers.c.mark).where(leavers.c.mark.in_(sql.KEYS))
+
+
+def marks(vault: Vault, ids: Iterable[str | None] = (), emails: Iterable[str | None] = ()) -> set[str]:
+    texts = [
+        f"{kind} {text.strip().casefold()}" for kind, some in (("id", ids), ("email", emails)) for text in some if text
+    ]
+    return {vault.digest(text.encode()) for text in texts}
+
+
+async def among(connection: AsyncConnection, wanted: Collection[str]) -> set[str]:
+    return {row[0] for row in await sql.among(connection, _AMONG, wanted)}
+
+
+async def add(connection: AsyncConnection, new: Collection[str]) -> None:
+    await sql.upsert(connection, leavers, [(mark,) for mark in new])
+
+
+async def drop(connection: AsyncConnection, old: Collection[str]) -> None:
+    await sql.delete(connection, leavers, [(mark,) for mark in old])
