@@ -7,9 +7,11 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 demo: .venv/.runtime
 	@$(BIN)/access-gateway demo $(ARGS)
 
-# Most tests wait for something, so there are more workers than cores.
+# Most tests wait for something, so there are more workers than cores. Without bytecode, each process that they start
+# would compile the whole project.
 test: .venv/.dev
-	$(BIN)/pytest -q -rs -n 5 --dist worksteal $(ARGS)
+	@$(BIN)/python -m compileall -q gateway adapters simulators
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -rs -n 5 --dist worksteal $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -1,5 +1,8 @@
-# Put GW_SECRET, GW_ADMIN_KEY, GRAFANA_PASSWORD and your targets' secrets in deploy/.env, and your targets in
-# deploy/config/gateway.toml. Then: docker compose -f deploy/compose.yaml up -d
+# Put GW_SITE, GW_SECRET, GW_ADMIN_KEY, GRAFANA_PASSWORD and your targets' secrets in deploy/.env, your targets in
+# deploy/config/gateway.toml, and whom to page in deploy/alertmanager.yml. Then:
+#   docker compose -f deploy/compose.yaml up -d
+#
+# GW_SITE is a name of your own choice, and cannot change later. A store that was made with site = "main" keeps that.
 #
 # For PostgreSQL, add POSTGRES_PASSWORD and GW_DATABASE=postgresql://gateway:THAT_PASSWORD@postgresql/gateway to
 # .env, and pass --profile postgresql.
@@ -10,6 +13,7 @@ services:
     build: { context: .., dockerfile: deploy/Dockerfile }
     env_file: .env
     environment:
+      GW_SITE: ${GW_SITE:?choose a name for your site, and set it in deploy/.env}
       GW_DATABASE: ${GW_DATABASE:-sqlite:////var/lib/access-gateway/gateway.db}
     ports: ["127.0.0.1:8080:8080"]
     volumes:
@@ -31,6 +35,14 @@ services:
       - ./prometheus.yml:/etc/prometheus/prometheus.yml:ro
       - ./alerts.yml:/etc/prometheus/alerts.yml:ro
       - prometheus:/prometheus
+    restart: unless-stopped
+
+  alertmanager:
+    image: prom/alertmanager:v0.28.1
+    ports: ["127.0.0.1:9093:9093"]
+    volumes:
+      - ./alertmanager.yml:/etc/alertmanager/alertmanager.yml:ro
+      - alertmanager:/alertmanager
     restart: unless-stopped
 
   grafana:
@@ -55,4 +67,4 @@ services:
     volumes: ["postgresql:/var/lib/postgresql/data"]
     restart: unless-stopped
 
-volumes: { gateway: {}, prometheus: {}, grafana: {}, postgresql: {} }
+volumes: { gateway: {}, prometheus: {}, alertmanager: {}, grafana: {}, postgresql: {} }

@@ -9,8 +9,7 @@ scrape_configs:
     static_configs:
       - targets: ["gateway:8080"]
 
-# To be paged, name your Alertmanager:
-# alerting:
-#   alertmanagers:
-#     - static_configs:
-#         - targets: ["alertmanager.example:9093"]
+alerting:
+  alertmanagers:
+    - static_configs:
+        - targets: ["alertmanager:9093"]

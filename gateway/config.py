@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal, Self
 import sqlalchemy as sa
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     Field,
     PlainValidator,
     SecretStr,
@@ -26,7 +27,7 @@ from gateway.model.errors import CannotStart
 from gateway.model.events import types_matching
 from gateway.model.fields import field_errors, matching, suggestion
 from gateway.port import Adapter, Secret, Section, TargetConfig
-from gateway.port.config import File, HttpUrl, Tls, beside_config
+from gateway.port.config import File, HttpUrl, Tls, beside_config, resolve_secret
 
 Scope = Literal[
     "people:read",
@@ -173,7 +174,11 @@ class ReconcileRules(Section):
 
 
 class Config(Section):
-    site: Annotated[str, matching(r"^[A-Za-z0-9][A-Za-z0-9_-]{0,27}$", "must be 1 to 28 of A-Z a-z 0-9 _ -")]
+    site: Annotated[
+        str,
+        matching(r"^[A-Za-z0-9][A-Za-z0-9_-]{0,27}$", "must be 1 to 28 of A-Z a-z 0-9 _ -"),
+        BeforeValidator(resolve_secret),
+    ]
     listen: str = "127.0.0.1:8080"
     database: Secret = Field(SecretStr("sqlite:///gateway.db"), validate_default=True)
     secret_key: Annotated[Secret, _at_least(32)]
@@ -269,7 +274,16 @@ def _with_control_characters(value: object, name: str) -> Iterator[str]:
         yield name
 
 
-def load_config(path: Path) -> Config:
+def load_config(path: Path, *, store_only: bool = False) -> Config:
+    """With `store_only`, the secrets of targets, keys and webhooks need not be at hand."""
+    table = read_table(path)
+    if store_only:
+        table = {key: table[key] for key in ("site", "database") if key in table} | {"secret_key": "-" * 32}
+    return parse_config(table, path.resolve().parent, str(path))
+
+
+def read_table(path: Path) -> dict[str, Any]:
+    """Raises `CannotStart`."""
     try:
         table = tomllib.loads(decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
@@ -282,4 +296,4 @@ def load_config(path: Path) -> Config:
         raise CannotStart(f"{path} is not valid TOML: {error}{hint}") from None
     if name := next(_with_control_characters(table, ""), None):
         raise CannotStart(f"{path} is not valid:\n  {name}: holds a line break or a control character; {_BACKSLASH}")
-    return parse_config(table, path.resolve().parent, str(path))
+    return table

@@ -15,6 +15,7 @@ from gateway.metrics import Metrics
 from gateway.model.errors import CannotStart, StoreUnavailable
 from gateway.proof import verdicts
 from gateway.services.access_map import AccessService
+from gateway.services.arrivals import Arrivals
 from gateway.services.credentials import CredentialService
 from gateway.services.doors import DoorService
 from gateway.services.events import EventService
@@ -25,9 +26,11 @@ from gateway.services.people import PeopleService
 from gateway.services.pins import PinService
 from gateway.services.provisioning.groups import ProvidedGroupService
 from gateway.services.provisioning.users import UserService
+from gateway.services.reports import Reports
 from gateway.services.targets import TargetService
 from gateway.services.timers import Timers
 from gateway.services.visitors import VisitorService
+from gateway.services.webhooks import WebhookService
 from gateway.store import deliveries, erasure, event_log, replays
 from gateway.store.database import Database
 from gateway.store.store import Store, open_store
@@ -65,7 +68,10 @@ class Gateway:
         self.lockdowns = LockdownService(store.database, self.targets)
         self.doors = DoorService(self.targets, self.audit, self.metrics, lambda: self.config, self.lockdowns.covering)
         self.access = AccessService(store, self.targets, self.people, self.doors)
-        self.events = EventService(store.database, self.audit, self.doors, lambda: self.config)
+        self.events = EventService(store, self.audit, self.doors, lambda: self.config)
+        self.webhooks = WebhookService(store.database, lambda: self.config)
+        # Why this node refused the last reload, if it did.
+        self.config_error: str | None = None
         self.locks = _locks_for(store.database)
         self._duties = Duties(self.locks)
 
@@ -83,6 +89,7 @@ class Gateway:
                 steps += [gateway.visitors.clear_away]
                 jobs: list[asyncio.Task[None]] = [tasks.spawn(tasks.forever(step, step.__qualname__)) for step in steps]
                 jobs += [tasks.spawn(Timers(store, gateway.targets).run())]
+                jobs += [tasks.spawn(Arrivals(store, Reports(store, gateway.targets)).run())]
                 jobs += [tasks.spawn(gateway.lockdowns.follow())]
                 jobs += [tasks.spawn(verdicts.follow(store.database, gateway.targets))]
                 try:

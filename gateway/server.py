@@ -39,7 +39,9 @@ class Server:
             await self.gateway.apply(config)
         except CannotStart as error:
             log.error("the config was refused, and the old one stays", cause=str(error))
+            self.gateway.config_error = str(error)
             return
+        self.gateway.config_error = None
         if self.tls and config.tls:
             self.tls.load_cert_chain(config.tls.cert_file, config.tls.key_file)
         log.info("config reloaded", targets=list(config.targets))

@@ -147,9 +147,7 @@ class Supervisor:
                 jobs.create_task(Warden(target, target.adapter.blocking, self._database, lease).run())
             if target.adapter.events:
                 jobs.create_task(
-                    Listener(
-                        target, target.adapter.events, self._database, lease, worker.probe_now, self._metrics
-                    ).run()
+                    Listener(target, target.adapter.events, self._store, lease, worker.probe_now, self._metrics).run()
                 )
 
     def _retire(self, target: Target) -> None:

@@ -84,7 +84,7 @@ class _Reading:
         unlocked = why_unlocked(row) or ("an unlock schedule, in its hours" if row["UnlockSchedules"] else None)
         found = [f"the door opens for everyone by {unlocked}"] * bool(unlocked)
         has_other_side = any(door == door_id and its != side for door, its in self._layout.doorways)
-        return [*found, *[f"the door's other side: ask with side={other}"] * has_other_side, *_NOT_COVERED]
+        return [*found, *[f"the way {other}: ask with side={other}"] * has_other_side, *_NOT_COVERED]
 
     async def candidates(self, door_id: str, side: Side) -> Sequence[str]:
         layout, doorway = self._layout, self._layout.doorways.get((door_id, side), Doorway())
@@ -172,6 +172,7 @@ def _path(rule: Rule, guid: str, groups: Sequence[str], area: str | None) -> str
     if guid not in rule.members and group is None:
         return None
     chain = [f"group {name}" for name in rule.chain(group)] if group and guid not in rule.members else []
+    chain *= chain != [f"group {rule.name}"]  # Our own group and rule share a name.
     return " > ".join([*chain, f"rule {rule.name}", *[f"area {area}"] * bool(area)])
 
 

@@ -39,6 +39,7 @@ class TwoNDoors:
                 str(number),
                 self._client.config.door_name(number),
                 online=True,
+                reader=number == self._client.config.door_switch,
                 locked=not states[number]["active"] if number in states else None,
                 open=levels.get(inputs[number]) if number in inputs else self._contacts.get(number),
             )
@@ -50,9 +51,9 @@ class TwoNDoors:
         switch = next((s for number, s in (await switches(self._client, "caps")).items() if str(number) == door_id), {})
         if not switch.get("enabled"):
             raise TargetError(Code.NOT_FOUND, f"the unit has no enabled switch {door_id}")
-        return Door(
-            door_id, self._client.config.door_name(int(door_id)), online=True, pulses=switch.get("mode") == "monostable"
-        )
+        config, pulses = self._client.config, switch.get("mode") == "monostable"
+        has_reader = int(door_id) == config.door_switch
+        return Door(door_id, config.door_name(int(door_id)), online=True, pulses=pulses, reader=has_reader)
 
     async def unlock(self, door: Door, seconds: int | None) -> Assurance:
         if door.pulses and not seconds:

@@ -13,6 +13,7 @@ from aiohttp.typedefs import Handler
 
 from gateway.api import (
     access_map,
+    administration,
     credentials,
     doors,
     events,
@@ -49,6 +50,7 @@ ROUTES = [
     *access_map.routes,
     *lockdowns.routes,
     *events.routes,
+    *administration.routes,
 ]
 _REQUEST_ID = re.compile(r"[A-Za-z0-9._:-]{1,64}")
 _METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"})

@@ -1,9 +1,9 @@
 """The credential routes."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from aiohttp import web
-from pydantic import ConfigDict, Field, StrictBool, model_validator
+from pydantic import ConfigDict, Field, StrictBool, WithJsonSchema, model_validator
 from typing_extensions import TypedDict
 
 from gateway.api.cursors import cursor_for, position_of
@@ -57,6 +57,10 @@ class CredentialsQuery(Input):
         None, description="Revoked ones have a verdict, and those of a switched-off person if `live`"
     )
     person: Id | None = Field(None, description="Who holds it, or was the last to")
+    card: Annotated[AnyCard, WithJsonSchema({"type": "string"})] | None = Field(
+        None, description="Just this card, in its text form. The other filters do not apply"
+    )
+    plate: Plate | None = Field(None, description="Just this plate. The other filters do not apply")
     kind: Kind | None = Field(None, description="PINs are listed, without their value, only with `pin` or `live`")
 
 
@@ -104,6 +108,9 @@ async def check_credential(call: Call) -> web.Response:
 async def list_credentials(call: Call) -> web.Response:
     """The credentials that are held or were revoked, with what is known of each."""
     query = call.query(CredentialsQuery)
+    if query.card or query.plate:
+        named = Named.model_construct(card=query.card, plate=query.plate).credential
+        return reply(CredentialsPage(items=[await call.gateway.credentials.get(call.caller, named)], next_cursor=None))
     wanted = CredentialFilter(query.state, query.verdict, query.person, query.kind)
     items, following = await call.gateway.credentials.page(call.caller, wanted, position_of(query.cursor), query.limit)
     return reply(CredentialsPage(items=items, next_cursor=cursor_for(following)))

@@ -22,6 +22,7 @@ class ShownDoor(TypedDict):
     online: bool | None
     locked: bool | None
     open: bool | None
+    reader: bool
     # The ids of the lockdowns that name it.
     lockdowns: list[str]
 
@@ -47,6 +48,13 @@ async def list_doors(call: Call) -> web.Response:
     found = await call.gateway.doors.list_all(call.caller)
     items = [_shown(call, name, door) for name, (doors, _) in found.items() for door in doors]
     return reply(Doors(items=items, errors={name: error.to_json() for name, (_, error) in found.items() if error}))
+
+
+@routes.add("GET", "/v1/doors/{target}/{id}", "doors:read", {200: ShownDoor}, problems=(502,))
+async def get_door(call: Call) -> web.Response:
+    """One door, by its id or alias, as its target shows it now."""
+    target, name = call.request.match_info.values()
+    return reply(_shown(call, target, await call.gateway.doors.get(call.caller, target, name)))
 
 
 @routes.add(
@@ -93,6 +101,7 @@ def _shown(call: Call, target: str, door: Door) -> ShownDoor:
         online=door.online,
         locked=door.locked,
         open=door.open,
+        reader=door.reader,
         lockdowns=call.gateway.lockdowns.covering(target, door),
     )
 

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from contextlib import aclosing
-from typing import Literal
+from typing import Literal, NotRequired
 
 from aiohttp import web
 from pydantic import Field
@@ -26,7 +26,7 @@ class StreamQuery(Input):
     after: int | None = Field(None, ge=0, lt=2**63, description="The id of the last event seen")
     type: str | None = Field(None, max_length=1000, description="Types, separated by commas; `door.*` is allowed")
     target: Text | None = None
-    door: Text | None = None
+    door: Text | None = Field(None, description="A door's id or alias, or `target/door`")
     person: Text | None = None
     since: Time | None = None
     until: Time | None = None
@@ -35,12 +35,15 @@ class StreamQuery(Input):
 class EventsQuery(StreamQuery):
     limit: int = Field(100, ge=1, le=1000)
     order: Literal["asc", "desc"] = Field("asc", description="With `desc`, `after` leads to older events")
+    names: bool = Field(False, description="Add the names of the people in these events, if the key may read people")
 
 
 class EventsPage(TypedDict):
     items: list[LoggedEvent]
     # What to pass as `after` next. Null when the log holds nothing further: keep the one you have.
     next_cursor: str | None
+    names: NotRequired[dict[str, str]]
+    warnings: NotRequired[list[str]]
 
 
 @routes.add("GET", "/v1/events", "events:read", {200: EventsPage}, query=EventsQuery)
@@ -50,7 +53,12 @@ async def list_events(call: Call) -> web.Response:
     items, position = await call.gateway.events.page(
         call.caller, _filter(query), query.after, query.limit, newest_first=query.order == "desc"
     )
-    return reply(EventsPage(items=items, next_cursor=str(position) if position else None))
+    page = EventsPage(items=items, next_cursor=str(position) if position else None)
+    if query.names:
+        page["names"] = await call.gateway.events.names_in(call.caller, items)
+    if warnings := call.gateway.events.doubts_about(_filter(query)):
+        page["warnings"] = warnings
+    return reply(page)
 
 
 @routes.add(
@@ -105,4 +113,5 @@ def _filter(query: StreamQuery) -> EventFilter:
     except ValueError as error:
         raise Rejection.invalid({"field": "type", "message": str(error)}) from None
     since, until = (moment.timestamp() if moment else None for moment in (query.since, query.until))
-    return EventFilter(types, query.target, query.door, query.person, since, until)
+    target, _, door = (query.door or "").rpartition("/")
+    return EventFilter(types, query.target or target or None, door or None, query.person, since, until)

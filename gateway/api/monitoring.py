@@ -9,11 +9,8 @@ from gateway.api.routing import GATEWAY
 from gateway.model.errors import StoreUnavailable
 from gateway.runtime import Gateway
 from gateway.services.targets import backlog
-from gateway.store import event_log, state
-from gateway.store.event_log import EventFilter
 
 routes = web.RouteTableDef()
-_MOST_COUNTED = 10_000
 
 
 @routes.get("/healthz")
@@ -45,11 +42,7 @@ async def scrape(request: web.Request) -> web.Response:
 async def _refresh(gateway: Gateway, connection: AsyncConnection) -> None:
     waiting = await backlog(connection)
     totals, revocations = waiting.totals, waiting.oldest_revocations
-    places = await state.WEBHOOK_CURSORS.all(connection)
-    backlogs = {
-        name: await event_log.count_after(connection, EventFilter(webhook.types), places.get(name, 0), _MOST_COUNTED)
-        for name, webhook in gateway.config.webhooks.items()
-    }
+    webhooks = await gateway.webhooks.standings(connection)
     metrics, lockdowns = gateway.metrics, await gateway.lockdowns.reports(connection)
     for gauge in metrics.per_scrape:
         gauge.clear()
@@ -77,5 +70,5 @@ async def _refresh(gateway: Gateway, connection: AsyncConnection) -> None:
         metrics.lockdown.labels(report["id"]).set(not report["ended"])
         unconfirmed = sum(door["status"] != "applied" for door in report["doors"].values())
         metrics.lockdown_unconfirmed.labels(report["id"]).set(unconfirmed)
-    for name, behind in backlogs.items():
-        metrics.webhook_backlog.labels(name).set(behind)
+    for webhook in webhooks:
+        metrics.webhook_backlog.labels(webhook["name"]).set(webhook["backlog"])

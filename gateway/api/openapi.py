@@ -1,9 +1,12 @@
 """The OpenAPI 3.1 document, made from the routes and the models that validate their requests."""
 
 import re
+import tomllib
 from collections.abc import Sequence
+from functools import cache
 from http import HTTPStatus
 from importlib.metadata import version
+from importlib.resources import files
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -12,6 +15,7 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode
 from gateway.api.idempotency import HEADER as IDEMPOTENCY_KEY
 from gateway.api.replies import PROBLEM_JSON, Problem
 from gateway.api.routing import MergePatch, NoQuery, Route
+from gateway.store.event_log import LoggedEvent
 
 _MEANINGS = {
     200: "Done",
@@ -27,6 +31,7 @@ _PROBLEMS = {
     412: "What is stored does not meet `If-Match` or `If-None-Match`",
     413: "Past a limit on size",
     422: "A value is not valid; `errors` names each",
+    423: "The door is in a lockdown",
     429: "Too many attempts; see `Retry-After`",
     502: "The target refused, or could not be read",
     503: "The store or the target is unavailable, or the gateway is at a limit",
@@ -45,7 +50,12 @@ class _Untitled(GenerateJsonSchema):
 
 
 def document(routes: Sequence[Route]) -> dict[str, Any]:
-    types = {Problem, *(route.body for route in routes), *(body for route in routes for body in route.replies.values())}
+    types = {
+        Problem,
+        LoggedEvent,
+        *(route.body for route in routes),
+        *(body for route in routes for body in route.replies.values()),
+    }
     mode: JsonSchemaMode = "validation"
     references, definitions = TypeAdapter.json_schemas(
         [(kind, mode, TypeAdapter(kind)) for kind in sorted(types, key=str) if isinstance(kind, type)],
@@ -56,6 +66,8 @@ def document(routes: Sequence[Route]) -> dict[str, Any]:
     for patch in MergePatch.__subclasses__():
         for model in (patch, *patch.__bases__):
             _drop_defaults(definitions["$defs"].get(model.__name__), definitions["$defs"])
+    for name, schema in definitions["$defs"].items():
+        _describe(schema, name)
     paths: dict[str, dict[str, Any]] = {}
     for route in routes:
         problems = {status for other in routes if other.path == route.path for status in _problems(other)}
@@ -69,9 +81,53 @@ def document(routes: Sequence[Route]) -> dict[str, Any]:
         },
         "security": [{"apiKey": []}],
         "paths": paths,
+        "webhooks": {"event": {"post": _webhook(schemas[LoggedEvent])}},
         "components": {
             "schemas": definitions["$defs"],
             "securitySchemes": {"apiKey": {"type": "http", "scheme": "bearer"}},
+        },
+    }
+
+
+@cache
+def _glossary() -> dict[str, Any]:
+    return tomllib.loads(files("gateway.api").joinpath("fields.toml").read_text(encoding="utf-8"))
+
+
+def _describe(schema: Any, name: str) -> None:
+    """A model that is validated later, by itself, is written out in place, under its title."""
+    if isinstance(schema, dict):
+        name = schema.get("title", name)
+        for field, described in schema.get("properties", {}).items():
+            described.setdefault("description", _description(name, field))
+        for part in (schema.get("items"), *schema.get("anyOf", ()), *schema.get("properties", {}).values()):
+            _describe(part, name)
+
+
+def _description(schema: str, field: str) -> str:
+    glossary = _glossary()
+    places = [glossary["schemas"].get(name, {}) for name in (schema, *glossary["like"].get(schema, ()))]
+    return next((place[field] for place in (*places, glossary["any"]) if field in place), "")
+
+
+def _webhook(event: dict[str, Any]) -> dict[str, Any]:
+    headers = {
+        "webhook-id": "The same for each attempt to send one event",
+        "webhook-timestamp": "When this attempt was made, in Unix seconds",
+        "webhook-signature": "By the Standard Webhooks scheme, with the webhook's `secret`",
+    }
+    return {
+        "operationId": "receive_event",
+        "summary": "What the gateway sends to a webhook",
+        "description": "Each event is sent in order, and at least once.",
+        "security": [],
+        "parameters": [
+            {"name": name, "in": "header", "required": True, "description": meaning, "schema": {"type": "string"}}
+            for name, meaning in headers.items()
+        ],
+        "requestBody": {"required": True, "content": {"application/json": {"schema": event}}},
+        "responses": {
+            "2XX": {"description": "Taken. After anything else it is sent again, and holds back later events"}
         },
     }
 
@@ -144,6 +200,8 @@ def _parameters(route: Route) -> list[dict[str, Any]]:
         # A query has no null: an optional parameter is left out.
         plain = schema.pop("anyOf", [{}])[0] | {key: value for key, value in schema.items() if value is not None}
         found.append({"name": name, "in": "query", "description": plain.pop("description", ""), "schema": plain})
+    for parameter in found:
+        parameter["description"] = parameter.get("description") or _glossary()["parameters"].get(parameter["name"], "")
     replayed = (
         {IDEMPOTENCY_KEY: "Send a request again under this key, and it runs once"} if route.method == "POST" else {}
     )

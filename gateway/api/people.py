@@ -12,7 +12,7 @@ from typing_extensions import TypedDict
 from gateway.api import conditions
 from gateway.api.body import too_large
 from gateway.api.cursors import cursor_for, position_of
-from gateway.api.replies import SYNC_STATUS_CODES, reply
+from gateway.api.replies import SYNC_STATUS_CODES, AnyCode, reply
 from gateway.api.routing import Call, MergePatch, Routes, Waiting
 from gateway.model.cards import AnyCard, Card
 from gateway.model.deliveries import SyncStatus, overall
@@ -49,6 +49,7 @@ class ShownPerson(TypedDict):
     valid_until: str | None
     groups: list[str]
     cards: list[Card]
+    card_texts: list[str]
     plates: list[str]
     attributes: dict[str, str]
     group_validity: dict[str, Dates]
@@ -92,15 +93,22 @@ class GeneratedPin(TypedDict):
 class PeoplePage(TypedDict):
     items: list[ShownPerson]
     next_cursor: str | None
+    warnings: NotRequired[list[str]]
 
 
 class PeopleQuery(Input):
     limit: int = Field(100, ge=1, le=1000)
     cursor: str = Field("", max_length=1000)
-    q: Text | None = Field(None, description="Beginnings of words of the name, or of the id, e-mail, a card or a plate")
+    q: Text | None = Field(
+        None,
+        description="Beginnings of words of the name, or of the id, e-mail, a card or a plate. "
+        "Also a card in any spelling, or as it is printed",
+    )
     group: Id | None = None
     target: Id | None = None
     sync_status: SyncStatus | None = Field(None, description="With `target`, the status on that target")
+    active: bool | None = Field(None, description="Someone who is blocked or deleted counts as not active")
+    email: Text | None = Field(None, description="The whole address, in any case")
     sync: bool = Field(True, description="False leaves out each person's `sync`, which is much quicker")
 
 
@@ -133,7 +141,7 @@ class Batch(Input):
 
 
 class ItemProblem(TypedDict):
-    code: str
+    code: AnyCode
     message: str
     errors: list[FieldError]
 
@@ -240,14 +248,18 @@ async def get_person(call: Call) -> web.Response:
 async def list_people(call: Call) -> web.Response:
     """List or search people."""
     query = call.query(PeopleQuery)
-    search = Search(query.q, query.group, query.target, query.sync_status)
-    if not query.sync:
-        found, following = await call.gateway.people.bare_page(
-            call.caller, search, position_of(query.cursor), query.limit
-        )
-        return reply({"items": [_bare(stored) for stored in found], "next_cursor": cursor_for(following)})
-    reports, following = await call.gateway.people.page(call.caller, search, position_of(query.cursor), query.limit)
-    return reply(PeoplePage(items=[shown_person(report) for report in reports], next_cursor=cursor_for(following)))
+    search = Search(query.q, query.group, query.target, query.sync_status, query.active, query.email)
+    service, after = call.gateway.people, position_of(query.cursor)
+    if query.sync:
+        reports, following = await service.page(call.caller, search, after, query.limit)
+        items: list[Any] = [shown_person(report) for report in reports]
+    else:
+        found, following = await service.bare_page(call.caller, search, after, query.limit)
+        items = [_bare(stored) for stored in found]
+    page = PeoplePage(items=items, next_cursor=cursor_for(following))
+    if not items and (warnings := await service.doubts_about(search)):
+        page["warnings"] = warnings
+    return reply(page)
 
 
 @routes.add(
@@ -336,6 +348,7 @@ def _bare(stored: Stored) -> dict[str, Any]:
         "id": stored.id,
         "version": stored.version,
         **stored.person.to_json(),
+        "card_texts": [card.text for card in stored.person.cards],
         "has_pin": bool(stored.person.pin),
         "deleted": stored.deleted,
         "blocked": stored.blocked,

@@ -2,23 +2,27 @@
 
 from collections.abc import Mapping
 from http import HTTPStatus
-from typing import NotRequired
+from typing import Annotated, NotRequired, get_args
 
 from aiohttp import web
+from pydantic import WithJsonSchema
 from pydantic_core import to_json
 from typing_extensions import TypedDict
 
-from gateway.model.errors import FieldError, Rejection
+from gateway.model.errors import Code, FieldError, ProblemCode, Rejection
 
 PROBLEM_JSON = "application/problem+json"
 SYNC_STATUS_CODES = {"applied": 200, "pending": 202, "partial": 207, "failed": 207}
+
+
+AnyCode = Annotated[str, WithJsonSchema({"type": "string", "enum": sorted([*Code, *get_args(ProblemCode)])})]
 
 
 class Problem(TypedDict):
     type: str
     title: str
     status: int
-    code: str
+    code: AnyCode
     detail: str
     request_id: str
     errors: NotRequired[list[FieldError]]

@@ -35,6 +35,7 @@ class LastReconciliation(TypedDict):
 class ShownTarget(TypedDict):
     name: str
     vendor: str
+    tags: list[str]
     state: State
     since: str | None
     paused: bool
@@ -64,6 +65,7 @@ class Targets(TypedDict):
     items: list[ShownTarget]
     # Targets that left the config while they held people, with the number of those.
     unconfigured: dict[str, int]
+    config_error: str | None
 
 
 class Forgotten(TypedDict):
@@ -92,7 +94,10 @@ async def list_targets(call: Call) -> web.Response:
     """Each target's health and backlog."""
     targets, backlog = await call.gateway.administration.overview(call.caller)
     left = {name: sum(totals.values()) for name, totals in backlog.totals.items() if name not in call.gateway.targets}
-    return reply(Targets(items=[_shown(target, backlog) for target in targets], unconfigured=left))
+    error = call.gateway.config_error
+    if error and not ("admin" in call.caller.key.scopes and call.caller.reaches_every_door):
+        error = "an administrator's key is shown why"
+    return reply(Targets(items=[_shown(target, backlog) for target in targets], unconfigured=left, config_error=error))
 
 
 @routes.add("GET", "/v1/targets/{name}", None, {200: ShownTarget})
@@ -196,6 +201,7 @@ def _shown(target: Target, backlog: Backlog) -> ShownTarget:
     return {
         "name": target.name,
         "vendor": target.config.vendor,
+        "tags": list(target.config.tags),
         "state": standing.state,
         "since": iso(standing.since) if standing.since else None,
         "paused": target.paused,

@@ -2,10 +2,24 @@
 
 import sys
 from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
-from gateway.cli import clients, doors, exporting, importing, local
+from gateway.cli import (
+    cards,
+    checking,
+    doors,
+    events,
+    exporting,
+    groups,
+    importing,
+    local,
+    lockdowns,
+    people,
+    status,
+    targets,
+)
 
 app = typer.Typer(
     help="One API for Genetec Security Center, 2N intercoms and tribefire.",
@@ -17,24 +31,51 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "demo": local.demo,
     "init": local.init,
     "serve": local.serve,
-    "check": local.check,
+    "check": checking.check,
     "simulate": local.simulate,
-    "status": clients.status,
+    "status": status.status,
+    "events": events.events,
     "import": importing.import_people,
     "export": exporting.export,
-    "pause": clients.pause,
-    "resume": clients.resume,
-    "accept": clients.accept,
-    "rename": clients.rename,
-    "adopt": clients.adopt,
-    "reconcile": clients.reconcile,
+    "pause": targets.pause,
+    "resume": targets.resume,
+    "accept": targets.accept,
+    "rename": targets.rename,
+    "adopt": targets.adopt,
+    "reconcile": targets.reconcile,
     "backup": local.backup,
     "restore": local.restore,
     "migrate": local.migrate,
 }
 for name, command in _COMMANDS.items():
     app.command(name)(command)
-app.add_typer(doors.app, name="doors")
+_SUBJECTS = {
+    "people": people.app,
+    "visitors": people.visitors,
+    "cards": cards.app,
+    "groups": groups.app,
+    "doors": doors.app,
+    "lockdown": lockdowns.app,
+}
+for name, commands in _SUBJECTS.items():
+    app.add_typer(commands, name=name, rich_help_panel="The daily jobs")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"access-gateway {version('access-gateway')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

@@ -1,14 +1,11 @@
 """The commands under `doors`."""
 
-import io
-import sys
 from typing import Annotated, Any
-from urllib.parse import quote
 
 import typer
 
-from gateway.cli.api_client import DEFAULT_URL, Api, AsJson, CaFile, Key, Url, ask, connect
-from gateway.cli.terminal import Exit, run, say, show_json, show_table, stop, warn
+from gateway.cli.api_client import DEFAULT_URL, Api, AsJson, CaFile, Key, Url, ask, connect, path_of
+from gateway.cli.terminal import Exit, csv_output, run, say, show_json, show_table, stop, warn
 from gateway.tabular.writer import write_csv
 
 app = typer.Typer(help="List and unlock doors, and see who can open them.", no_args_is_help=True)
@@ -73,7 +70,7 @@ def who(
     if as_json:
         show_json(found[0] if len(doors or ()) == 1 else {"items": found})
     elif as_csv:
-        with io.TextIOWrapper(open(sys.stdout.fileno(), "wb", closefd=False), "utf-8", newline="") as output:
+        with csv_output() as output:
             write_csv(output, _REVIEW, (_row(door, item) for door in found for item in door["items"] or [{}]))
     else:
         _show(found)
@@ -128,4 +125,4 @@ def _path(door: str) -> str:
     target, _, name = door.partition("/")
     if not (target and name):
         stop("write the door as TARGET/DOOR, such as lobby/1; `access-gateway doors list` shows them")
-    return f"/v1/doors/{quote(target, safe='')}/{quote(name, safe='')}"
+    return path_of("doors", target, name)

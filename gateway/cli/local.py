@@ -1,11 +1,8 @@
 """The commands that work on this machine, from a config file or from nothing."""
 
-import asyncio
-import json
 import os
 import secrets
 from importlib.resources import files
-from itertools import repeat
 from pathlib import Path
 from string import Template
 from typing import Annotated, Literal
@@ -13,9 +10,9 @@ from typing import Annotated, Literal
 import typer
 
 from gateway import logs
-from gateway.cli.terminal import Exit, run, say, stop
+from gateway.cli.at_hand import DEFAULT_CONFIG
+from gateway.cli.terminal import run, say, stop
 
-DEFAULT_CONFIG = Path("gateway.toml")
 ConfigFile = Annotated[Path, typer.Option("--config", envvar="ACCESS_GATEWAY_CONFIG", help="The config file.")]
 
 
@@ -64,74 +61,6 @@ def serve(
     run(work())
 
 
-def check(
-    config: ConfigFile = DEFAULT_CONFIG,
-    write: Annotated[
-        bool, typer.Option("--write", help="Also create, change and remove a disabled test person.")
-    ] = False,
-    only: Annotated[list[str] | None, typer.Option("--target", help="Only this target; may be repeated.")] = None,
-    group: Annotated[
-        str | None, typer.Option(help="The remote group that the test person joins. By default, one that is granted.")
-    ] = None,
-    record: Annotated[
-        Path | None, typer.Option(help="Save the exchange here, without secrets and others' personal data.")
-    ] = None,
-) -> None:
-    """Validate the config, then probe each target and say what to fix. Exits with 1 if there is a problem."""
-    from gateway.config import load_config
-    from gateway.diagnosis.recording import FORMAT, Recorder
-    from gateway.diagnosis.store import look_at_store
-    from gateway.diagnosis.target import Scope, diagnose
-    from gateway.port.tls import client_context
-    from gateway.server import server_context
-    from gateway.targets import Target
-
-    async def work() -> bool:
-        loaded = load_config(config)
-        if unknown := set(only or ()) - loaded.targets.keys():
-            stop(f"{config} has no target {min(unknown)}")
-        targets = [Target(name, loaded.targets[name], loaded.site) for name in only or loaded.targets]
-        for webhook in loaded.webhooks.values():
-            client_context(webhook.tls)
-        if loaded.tls:
-            server_context(loaded.tls)
-        say(f"{config} is valid.")
-        of_store, known = await look_at_store(loaded)
-        scopes = [
-            Scope(
-                write,
-                [*filter(None, [group]), *sorted(known.granted.get(t.name, set()) - {group})],
-                secrets.randbits(48),
-            )
-            for t in targets
-        ]
-        recorders = [Recorder(target) for target in targets] if record else []
-        of_targets = await asyncio.gather(*map(diagnose, targets, repeat(known), scopes))
-        titles = ["store", *(f"{t.name} ({t.config.vendor}, {t.config.url})" for t in targets)]
-        for title, findings in zip(titles, [of_store, *of_targets], strict=True):
-            say(f"\n{title}")
-            for level, message, fix in findings:
-                say(f"  {level:8}{message}" + f"\n          Fix: {fix}" * bool(fix))
-        if record:
-            documents = map(Recorder.document, recorders, scopes, of_targets)
-            recorded = {target.name: document for target, document in zip(targets, documents, strict=True)}
-            _save(record, json.dumps({"format": FORMAT, "targets": recorded}, indent=1))
-            say(f"\nThe exchange is in {record}. Read it before you send it to anyone.")
-        return any(finding.level == "problem" for findings in [of_store, *of_targets] for finding in findings)
-
-    if record and (record.exists() or not record.parent.is_dir()):
-        stop(f"{record} exists already" if record.exists() else f"there is no directory {record.parent}")
-    logs.configure("error")
-    raise typer.Exit(Exit.REFUSED if run(work()) else Exit.DONE)
-
-
-def _save(path: Path, text: str) -> None:
-    try:
-        path.write_text(text + "\n", encoding="utf-8")
-    except OSError as error:
-        stop(f"cannot write {path}: {error.strerror}")
-
-
 def simulate(
     vendor: Literal["genetec", "2n", "tribefire"],
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 0,
@@ -164,7 +93,7 @@ def backup(
     from gateway.store.copies import back_up
 
     async def work() -> None:
-        back_up(load_config(config).database_url, destination, overwrite=overwrite)
+        back_up(load_config(config, store_only=True).database_url, destination, overwrite=overwrite)
 
     run(work())
     say(f"Wrote {destination}. It opens only with this config's secret_key, so keep that too.")

@@ -2,11 +2,13 @@
 
 import asyncio
 import json
+import os
+import stat
 import sys
 import traceback
 from collections.abc import Coroutine, Iterable, Sequence
 from enum import IntEnum
-from typing import Any, NoReturn, TypeVar
+from typing import IO, Any, NoReturn, TypeVar
 
 import typer
 from rich.console import Console
@@ -66,6 +68,18 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
     Console(width=None if sys.stdout.isatty() else 1000).print(table)
 
 
+def confirm(question: str, *, yes: bool) -> None:
+    """Only a person at a terminal is asked: a script has said what it wants."""
+    if not yes and sys.stdin and sys.stdin.isatty() and not typer.confirm(printable(question), err=True):
+        stop("nothing was changed")
+
+
+def csv_output() -> IO[str]:
+    """UTF-8 whatever the terminal's code page is, with the mark by which Excel knows that in a file."""
+    is_file = stat.S_ISREG(os.fstat(sys.stdout.fileno()).st_mode)
+    return open(sys.stdout.fileno(), "w", encoding="utf-8-sig" if is_file else "utf-8", newline="", closefd=False)
+
+
 def run(work: Coroutine[Any, Any, T]) -> T:
     """Run to the end, on uvloop where there is one. What the user can mend ends the command with a plain message."""
     try:
@@ -77,7 +91,7 @@ def run(work: Coroutine[Any, Any, T]) -> T:
             return runner.run(work)
     except (CannotStart, StoreUnavailable, Unreadable, ApiError) as error:
         stop(error)
-    except typer.Exit:
+    except (typer.Exit, typer.Abort):
         raise
     except Exception as error:  # Python's own exit code, 1, would read as "the rest went through".
         traceback.print_tb(error.__traceback__)

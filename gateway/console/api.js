@@ -1,6 +1,10 @@
 // The public API, called with the operator's key.
 
 const STORED = "access-gateway-key";
+// A write that waits for a silent target takes some seconds. Nothing takes this long but a gateway that hangs.
+const PATIENCE = 70_000;
+// Seconds for which a write waits for the targets.
+export const WAIT = 4;
 
 export const key = {
   get: () => sessionStorage.getItem(STORED),
@@ -8,31 +12,38 @@ export const key = {
   forget: () => sessionStorage.removeItem(STORED),
 };
 
+// Something that the gateway has refused, or the console on its behalf. Any other error is a lack of an answer.
 export class Problem extends Error {
-  constructor(status, body) {
-    super(body.detail ?? `The gateway answered ${status}.`);
+  constructor(status, message) {
+    super(message ?? `The gateway answered ${status}`);
     this.status = status;
   }
 }
 
-async function send(method, path, query = {}) {
-  const headers = { Authorization: `Bearer ${key.get()}` };
-  const response = await fetch(`v1/${path}?${new URLSearchParams(query)}`, { method, headers });
-  if (!response.ok) throw new Problem(response.status, await response.json().catch(() => ({})));
-  return response;
+export const path = (...parts) => parts.map(encodeURIComponent).join("/");
+export const queryOf = (values) => new URLSearchParams(Object.entries(values).filter(([, value]) => value != null && value !== ""));
+
+// The reply's `etag` is its header of that name.
+export async function call(method, route, { query = {}, body, headers, patience = PATIENCE } = {}) {
+  const response = await fetch(`v1/${route}?${queryOf(query)}`, {
+    method,
+    headers: { Authorization: `Bearer ${key.get()}`, ...headers },
+    body: body && JSON.stringify(body),
+    cache: "no-store",
+    signal: AbortSignal.timeout(patience),
+  });
+  if (response.ok) return { ...(await response.json()), etag: response.headers.get("ETag") };
+  const problem = await response.json(); // A proxy's own error page fails here, and counts as no answer.
+  throw new Problem(response.status, problem.detail);
 }
 
-export const get = async (path, query) => (await send("GET", path, query)).json();
-export const post = async (path) => (await send("POST", path)).json();
+export const get = (route, query) => call("GET", route, { query });
+export const write = (method, route, body, headers) => call(method, route, { query: { wait: WAIT }, body, headers });
 
-// EventSource cannot send a key, so the stream is read by hand.
-export async function* events(after, onOpen) {
-  const response = await send("GET", "events/stream", { after });
-  const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-  onOpen();
-  for (let rest = "", chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
-    const lines = (rest + chunk.value).split("\n");
-    rest = lines.pop();
-    yield lines.filter((line) => line.startsWith("data: ")).map((line) => JSON.parse(line.slice(6)));
+export async function* pages(route, query, cursorName = "cursor") {
+  for (let cursor; ; ) {
+    const page = await get(route, { ...query, limit: 1000, [cursorName]: cursor });
+    yield page;
+    if (!(cursor = page.next_cursor)) return;
   }
 }

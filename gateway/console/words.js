@@ -17,106 +17,58 @@ const CAUSES = {
   restored: "Held back",
 };
 
+const REFUSALS = {
+  invalidCredential: "the door does not know the credential",
+  apLocked: "the way in is blocked, or switched off for them",
+  invalidTime: "they are expired, or not yet valid",
+  invalidProfile: "it was outside their hours",
+  switchDisabled: "the door's switch is disabled or locked",
+  AccessRefused: "the door gave no reason",
+  AccessUnknownCredential: "the door does not know the credential",
+  AccessInactivePerson: "they are inactive",
+  AccessInvalidPin: "the PIN was wrong",
+  AccessDeniedByAccessRule: "no rule lets them in, or one keeps them out",
+  AccessOutOfSchedule: "it was outside their hours",
+  AccessNoAccessRuleAssigned: "the door has no access rule",
+};
+const DROPPED = { missing: "Inactive, since the staff list no longer has them.", left: "Inactive, since the staff list says that they have left." };
+
 export const cause = ({ code, message }) => (code === "paused" ? "Deliveries are paused." : `${CAUSES[code] ?? code}: ${message}.`);
 export const counted = (count, one, many = `${one}s`) => `${count.toLocaleString()} ${count === 1 ? one : many}`;
-export const nameOf = (person) => [person.first_name, person.last_name].filter(Boolean).join(" ");
-export const when = (time) => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+export const someOf = (names, kind, most) => (names.length <= most ? names.join(", ") : `${names.slice(0, most - 1).join(", ")} and ${names.length - most + 1} more ${kind}`);
+export const nameOf = (person) => [person.first_name, person.last_name].filter(Boolean).join(" ") || person.id;
+export const when = (time, timeStyle = "short") => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle });
 
-// What keeps this person out everywhere, whatever the targets say.
+// What keeps this person out everywhere, whatever the targets say, and how to mend that.
 export function obstacles(person) {
-  const now = Date.now();
+  const [now, isHeld] = [Date.now(), person.scim && !person.scim.active];
+  if (person.deleted) return [{ label: "deleted", text: "Deleted." }];
   return [
-    person.deleted && "Deleted.",
-    person.blocked && "Blocked: counts as deactivated until someone unblocks them.",
-    !person.active && "Deactivated.",
-    person.valid_from && Date.parse(person.valid_from) > now && `Not valid until ${when(person.valid_from)}.`,
-    person.valid_until && Date.parse(person.valid_until) < now && `Expired on ${when(person.valid_until)}.`,
-    !person.deleted && !person.cards.length && !person.has_pin && !person.plates.length && "Has no card, PIN or plate.",
-    !person.deleted && (!person.groups.length || Object.values(person.sync.targets).every((there) => there.removal)) && "Is in no group that grants a target.",
+    person.blocked && { label: "blocked", text: "Blocked. Nothing of theirs opens a door until someone unblocks them." },
+    isHeld && { label: "inactive", text: "The identity provider has deactivated them. They can be switched on only there." },
+    !person.active && !isHeld && { label: "inactive", text: `${DROPPED[person.dropped] ?? "Inactive."} To let them in, edit them and tick Active.` },
+    Date.parse(person.valid_from) > now && { label: "not yet valid", text: `Not valid before ${when(person.valid_from)}. Edit them to change that.` },
+    Date.parse(person.valid_until) < now && { label: "expired", text: `Expired on ${when(person.valid_until)}. Edit them to give a later end.` },
+    !carried(person).length && { label: "no card", text: "Has no card, PIN or plate. Enrol a card, or give them a PIN." },
+    !person.groups.length && { label: "no group", text: "Is in no group. Edit them, and choose one.", needsGroup: true },
   ].filter(Boolean);
 }
 
-export function credentials({ cards, has_pin, plates }) {
-  const spelled = cards.map((card) => card.uid ?? [card.facility, card.number].filter((n) => n != null).join(":"));
-  return [...spelled.map((card) => `card ${card}`), has_pin && "a PIN", ...plates.map((plate) => `plate ${plate}`)].filter(Boolean);
+export const carried = ({ card_texts, has_pin, plates }) => [...card_texts.map((card) => `card ${card}`), ...(has_pin ? ["a PIN"] : []), ...plates.map((plate) => `plate ${plate}`)];
+
+// Genetec says why by the name of its event, and 2N by a word of its own.
+export function refusal({ revoked, reason, vendor_event, remote_id }) {
+  const spaced = (name) => name.replace(/^Access/, "").replace(/(?<=[a-z])(?=[A-Z])|_/g, " ").toLowerCase();
+  if (revoked) return "they showed a card that has been revoked";
+  if (reason) return REFUSALS[reason] ?? spaced(reason);
+  return REFUSALS[vendor_event] ?? (vendor_event?.startsWith("Access") ? spaced(vendor_event) : remote_id ? "the door gave no reason" : "the door does not know the credential");
 }
 
 // A PIN never comes with its value.
 export const credential = ({ kind, value }) => (kind === "pin" ? "a PIN" : value ? `${kind} ${value}` : `a ${kind}`);
-export const capitalized = (text) => text[0].toUpperCase() + text.slice(1);
+export const capitalized = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 export function record({ name, person, remote_id }) {
   const ids = [person ?? "not managed by the gateway", remote_id].filter(Boolean);
   return `the record of ${name || "someone else"} (${ids.join(", ")})`;
-}
-
-const UNLOCKS = { confirmed: "unlocked", accepted: "unlocked", unknown_outcome: "may have unlocked" };
-const GAPS = { restored: "The store was restored from a copy; the events after that copy are missing" };
-
-function drift(person, data) {
-  const foreign = (kind) => `${data.revoked ? "a revoked" : "a"} ${kind}${person ? ` of ${person}` : ""} is in someone else's record`;
-  const whose = person ? `the record of ${person}` : "a record";
-  const told = {
-    missing: `${whose} was missing`,
-    edited: data.cause === "late_write" ? `an old write reached ${whose} late` : `${whose} had been edited`,
-    stray: "a record belonged to nobody",
-    foreign_card: foreign("card"),
-    foreign_pin: foreign("PIN"),
-    foreign_plate: foreign("plate"),
-    unreadable: `${whose} could not be read`,
-    taken_away: "a revoked credential was taken off someone else's record",
-    held: data.message,
-    rule: `the rule ${data.name}: ${data.problem}`,
-    lockdown: data.problem,
-  };
-  return told[data.kind] ?? data.message ?? data.kind;
-}
-
-function targetUpdate(actor, target, data) {
-  const told = {
-    rename: `${actor} renamed ${data.from} to ${target}`,
-    accept: `${actor} accepted the device that answers as ${target}`,
-    replace: `Another device has taken the place of ${target}`,
-    confirm_restore: `${actor ?? "The gateway"} confirmed the restored store for ${target}`,
-  };
-  return told[data.action] ?? `${actor} asked to ${data.action} ${target}`;
-}
-
-// An event's tone and sentence. `door` is the door's name.
-export function sentence({ type, target, person, actor, data }, door) {
-  const who = person ?? (data.card ? `Card ${data.card}` : "Someone");
-  const theirs = () => credential(data) + (person ? ` of ${person}` : "");
-  const told = {
-    "access.granted": () => ["good", `${who} was let in at ${door}`],
-    "access.denied": () => ["bad", `${who} was refused at ${door}`],
-    "door.opened": () => ["", `${door} opened`],
-    "door.closed": () => ["", `${door} closed`],
-    "door.forced": () => ["bad", `${door} was forced open`],
-    "access.duress": () => ["bad", `${who} signalled duress at ${door}`],
-    "door.released": () => ["", `${door} was released without a personal credential`],
-    "door.rang": () => ["", `Someone rang at ${door}`],
-    "door.tampered": () => ["bad", `The unit at ${door} was tampered with`],
-    "door.held_open": () => ["wait", `${door} is being held open`],
-    "door.unlock_requested": () => [UNLOCKS[data.outcome] ? "" : "bad", `${actor} ${UNLOCKS[data.outcome] ?? "could not unlock"} ${door}`],
-    "door.relock_requested": () => ["", `${actor} asked to relock ${door}`],
-    "person.updated": () => ["", `${actor} ${data.version === 1 ? "added" : data.adopted ? "adopted" : "changed"} ${person}`],
-    "person.deleted": () => ["", `${actor} deleted ${person}`],
-    "group.updated": () => ["", `${actor} changed the group ${data.group}`],
-    "operations.executed": () => ["", `${actor} ran ${counted(data.operations.length, "operation")} on ${target}`],
-    "sync.failed": () => ["bad", `${target} refused ${person}`],
-    "drift.found": () => ["wait", `On ${target}, ${drift(person, data)}`],
-    "target.up": () => ["good", `${target} is up`],
-    "target.down": () => ["bad", `${target} went down`],
-    "target.updated": () => ["", targetUpdate(actor, target, data)],
-    "events.gap": () => ["wait", GAPS[data.reason] ?? `Some events${target ? ` from ${target}` : ""} may be missing`],
-    "credential.revoked": () => ["", `${actor} revoked ${theirs()}${data.reason ? ` (${data.reason})` : ""}`],
-    "credential.released": () => ["", `${actor} allowed ${credential(data)} to be issued again`],
-    "credential.dead": () => ["good", `${capitalized(theirs())} opens no door any more`],
-    "credential.live": () => ["bad", `${capitalized(theirs())} is revoked, and works on ${target} through the record of ${data.name || data.remote_id}`],
-    "lockdown.started": () => ["bad", `${actor} started the lockdown ${data.lockdown}${data.reason ? ` (${data.reason})` : ""}`],
-    "lockdown.ended": () => ["", `${actor} ended the lockdown ${data.lockdown}`],
-    "scim.refused": () => ["bad", `The identity provider's change to ${person} was not all taken: ${data.message}`],
-    "pin.tried": () => ["wait", `${actor} tried ${counted(data.count, "PIN")} ${data.dry_run ? "in a dry run" : "already in use"}`],
-  };
-  return told[type]?.() ?? ["", type];
 }

@@ -1,14 +1,9 @@
 """From a failure to what an operator can do about it."""
 
-import asyncio
-import hashlib
-
-from yarl import URL
-
-from gateway.model.errors import Code, Failure, TargetError
+from gateway.diagnosis.pinning import fingerprint
+from gateway.model.errors import Code, Failure
 from gateway.port import Finding
 from gateway.port.link import UNTRUSTED_CERTIFICATE
-from gateway.port.tls import unverified_context
 from gateway.targets import Target
 
 _ADVICE = {
@@ -24,17 +19,9 @@ async def problem(target: Target, failure: Failure, context: str = "") -> Findin
     fix = target.adapter.advise(failure) or _ADVICE.get(failure.code, "")
     if failure.vendor_code == UNTRUSTED_CERTIFICATE:
         try:
-            pin = await _fingerprint(target)
-            fix = f'if the device shows the same fingerprint, set tls = {{ fingerprint = "sha256:{pin}" }}'
-        except TargetError:
+            pin = await fingerprint(target.config)
+            fix = f'if the device shows the same fingerprint, set tls = {{ fingerprint = "{pin}" }}'
+            fix += "" if target.config.tls.fingerprint or target.config.tls.ca_file else ", or run check --pin"
+        except OSError:
             fix = "set tls.ca_file, or tls.fingerprint"
     return Finding("problem", f"{context}{failure.code}: {failure.message}", fix)
-
-
-async def _fingerprint(target: Target) -> str:
-    url, context = URL(target.config.url), unverified_context(legacy=target.config.tls.legacy)
-    with target.link.translated(5):
-        _, writer = await asyncio.wait_for(asyncio.open_connection(url.host, url.port, ssl=context), 5)
-    certificate = writer.get_extra_info("ssl_object").getpeercert(binary_form=True)
-    writer.transport.abort()
-    return hashlib.sha256(certificate).hexdigest()

@@ -9,13 +9,15 @@ import structlog
 
 from gateway import tasks
 from gateway.cluster.duties import Lease
+from gateway.events.attribution import attribute
 from gateway.metrics import Metrics
 from gateway.model.deliveries import backoff
 from gateway.model.errors import Failure, StoreUnavailable
 from gateway.port import Events, Heard
-from gateway.store import deliveries, state
-from gateway.store.database import Database, Transaction
+from gateway.store import state
+from gateway.store.database import Transaction
 from gateway.store.notices import Topic
+from gateway.store.store import Store
 from gateway.targets import Target
 
 log = structlog.get_logger()
@@ -29,13 +31,13 @@ class Listener:
         self,
         target: Target,
         events: Events,
-        database: Database,
+        store: Store,
         lease: Lease,
         on_loss: Callable[[], None],
         metrics: Metrics,
     ) -> None:
-        self._target, self._events, self._database, self._lease = target, events, database, lease
-        self._on_loss, self._metrics = on_loss, metrics
+        self._target, self._events, self._database, self._lease = target, events, store.database, lease
+        self._on_loss, self._metrics, self._vault = on_loss, metrics, store.vault
         self._cursor = state.LISTENER_CURSORS[target.name]
         self._stirred = asyncio.Event()
         self._failures = 0
@@ -85,14 +87,7 @@ class Listener:
         async def job(transaction: Transaction) -> None:
             connection = transaction.connection
             await self._lease.verify(connection)
-            linked = await deliveries.of_records(
-                connection, self._target.name, {e.holder for e in heard.events if e.holder}
-            )
-            people = {d.remote_id: d.person_id for d in linked}
-            for event in heard.events:
-                event.target, event.person = self._target.name, people.get(event.holder)
-                if event.holder:
-                    event.data["remote_id"] = event.holder
+            await attribute(connection, self._vault, self._target, heard.events)
             transaction.events += heard.events
             await self._cursor.put(connection, heard.cursor)
 

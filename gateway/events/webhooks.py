@@ -21,6 +21,7 @@ from gateway.port.tls import connector
 from gateway.store import event_log, state
 from gateway.store.database import Database, Transaction
 from gateway.store.event_log import EventFilter, LoggedEvent
+from gateway.store.notices import Topic
 from gateway.tasks import regardless
 
 log = structlog.get_logger()
@@ -37,6 +38,7 @@ class WebhookSender:
     def __init__(self, name: str, config: Webhook, site: str, database: Database, metrics: Metrics) -> None:
         self.name, self.config = name, config
         self._site, self._database, self._metrics = site, database, metrics
+        self._skipped = asyncio.Event()
 
     async def run(self, lease: Lease) -> None:
         timeout = aiohttp.ClientTimeout(self.config.timeout)
@@ -44,7 +46,12 @@ class WebhookSender:
         async with aiohttp.ClientSession(
             connector=connector(self.config.tls), timeout=timeout, cookie_jar=jar
         ) as session:
-            await tasks.forever(lambda: self._feed(session, lease), f"webhook {self.name}")
+            with self._database.notices.subscribed(self._hear, Topic.SKIPPED, Topic.MISSED):
+                await tasks.forever(lambda: self._feed(session, lease), f"webhook {self.name}")
+
+    def _hear(self, name: str | None) -> None:
+        if name in (None, self.name):
+            self._skipped.set()
 
     async def _feed(self, session: aiohttp.ClientSession, lease: Lease) -> None:
         async with self._database.reading() as connection:
@@ -52,7 +59,8 @@ class WebhookSender:
         async with aclosing(follow(self._database, EventFilter(self.config.types), saved, idle=60)) as pages:
             async for page, read_up_to in pages:
                 for event in page:
-                    await self._deliver(session, event, lease)
+                    if not await self._deliver(session, event, lease):
+                        return
                     saved = await self._save(event["id"], lease)
                 if read_up_to != saved:
                     saved = await self._save(read_up_to, lease)
@@ -65,7 +73,8 @@ class WebhookSender:
         await regardless(self._database.write(job))
         return event_id
 
-    async def _deliver(self, session: aiohttp.ClientSession, event: LoggedEvent, lease: Lease) -> None:
+    async def _deliver(self, session: aiohttp.ClientSession, event: LoggedEvent, lease: Lease) -> bool:
+        """False if the event may have been skipped meanwhile."""
         body = to_json(event)
         # With the time in it, since an unrecognised restore gives ids out again and receivers drop what they have seen.
         message_id = f"evt_{self._site}_{event['id']}_{''.join(filter(str.isdigit, event['time']))}"
@@ -74,9 +83,11 @@ class WebhookSender:
             problem = await self._post(session, message_id, body)
             self._metrics.webhook_attempts.labels(self.name, "failed" if problem else "accepted").inc()
             if problem is None:
-                return
+                break
             log.warning("webhook failed", webhook=self.name, event_id=event["id"], attempt=attempt, cause=problem)
-            await asyncio.sleep(backoff(attempt, _LONGEST_BACKOFF))
+            if await tasks.wait_for(self._skipped, backoff(attempt, _LONGEST_BACKOFF)):
+                return False
+        return True
 
     async def _post(self, session: aiohttp.ClientSession, message_id: str, body: bytes) -> str | None:
         timestamp = str(int(time.time()))

@@ -19,3 +19,5 @@ class Door:
     pulses: bool = True
     # An administrator is holding it locked, which no command of ours may undo.
     locked_down: bool = False
+    # Cards and PINs can open it. A 2N unit's further switches answer only to commands and codes.
+    reader: bool = True

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import NotRequired
+from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict
 
@@ -34,6 +34,28 @@ PASSING = frozenset(
         Code.RESTORED,
     }
 )
+
+
+# What a problem reply's `code` can be besides those.
+ProblemCode = Literal[
+    "busy",
+    "idempotency_key_reused",
+    "in_progress",
+    "internal_error",
+    "invalid_json",
+    "locked_down",
+    "method_not_allowed",
+    "precondition_failed",
+    "rate_limited",
+    "shown_once",
+    "store_unavailable",
+    "too_large",
+    "too_many_streams",
+    "too_many_waiters",
+    "unauthorized",
+    "unknown_outcome",
+    "unsupported_encoding",
+]
 
 
 class TargetFailure(TypedDict):

@@ -35,6 +35,8 @@ EventType = Literal[
     "lockdown.started",
     "lockdown.ended",
     "scim.refused",
+    "sync.applied",
+    "webhook.skipped",
 ]
 EVENT_TYPES: tuple[EventType, ...] = get_args(EventType)
 

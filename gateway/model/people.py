@@ -7,12 +7,12 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import AfterValidator, ConfigDict, Field, StrictBool, ValidationInfo, field_validator, model_validator
 
 from gateway.model.access import Access
-from gateway.model.cards import Card
+from gateway.model.cards import AnyCard, Card
 from gateway.model.errors import Rejection
 from gateway.model.fields import Id, Input, Text, Time, matching, validated
 
 READ_ONLY = frozenset(
-    {"id", "version", "has_pin", "sync", "deleted", "blocked", "dropped", "visitor", "scim", "updated_at"}
+    {"id", "version", "has_pin", "sync", "deleted", "blocked", "dropped", "visitor", "scim", "card_texts", "updated_at"}
 )
 _PLATE_SEPARATORS = str.maketrans("", "", " -.")
 T = TypeVar("T")
@@ -99,7 +99,7 @@ class Person(Input):
     valid_from: Moment | None = None
     valid_until: Moment | None = None
     groups: Annotated[tuple[Id, ...], Field(max_length=200), AfterValidator(_distinct)] = ()
-    cards: Annotated[tuple[Card, ...], Field(max_length=50), AfterValidator(_distinct_cards)] = ()
+    cards: Annotated[tuple[AnyCard, ...], Field(max_length=50), AfterValidator(_distinct_cards)] = ()
     pin: Pin | None = Field(None, repr=False, exclude=True)
     plates: Annotated[tuple[Plate, ...], Field(max_length=50), AfterValidator(_distinct)] = ()
     attributes: Attributes = Field(default_factory=dict)

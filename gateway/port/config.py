@@ -48,7 +48,7 @@ def _existing_file(path: Path, info: ValidationInfo) -> Path:
     return path
 
 
-def _resolve_secret(source: object, info: ValidationInfo) -> object:
+def resolve_secret(source: object, info: ValidationInfo) -> object:
     match source:
         case str() | SecretStr():
             return source
@@ -76,7 +76,7 @@ def _http_url(text: str) -> str:
     return str(url)
 
 
-Secret = Annotated[SecretStr, BeforeValidator(_resolve_secret)]
+Secret = Annotated[SecretStr, BeforeValidator(resolve_secret)]
 File = Annotated[Path, AfterValidator(_existing_file)]
 HttpUrl = Annotated[str, AfterValidator(_http_url)]
 
@@ -90,7 +90,9 @@ class Tls(Section):
 
     @field_validator("fingerprint")
     @classmethod
-    def _sha256(cls, text: str) -> str:
+    def _sha256(cls, text: str) -> str | None:
+        if text == "sha256:...":  # As `init` writes it. Like no fingerprint, it trusts only the system's authorities.
+            return None
         digits = text.lower().removeprefix("sha256:").replace(":", "").replace(" ", "")
         if not re.fullmatch(r"[0-9a-f]{64}", digits):
             raise ValueError("must be sha256: followed by 64 hex digits")

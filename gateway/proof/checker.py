@@ -109,6 +109,8 @@ class Checker:
             if target.epoch == epoch:
                 await database.write(lambda t: target.record(t, checked_through=serial, checked_at=times))
             self._news.set()
+            if target.standing.check_error:  # Only a round can find that it is over.
+                self._round_due.set()
         if len(serials) < _IN_ONE_SCAN:
             self._scanned_at = started
 

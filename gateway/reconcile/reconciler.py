@@ -58,6 +58,7 @@ class ReconcileReport(TypedDict):
     retried: int
     # Deliveries that the target has yet to confirm; those people were not compared.
     pending: int
+    failed: int
     # Revoked credentials in others' records, which are only reported. They may lie beyond the listed differences.
     revoked_elsewhere: int
     # The target has yet to confirm that it has taken some access away. Never set by a dry run.
@@ -109,6 +110,7 @@ class Reconciler:
                 await self._remember(target, survey, (epoch, started), held, actor)
         if restore and not (restore["confirmed"] or dry_run or brake):
             brake = {"removals": 0, "message": restore["message"]}
+        totals = await self._totals(target)
         counts = Counter(str(drift.difference["kind"]) for drift in survey.drift)
         log.info("reconciled", target=target.name, dry_run=dry_run, checked=survey.checked, **counts)
         return {
@@ -118,7 +120,8 @@ class Reconciler:
             "counts": dict.fromkeys(("missing", "edited", "stray", "foreign_card"), 0) | counts,
             "differences": [drift.difference for drift in survey.drift[:MOST_LISTED]],
             "retried": retried,
-            "pending": (await self._totals(target)).get("pending", 0),
+            "pending": totals.get("pending", 0),
+            "failed": totals.get("failed", 0),
             "revoked_elsewhere": sum(drift.difference.get("revoked", False) for drift in survey.drift),
             "revocation_pending": not dry_run
             and (any(d.lets_in_too_much for d in survey.of_kind("rule")) or await self._is_revoking(target)),

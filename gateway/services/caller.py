@@ -1,6 +1,7 @@
 """Who is calling, and what they may do."""
 
 from dataclasses import dataclass, replace
+from typing import get_args
 
 from pydantic import SecretStr
 
@@ -28,10 +29,19 @@ class Caller:
         return self.key.targets is None and self.key.doors is None
 
     def require(self, scope: Scope) -> None:
+        if lack := self._lack(scope):
+            raise forbidden(f"the key {self.name} {lack}")
+
+    @property
+    def usable_scopes(self) -> list[Scope]:
+        return [scope for scope in get_args(Scope) if not self._lack(scope)]
+
+    def _lack(self, scope: Scope) -> str | None:
         if scope not in self.key.scopes and "admin" not in self.key.scopes:
-            raise forbidden(f"the key {self.name} lacks the scope {scope}")
+            return f"lacks the scope {scope}"
         if scope in ("people:write", "scim") and self.key.targets is not None:
-            raise forbidden(f"the key {self.name} is confined to some targets, and a person's groups can grant any")
+            return "is confined to some targets, so it cannot change people: their groups could grant any target"
+        return None
 
     def with_scope(self, scope: Scope) -> "Caller":
         """For a service that has authorised the caller, and has another do a part of the work."""

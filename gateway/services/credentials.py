@@ -105,6 +105,13 @@ class CredentialService:
         report["targets"], report["verdict"] = dict(zip(asked, answers, strict=True)), verdicts.worst(answers)
         return _as_seen_by(caller, report)
 
+    async def get(self, caller: Caller, credential: Credential) -> CredentialReport:
+        """What is known already."""
+        caller.require("people:read")
+        async with self._store.database.reading() as connection:
+            key = (await self._known_as(connection, credential)).key
+        return _as_seen_by(caller, await self._report(key))
+
     async def page(
         self, caller: Caller, wanted: CredentialFilter, after: str, limit: int
     ) -> tuple[list[CredentialReport], str | None]:

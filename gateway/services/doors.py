@@ -171,6 +171,23 @@ class DoorService:
             raise _confined(caller)
         return await self._permitted_door(caller, None, target_name, name, None)
 
+    async def get(self, caller: Caller, target_name: str, name: str) -> Door:
+        """With its state, which finding a door need not read."""
+        door = await self.find(caller, target_name, name)
+        if door.locked is not None or door.online is False:
+            return door
+        listed, failure = await self._list(target_name)
+        return door if failure else next((each for each in listed if each.id == door.id), door)
+
+    async def ids_behind(self, name: str, target_name: str | None) -> list[tuple[str, str]]:
+        """What a door's name may stand for, on one target or on any: each as a target and an id."""
+        targets = [t for n, t in self._targets.items() if t.adapter.doors and target_name in (None, n)]
+        names = [target.name for target in targets if not target.adapter.capabilities.is_one_door]
+        return list(zip(names, await asyncio.gather(*(self.id_behind(each, name) for each in names)), strict=True))
+
+    def is_target(self, name: str) -> bool:
+        return name in self._targets
+
     def last_seen(self, target_name: str) -> list[Door]:
         return self._last_seen.get(target_name, [])
 

@@ -11,11 +11,12 @@ from gateway.config import Config
 from gateway.events.audit import Audit
 from gateway.events.feed import follow
 from gateway.model.events import types_matching
+from gateway.model.fields import is_id
 from gateway.services.caller import Caller
 from gateway.services.doors import DoorService
-from gateway.store import event_log
-from gateway.store.database import Database
+from gateway.store import event_log, people
 from gateway.store.event_log import EventFilter, LoggedEvent
+from gateway.store.store import Store
 from gateway.store.tables import events
 
 Pages = AsyncGenerator[list[LoggedEvent]]
@@ -41,8 +42,21 @@ class _AtSomeDoors(EventFilter):
 
 
 class EventService:
-    def __init__(self, database: Database, audit: Audit, doors: DoorService, config: Callable[[], Config]) -> None:
-        self._database, self._audit, self._doors, self._config = database, audit, doors, config
+    def __init__(self, store: Store, audit: Audit, doors: DoorService, config: Callable[[], Config]) -> None:
+        self._database, self._vault, self._audit = store.database, store.vault, audit
+        self._doors, self._config = doors, config
+
+    def doubts_about(self, wanted: EventFilter) -> list[str]:
+        is_known = wanted.target is None or self._doors.is_target(wanted.target)
+        return [] if is_known else [f"target: there is no target {wanted.target!r} in the config"]
+
+    async def names_in(self, caller: Caller, found: Sequence[LoggedEvent]) -> dict[str, str]:
+        """Empty for a key that may not read people."""
+        if "people:read" not in caller.usable_scopes:
+            return {}
+        async with self._database.reading() as connection:
+            stored = await people.load(connection, self._vault, {e["person"] for e in found if e["person"]})
+        return {person_id: each.person.name for person_id, each in stored.items() if each.person.name}
 
     async def page(
         self, caller: Caller, wanted: EventFilter, after: int | None, limit: int, *, newest_first: bool
@@ -77,6 +91,8 @@ class EventService:
     async def _visible(self, caller: Caller, wanted: EventFilter) -> EventFilter:
         caller.require("events:read")
         visible = replace(wanted, visible_targets=caller.key.targets)
+        if wanted.door and is_id(wanted.door) and not await self._is_an_id(wanted.target, wanted.door):
+            visible = replace(visible, door_also=await self._doors.ids_behind(wanted.door, wanted.target))
         if caller.key.doors is None:
             return visible
         named = [
@@ -89,8 +105,13 @@ class EventService:
 
     async def _by_id(self, target: str, name: str) -> tuple[str, str]:
         """Raises `Rejection` rather than let a reader's cursor pass events that may be theirs."""
-        if name == "*":
+        if name == "*" or await self._is_an_id(target, name):
             return target, name
+        return target, await self._doors.id_behind(target, name)
+
+    async def _is_an_id(self, target: str | None, name: str) -> bool:
+        """As far as the log shows. A number may be one target's id and another's alias."""
+        if target is None and name.isdigit():
+            return False
         async with self._database.reading() as connection:
-            is_logged = await event_log.newest(connection, EventFilter(_FROM_DEVICES, target, name), None, 1)
-        return target, name if is_logged else await self._doors.id_behind(target, name)
+            return bool(await event_log.newest(connection, EventFilter(_FROM_DEVICES, target, name), None, 1))

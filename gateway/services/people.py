@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 from sqlalchemy.ext.asyncio import AsyncConnection
@@ -11,7 +11,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from gateway.config import Config
 from gateway.delivery.waiting import Waiters
 from gateway.model.cards import Card
-from gateway.model.errors import Rejection
+from gateway.model.errors import Rejection, StoreUnavailable
 from gateway.model.people import Dates, Person
 from gateway.port import cut
 from gateway.services.caller import Caller
@@ -19,8 +19,9 @@ from gateway.services.editor import Editor, Receipt
 from gateway.services.edits import Edit
 from gateway.services.pin_guard import PinGuard
 from gateway.services.reports import Report, Reports
-from gateway.store import credentials, deliveries, erasure, groups, people, search
+from gateway.store import awaited, credentials, deliveries, erasure, groups, people, search
 from gateway.store.database import Transaction
+from gateway.store.notices import Topic
 from gateway.store.people import Remains, Stored
 from gateway.store.store import Store
 from gateway.targets import Target, matched_by_ending
@@ -50,7 +51,7 @@ class PeopleService:
         with self._waiters.watch({edit.id for edit in edits}, limit) if wait else nullcontext() as watch:
             results: list[Result] = []
             for some in cut(edits, most):
-                results += await self._commits.submit((caller, some))
+                results += await self._commits.submit((caller, some, bool(wait)))
             if blocked := _blocked(edits, results):
                 freed = await self._store.database.write(lambda t: self._exchange(t, caller, blocked))
                 results = [freed.get(edit, result) for edit, result in zip(edits, results, strict=True)]
@@ -65,7 +66,20 @@ class PeopleService:
             reports += [next(made) if isinstance(result, Receipt) else result for result in part]
             if len(reports) < len(results):
                 await asyncio.sleep(0)
+        if wait:
+            await self._await_the_pending(caller, [report for report in reports if isinstance(report, Report)])
         return reports
+
+    async def _await_the_pending(self, caller: Caller, reports: Sequence[Report]) -> None:
+        """The write itself is stored, so a store that fails now must not make it look refused."""
+
+        async def job(transaction: Transaction) -> None:
+            await awaited.note(transaction.connection, [(s.id, s.version, caller.request_id) for s in pending])
+            transaction.notify(Topic.AWAITED)
+
+        if pending := [report.stored for report in reports if report.sync["status"] != "applied"]:
+            with suppress(StoreUnavailable):
+                await self._store.database.write(job)
 
     async def write_one(self, caller: Caller, edit: Edit, wait: float) -> Report:
         (report,) = await self.write(caller, [replace(edit, insists=edit.takes_away)], wait)
@@ -140,7 +154,9 @@ class PeopleService:
 
         receipts = await self._store.database.write(job)
         await self.wait_for([receipt.stored.id for receipt in receipts], wait, max(r.serial for r in receipts))
-        return (await self._reports.of_writes(receipts[-1:], waited=True))[0]
+        reports = await self._reports.of_writes(receipts[-1:], waited=True)
+        await self._await_the_pending(caller, reports)
+        return reports[0]
 
     async def apply_all(self, transaction: Transaction, caller: Caller, edits: Sequence[Edit]) -> list[Receipt]:
         editor, receipts = await self.editor(transaction).load_for(edits), []
@@ -206,14 +222,37 @@ class PeopleService:
             found, following = await search.page(connection, self._store.vault, wanted, after, limit)
             return await self._reports.of_stored(connection, found), following
 
+    async def doubts_about(self, wanted: search.Search) -> list[str]:
+        """A filter that names nothing gives an empty list, which must not pass for an answer."""
+        found = [f"target: there is no target {wanted.target!r}"] * (wanted.target not in (None, *self._targets))
+        if wanted.group:
+            async with self._store.database.reading() as connection:
+                found += (
+                    []
+                    if await groups.load(connection, [wanted.group])
+                    else [f"group: there is no group {wanted.group!r}"]
+                )
+        return found
+
     def editor(self, transaction: Transaction) -> Editor:
         return Editor(transaction, self._store, self._targets)
 
-    async def _commit(self, calls: list[tuple[Caller, Sequence[Edit]]]) -> list[list[Result]]:
+    async def _commit(self, calls: list[tuple[Caller, Sequence[Edit], bool]]) -> list[list[Result]]:
+        """Each call says whether its caller will wait. One that will not is told `pending`."""
+
         async def job(transaction: Transaction) -> list[list[Result]]:
-            editor = await self.editor(transaction).load_for([edit for _, edits in calls for edit in edits])
-            results = [[self._pins.refusal(c, edit) or editor.apply(edit, c) for edit in edits] for c, edits in calls]
+            editor = await self.editor(transaction).load_for([edit for _, edits, _ in calls for edit in edits])
+            results = [
+                [self._pins.refusal(c, edit) or editor.apply(edit, c) for edit in edits] for c, edits, _ in calls
+            ]
             await editor.save()
+            unwatched = (
+                (each.stored.id, each.stored.version, caller.request_id)
+                for (caller, _, waits), some in zip(calls, results, strict=True)
+                for each in some
+                if not waits and isinstance(each, Receipt) and any(d.status != "applied" for d in each.deliveries)
+            )
+            await awaited.note(transaction.connection, unwatched)
             return results
 
         return await self._store.database.write(job)

@@ -15,7 +15,9 @@ from gateway.store.people import NAMELESS, Remains
 from gateway.store.tables import ON_ANY_TARGET, deliveries, events, people, revocations, sightings, terms
 
 # What an event may go on saying once its person is erased.
-_IMPERSONAL = frozenset({"version", "changed", "kind", "vendor_event", "credential", "reason", "direction", "verdict"})
+_IMPERSONAL = frozenset(
+    {"version", "changed", "kind", "vendor_event", "credential", "reason", "direction", "verdict", "revoked"}
+)
 _p = people.c
 # What is still claimed of a deleted person is a provider's deactivation.
 _IS_HELD = _p.blocked | _p.claimed.is_not(None)
@@ -61,6 +63,7 @@ async def _blank(connection: AsyncConnection, rows: Collection[Any], remains: Re
 
 
 async def _forget(connection: AsyncConnection, ids: Collection[str]) -> None:
+    await sql.delete(connection, tables.awaited, [(person_id,) for person_id in ids])
     of_theirs = revocations.update().where(revocations.c.last_holder.in_(sql.KEYS))
     await sql.among(connection, of_theirs.values(last_holder=None), ids)
     in_their_record = sightings.update().where(sightings.c.person_id.in_(sql.KEYS))

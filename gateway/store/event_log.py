@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 from typing_extensions import TypedDict
 
+from gateway.model.event_data import EventData
 from gateway.model.events import Event, EventType
 from gateway.model.fields import iso
 from gateway.store import sql, state
@@ -29,7 +30,7 @@ class LoggedEvent(TypedDict):
     door: str | None
     person: str | None
     actor: str | None
-    data: dict[str, Any]
+    data: EventData
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,14 @@ class EventFilter:
     until: float | None = None
     # If set, events of other targets are hidden; those of no target are not.
     visible_targets: Sequence[str] | None = None
+    # What else `door` stands for, each as a target and a door's id.
+    door_also: Sequence[tuple[str, str]] = ()
 
     def conditions(self) -> list[sa.ColumnElement[bool]]:
-        found = [events.c[name] == value for name in ("target", "door", "person") if (value := getattr(self, name))]
+        found = [events.c[name] == value for name in ("target", "person") if (value := getattr(self, name))]
+        if self.door:
+            also = ((events.c.door == door) & (events.c.target == target) for target, door in self.door_also)
+            found.append(sa.or_(events.c.door == self.door, *also))
         if self.types:
             found.append(events.c.type.in_(self.types))
         if self.since is not None:

@@ -20,6 +20,8 @@ class Topic(StrEnum):
     CLEARED = "cleared"  # A withdrawal was confirmed, or a sighting or stray is gone.
     LOCKDOWN = "lockdown"  # One was started, changed or ended.
     BLOCKS = "blocks"  # The name of a target whose doors have a new standing.
+    AWAITED = "awaited"  # A write was answered as pending.
+    SKIPPED = "skipped"  # The name of a webhook whose cursor an administrator has moved.
     MISSED = "missed"  # Notices may have been lost: look again.
 
 

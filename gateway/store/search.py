@@ -8,8 +8,8 @@ import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.deliveries import SyncStatus
-from gateway.store import deliveries, sql, tables
-from gateway.store.people import Remains, Stored, from_row, words
+from gateway.store import card_search, deliveries, sql, tables
+from gateway.store.people import Remains, Stored, from_row, load, words
 from gateway.store.tables import ON_ANY_TARGET, memberships, people, terms
 from gateway.store.vault import Vault
 
@@ -27,6 +27,8 @@ class Search:
     target: str | None = None
     # With `target`, the status there; without, the person's overall status.
     sync_status: SyncStatus | None = None
+    active: bool | None = None
+    email: str | None = None
 
 
 async def page(
@@ -34,8 +36,19 @@ async def page(
 ) -> tuple[list[Stored], str | None]:
     """People after the position `after`, and the position of the next page. Without `q` they come in order of id."""
     query = sa.select(people).where(_VISIBLE, *_sync_conditions(search), *await _shortlist(connection, search))
+    if search.active is not None:
+        # Text within a document has its quotes escaped, and attributes are never true or false.
+        says_so = people.c.document.contains('"active":true') & ~people.c.blocked & ~people.c.deleted
+        query = query.where(says_so if search.active else ~says_so)
+    if search.email:
+        query = query.where(people.c.id.in_(await _with_email(connection, vault, search.email)))
     in_group = (memberships.c.person_id == people.c.id) & (memberships.c.group_id == search.group)
     order: list[sa.ColumnElement[Any]] = [people.c.id]
+    first: list[Any] = []
+    if search.q and (holders := await card_search.holders(connection, search.q)):
+        by_card = query.where(people.c.id.in_(holders), *([sa.exists().where(in_group)] if search.group else []))
+        first = [] if after else list(await connection.execute(by_card.order_by(people.c.id).limit(limit)))
+        query, limit = query.where(people.c.id.not_in(holders)), limit - len(first)
     if wanted := words(search.q or ""):
         rarest = wanted[0] if len(wanted) == 1 else await _rarest(connection, wanted)
         query = query.join(terms, terms.c.person_id == people.c.id).where(
@@ -54,8 +67,13 @@ async def page(
         await connection.execute(query.add_columns(*(column.label(None) for column in order)).limit(limit + 1))
     ).all()
     width = len(people.columns)
-    following = " ".join(rows[limit - 1][width:]) if len(rows) > limit else None
-    return [from_row(row, vault) for row in rows[:limit]], following
+    following = (" ".join(rows[limit - 1][width:]) if limit else " ") if len(rows) > limit else None
+    return [from_row(row, vault) for row in (*first, *rows[:limit])], following
+
+
+async def _with_email(connection: AsyncConnection, vault: Vault, address: str) -> list[str]:
+    near = await load(connection, vault, await with_term(connection, [address]))
+    return [each.id for each in near.values() if (each.person.email or "").casefold() == address.casefold()]
 
 
 async def with_term(connection: AsyncConnection, wanted: Collection[str]) -> set[str]:

@@ -173,6 +173,16 @@ memberships = sa.Table(
     sqlite_with_rowid=False,
 )
 
+# People whose last write was answered as pending.
+awaited = sa.Table(
+    "awaited",
+    metadata,
+    sa.Column("person_id", Key, primary_key=True),
+    sa.Column("version", sa.Integer, nullable=False),
+    sa.Column("request_id", sa.Text, nullable=False),
+    sqlite_with_rowid=False,
+)
+
 # An identity provider's users. `name_key` is the user name without case.
 accounts = sa.Table(
     "accounts",

@@ -44,7 +44,9 @@ async def test_the_review_list_has_every_door_and_unmanaged_people_as_text(site)
     await site.put("mira", groups=["late"], cards=[{"uid": CARD}])
     await site.put("gone", active=False, cards=[{"uid": "04AAAA02"}])
     code, output = await site.command("doors", "who", "--csv")
-    rows = {(r["door"], r["name"], r["person"], r["schedule"]) for r in csv.DictReader(output.splitlines())}
+    rows = {
+        (r["door"], r["name"], r["person"], r["schedule"]) for r in csv.DictReader(output.lstrip("\ufeff").splitlines())
+    }
     assert code == 0 and {row for row in rows if row[1]} == {
         ("lobby/1", "Mira mira", "mira", "Evenings"),
         ("lobby/1", "'=cmd()", "", "always"),

@@ -143,5 +143,22 @@ async def test_webhooks_are_signed_and_arrive_in_order_across_failures_and_resta
     assert (receiver.accepted, receiver.diverted, len(receiver.ids)) == (list(staff(10)), 0, 10)
 
 
+async def test_an_event_that_a_webhook_never_accepts_can_be_skipped(site, receiver):
+    site.config["webhooks"] = {"siem": {"url": receiver.url, "secret": SECRET, "types": ["person.*"]}}
+    await site.start()
+    receiver.refusals = [400] * 1000
+    await site.batch(staff(2))
+    (stuck,) = (await site.get("/v1/webhooks"))["items"]
+    skip = {"event": stuck["next_event"]["id"]}
+    assert (await site.post("/v1/webhooks/siem/skip", skip))["backlog"] == 1
+    assert (await site.post("/v1/webhooks/siem/skip", skip)).status == 409
+    refused = len(receiver.refusals)
+    await eventually(lambda: len(receiver.refusals) < refused - 1)  # By now no attempt at the first is under way.
+    receiver.refusals = []
+    assert await eventually(lambda: receiver.accepted) == list(staff(2))[1:] and await site.events(
+        1, type="webhook.skipped"
+    )
+
+
 async def _backlog_is(site, count):
     return await site.metric('gateway_webhook_backlog{webhook="siem"}') == count

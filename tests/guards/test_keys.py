@@ -90,6 +90,13 @@ EXPECTED = {
     "DELETE /v1/lockdowns/{id}": [("/v1/lockdowns/none", None, LOCK_DOWN)],
     "GET /v1/lockdowns/{id}": [(None, None, {"doors:read", *LOCK_DOWN})],
     "GET /v1/lockdowns": [(None, None, {"doors:read", *LOCK_DOWN})],
+    "GET /v1/doors/{target}/{id}": [
+        ("/v1/doors/lobby/1", None, {"doors:read", *ADMINS}),
+        ("/v1/doors/lobby/2", None, {"doors:read", "admin", TARGET}),
+    ],
+    "GET /v1/key": [(None, None, ANY)],
+    "GET /v1/webhooks": [(None, None, {"admin"})],
+    "POST /v1/webhooks/{name}/skip": [("/v1/webhooks/x/skip", {"event": 1}, {"admin"})],
     "GET /v1/events": [(None, None, {"events:read", *ADMINS})],
     "GET /v1/events/stream": [(None, None, {"events:read", *ADMINS})],
 }
@@ -156,7 +163,7 @@ async def test_a_key_confined_to_doors_reads_only_their_events(site):
 
     assert doors((await site.get("/v1/events", key=key))["items"]) == own
     assert doors((await site.get("/v1/events", key=key, order="desc"))["items"]) == own[::-1]
-    assert doors((await site.get("/v1/events", key=key, door="1"))["items"]) == []
+    assert doors((await site.get("/v1/events", key=key, door="1"))["items"]) == [("hq", seed.FRONT_DOOR)]
     assert doors((await site.get("/v1/events", key=whole))["items"]) == [("lobby", "1"), ("lobby", "2")]
     url = f"{site.url}/v1/events/stream?after=0&type=door.*"
     async with site.session.get(url, headers={"Authorization": f"Bearer {key}"}) as response:

@@ -8,7 +8,7 @@ from tests.support.site import TRIBEFIRE_PEOPLE, VENDORS
 
 
 def sections(output):
-    return {part.split()[0]: part for part in re.split(r"\n\n", output)[2:]}
+    return {part.split()[0]: part for part in re.split(r"\n\n", output)[2:-1]}
 
 
 async def test_each_cause_has_its_own_words(site, tmp_path):

@@ -1,5 +1,6 @@
 """The files in deploy/ against Prometheus's own tool, and against the metrics that really exist."""
 
+import json
 import re
 import shutil
 import subprocess
@@ -43,6 +44,23 @@ def test_every_metric_that_is_named_exists(scrape):
     for path in (DEPLOY / "alerts.yml", DEPLOY / "grafana" / "dashboard.json"):
         named = set(re.findall(r"gateway_\w+", path.read_text()))
         assert named and named <= live
+
+
+def test_no_figure_on_the_dashboard_stands_while_the_gateway_or_its_store_is_down(tmp_path):
+    panels = json.loads((DEPLOY / "grafana" / "dashboard.json").read_text())["panels"]
+    queries = [query for panel in panels if panel["type"] == "stat" for query in panel["targets"]]
+    assert all(query["instant"] for query in queries), "Grafana shows the last value of a range"
+    named = {name for query in queries for name in re.findall(r"gateway_\w+", query["expr"])} - {"gateway_store_up"}
+    series = [{"series": f'{name}{{target="a"}}', "values": f"{int(name.endswith('up'))}x1 stale"} for name in named]
+    series.append({"series": "gateway_store_up", "values": "1 0 stale"})
+    expected = {"0m": [{"labels": "{}", "value": 0}], "1m": [], "2m": []}
+    tests = [
+        {"expr": q["expr"], "eval_time": at, "exp_samples": some} for q in queries for at, some in expected.items()
+    ]
+    unit_test = {"tests": [{"interval": "1m", "input_series": series, "promql_expr_test": tests}]}
+    (tmp_path / "test.yml").write_text(json.dumps(unit_test))
+    code, output = promtool("test", "rules", tmp_path / "test.yml")
+    assert code == 0, output
 
 
 def test_the_rules_fire_when_they_should():

@@ -89,3 +89,20 @@ async def test_nothing_that_a_patch_can_hold_has_a_default(site):
     schemas = (await site.get("/openapi.json"))["components"]["schemas"]
     for name in ("PersonPatch", "Person", "Card", "GroupPatch", "Group", "Grant"):
         assert not [field for field, schema in schemas[name]["properties"].items() if "default" in schema]
+
+
+def undescribed(part, path=""):
+    if isinstance(part, dict):
+        fields = part.get("properties", {}).items() if part.get("type") == "object" else ()
+        named = [*fields, *((each["name"], each) for each in part.get("parameters", ()))]
+        yield from (f"{path}/{name}" for name, each in named if not each.get("description"))
+    for name, inner in part.items() if isinstance(part, dict) else enumerate(part) if isinstance(part, list) else ():
+        yield from undescribed(inner, f"{path}/{name}")
+
+
+async def test_every_field_and_parameter_is_described_and_so_is_the_webhook(site):
+    await site.start(ready=False)
+    document = (await site.get("/openapi.json")).body
+    assert list(undescribed(document)) == []
+    assert "LoggedEvent" in str(document["webhooks"]["event"]["post"]["requestBody"])
+    assert "card" in document["components"]["schemas"]["EventData"]["properties"]

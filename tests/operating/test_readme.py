@@ -5,16 +5,24 @@ import os
 import re
 import sys
 from pathlib import Path
+from typing import get_args
 
 from gateway.config import Config, adapter_class
-from tests.support.site import COMMAND
+from gateway.metrics import Metrics
+from gateway.model.errors import Code, ProblemCode
+from gateway.model.events import EVENT_TYPES
+from tests.support.site import COMMAND, free_port
 
 ROOT = Path(__file__).parents[2]
 README = (ROOT / "README.md").read_text()
 
 
-def block(language):
-    return re.search(rf"```{language}\n(.*?)```", README, re.S)[1]
+def page(name):
+    return (ROOT / "docs" / f"{name}.md").read_text()
+
+
+def blocks(language, text=README):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.S)
 
 
 async def shell(script):
@@ -29,9 +37,12 @@ async def test_the_demo_gives_its_tour_and_the_examples_run_against_it():
     demo = await asyncio.create_subprocess_exec(*COMMAND, "demo", "--port", "0", stdout=-1)
     try:
         printed = (await demo.stdout.readuntil(b"Commands") + await demo.stdout.readline()).decode()
-        assert block("text") in printed
+        assert blocks("text")[0] in printed
         assert '{"granted": true}' in await shell("\n".join(re.findall(r"curl .*", printed)))
-        output = await shell(re.search(r"export .*", printed)[0] + "\n" + block("bash"))
+        login = re.search(r"export .*", printed)[0] + "\n"
+        example = await shell(f"{login}python <<'END'\n{blocks('python', page('api'))[0]}END")
+        assert example.count(" applied") == 4 and "The card is dead" in example
+        output = await shell(login + blocks("bash")[0])
         assert output.count('"sync":{"status":"applied"') == 3
         assert all(
             words in output
@@ -49,14 +60,41 @@ async def test_the_demo_gives_its_tour_and_the_examples_run_against_it():
         assert await demo.wait() == 0
 
 
+async def test_the_tutorial_leads_to_an_open_door(tmp_path):
+    ports, script = {"8443": free_port(), "8080": free_port()}, f"cd {tmp_path}; trap 'kill $(jobs -p); wait' EXIT\n"
+    listening = iter(ports.values())
+    for commands in blocks("bash", page("tutorial")):
+        script += commands.replace("8443", str(ports["8443"]))
+        script += f"sed -i s/:8080/:{ports['8080']}/ gateway.toml\n" * ("init" in commands)
+        if commands.strip().endswith("&"):
+            script += f"until curl -so /dev/null http://127.0.0.1:{next(listening)}/; do sleep 0.2; done\n"
+    output = await shell(script)
+    assert re.search(r'Confirmed by lobby.*"granted": true.*is dead.*"granted": false', output, re.S), output
+
+
+def listed(name):
+    """What the first column of each table names."""
+    return {word for cell in re.findall(r"^\| (`.*?) \|", page(name), re.M) for word in re.findall("`(.*?)`", cell)}
+
+
+def test_the_lists_of_metrics_codes_and_events_are_true():
+    families = [each for each in Metrics().registry.collect() if not each.name.startswith("gateway_process_")]
+    assert listed("metrics") == {each.name + "_total" * (each.type == "counter") for each in families}
+    assert listed("errors") == {*Code, *get_args(ProblemCode)}
+    assert {*EVENT_TYPES} <= listed("doors-and-events")
+    sources = (path.read_text() for path in (ROOT / "gateway").rglob("*.py") if "scim" not in path.parts)
+    raised = {code for text in sources for code in re.findall(r'Rejection\(\s*\d+,\s*"(\w+)"', text)}
+    assert "locked_down" in raised and raised <= listed("errors")
+
+
 def test_links_lead_somewhere():
-    for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md")):
-        for path, _, anchor in (link.partition("#") for link in re.findall(r"\]\((.*?)\)", page.read_text())):
-            linked = page.parent / path if path else page
-            assert linked.exists(), (page.name, path)
+    for source in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md")):
+        for path, _, anchor in (link.partition("#") for link in re.findall(r"\]\((.*?)\)", source.read_text())):
+            linked = source.parent / path if path else source
+            assert linked.exists(), (source.name, path)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", linked.read_text(), re.M)
-                assert anchor in [heading.lower().replace(" ", "-") for heading in headings], (page.name, anchor)
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings], (source.name, anchor)
 
 
 def test_every_config_key_is_documented():

@@ -171,7 +171,7 @@ SAFEGUARDS = {
     ),
     "lifting-only-our-blocks": _guard(
         "delivery/warden.py",
-        "state.ours |= bool(each.ours and wanted)",
+        "state.ours |= bool(each.ours and (wanted or not self._wanted))",
         "state.ours |= wanted",
         _LOCKDOWN + "a_block_that_was_there_stays_and_the_exempt_are_listed",
     ),

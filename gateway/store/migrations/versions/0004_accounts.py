@@ -1,4 +1,4 @@
-"""An identity provider's users and groups."""
+"""An identity provider's users and groups, and the writes whose arrival is to be logged."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -33,4 +33,11 @@ def upgrade() -> None:
         sa.Column("external_id", Key, index=True),
         sa.Column("created_at", sa.Double, nullable=False),
         sa.Column("updated_at", sa.Double, nullable=False),
+    )
+    op.create_table(
+        "awaited",
+        sa.Column("person_id", Key, primary_key=True),
+        sa.Column("version", sa.Integer, nullable=False),
+        sa.Column("request_id", sa.Text, nullable=False),
+        sqlite_with_rowid=False,
     )

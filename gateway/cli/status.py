@@ -1,0 +1,63 @@
+"""The command `status`."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gateway.cli.api_client import DEFAULT_URL, AsJson, CaFile, Key, Url, ask
+from gateway.cli.terminal import Exit, say, show_json, show_table
+
+_TOLERABLE_SKEW = 60
+
+
+def status(
+    key: Key,
+    url: Url = DEFAULT_URL,
+    ca_file: CaFile = None,
+    config: Annotated[Path | None, typer.Option(help="Take the key and the address from this config.")] = None,
+    check: Annotated[bool, typer.Option("--check", help="Exit with 1 if anything needs attention.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Show each target's health and backlog, those that need attention first."""
+    if config:
+        os.environ["ACCESS_GATEWAY_CONFIG"] = str(config)
+    reply = ask((url, key, ca_file), "GET", "/v1/targets")
+    rows = [
+        (t["name"], t["vendor"], t["state"] + ", paused" * t["paused"], *t["counts"].values(), "; ".join(_remarks(t)))
+        for t in reply["items"]
+    ]
+    gone = "put it back, or rename or forget it"
+    rows += [(name, "", "not in the config", "", count, "", gone) for name, count in reply["unconfigured"].items()]
+    troubled = sum(bool(row[-1]) for row in rows)
+    if as_json:
+        show_json(reply)
+    else:
+        rows.sort(key=lambda row: not row[-1])
+        show_table(("Target", "Vendor", "State", "Applied", "Pending", "Failed", "Needs attention"), rows)
+        say(f"{troubled} of {len(rows)} targets need attention." if troubled else "No target needs attention.")
+        if reply["config_error"]:
+            say(f"The last reload was REFUSED, and the config before it is in force: {reply['config_error']}")
+    raise typer.Exit(Exit.REFUSED if check and (troubled or reply["config_error"]) else Exit.DONE)
+
+
+def _remarks(target: dict[str, Any]) -> list[str]:
+    last, down = target["last_reconciliation"] or {}, target["state"] == "down"
+    remarks = [
+        down and f"{target['last_error']['code']}: {target['last_error']['message']}",
+        target["state"] == "unknown" and "it has not been reached yet",
+        target["paused"] and "it is paused, so no revocation reaches it",
+        target["counts"]["failed"] and f"it has refused {target['counts']['failed']} people",
+        target["oldest_pending_revocation"] and f"a revocation has waited since {target['oldest_pending_revocation']}",
+        not down and target["listening_error"] and f"no events: {target['listening_error']['message']}",
+        target["revoked_live"] and f"{target['revoked_live']} revoked credentials still work here",
+        last.get("foreign_cards") and f"{last['foreign_cards']} of our credentials are in others' records",
+        not down and target["check_error"] and f"checking credentials: {target['check_error']['message']}",
+        not down and target["reconciliation_error"] and f"reconciling: {target['reconciliation_error']['message']}",
+        last.get("unreadable") and f"{last['unreadable']} records cannot be read",
+        abs(skew := target["clock_skew_seconds"] or 0) > _TOLERABLE_SKEW and f"its clock is off by {skew:+.0f} s",
+        target["restored_at"] and "the store was restored: run reconcile --dry-run, then reconcile",
+        last.get("repairs_held") and f"{last['repairs_held']} repairs wait for you: run reconcile",
+    ]
+    return [remark for remark in remarks if remark]

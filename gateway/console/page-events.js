@@ -1,0 +1,77 @@
+// The event log, by day and kind, and saving it.
+
+import * as api from "./api.js";
+import { saveCsv } from "./csv.js";
+import { button, element, go, heading, link, linkButton, live, panel, rows, set } from "./dom.js";
+import { field, input, select, toField } from "./forms.js";
+import { sentence } from "./sentences.js";
+import * as site from "./site.js";
+import { counted, when } from "./words.js";
+
+const PAGE = 50;
+const KINDS = [
+  ["", "Everything"],
+  ["access.granted", "Who came in"],
+  ["access.denied", "Who was refused"],
+  ["access.duress,door.forced,door.held_open,door.tampered", "Alarms"],
+  ["person.*,group.*,credential.*,lockdown.*", "Changes"],
+];
+const COLUMNS = ["time", "type", "name", "person", "target", "door", "actor", "details"];
+
+function dayFrom(day, days) {
+  const moment = new Date(`${day}T00:00`);
+  moment.setDate(moment.getDate() + days);
+  return moment;
+}
+
+const today = () => toField(new Date()).slice(0, 10);
+const isDay = (text) => /^\d{4}-\d\d-\d\d$/.test(text) && !isNaN(dayFrom(text, 0));
+
+export function eventsPage(_, { day, type, person, door, after }) {
+  const chosen = { day: isDay(day) ? day : undefined, type, person, door };
+  const hours = chosen.day && { since: dayFrom(day, 0).toISOString(), until: dayFrom(day, 1).toISOString() };
+  const [filter, yesterday] = [{ type, person, door, ...hours, names: true }, toField(dayFrom(today(), -1)).slice(0, 10)];
+  const controls = [field("Day", input("day", { type: "date", value: chosen.day, max: today() })), field("Show", select("type", KINDS, type ?? ""))];
+  const filters = element("form.actions.filters", controls, element("button", "Show these"), linkButton("Who came in yesterday", ["events"], { day: yesterday, type: "access.granted" }));
+  filters.addEventListener("submit", (event) => (event.preventDefault(), go(["events"], { ...chosen, ...Object.fromEntries(new FormData(filters)) })));
+  const list = live(async () => {
+    const [page] = await Promise.all([api.get("events", { ...filter, order: "desc", limit: PAGE + 1, after }), site.learnDoorNames()]);
+    const shown = page.items.slice(0, PAGE);
+    return [
+      (person || door) && element("p", `Only those ${person ? `of ${page.names[person] ?? person}` : `at ${site.doorName(...door.split("/"))}`}. `, link("Show all", ["events"], { day, type })),
+      rows(shown.map((event) => eventRow(event, page.names)), "The log has none."),
+      element("div.actions", after && linkButton("Newest", ["events"], chosen), page.items.length > PAGE && linkButton("Older", ["events"], { ...chosen, after: shown.at(-1).id })),
+    ];
+  }, after ? 0 : 2);
+  return [heading("Events", button("Save as CSV", "Save as CSV", () => save(filter, chosen.day))), panel(null, filters, list)];
+}
+
+export async function latestEvents(limit) {
+  const [{ items, names }] = await Promise.all([api.get("events", { order: "desc", limit, names: true }), site.learnDoorNames()]);
+  return rows(items.map((event) => eventRow(event, names)), "None yet.");
+}
+
+const told = (event, names) => sentence({ ...event, person: names[event.person] ?? event.person }, site.doorName(event.target, event.door));
+
+function eventRow(event, names) {
+  const [[tone, text], moment] = [told(event, names), new Date(event.time)];
+  const isToday = moment.toDateString() === new Date().toDateString();
+  const time = set(element("time", isToday ? moment.toLocaleTimeString([], { hourCycle: "h23" }) : when(moment)), { datetime: event.time });
+  const words = names[event.person] && site.may("people:read") ? set(link(text, ["people", event.person]), { class: `plain ${tone}` }) : element(`span.${tone}`, text);
+  return element("li.event", time, words);
+}
+
+async function save(filter, day) {
+  const found = [];
+  await site.doors().catch(() => {});
+  for await (const { items, names } of api.pages("events", filter, "after")) {
+    for (const event of items) {
+      const [time, name] = [`${toField(event.time).replace("T", " ")}${event.time.slice(16, 19)}`, names[event.person]];
+      const door = site.knownDoor(event.target, event.door)?.name ?? event.door;
+      found.push({ ...event, time, door, name: name && event.data.last_holder ? `a revoked card of ${name}` : name, details: told(event, names)[1] });
+    }
+    if (items.length < 1000) break;
+  }
+  saveCsv(`events-${day ?? "all"}`, found, COLUMNS);
+  return `Saved ${counted(found.length, "event")}.`;
+}

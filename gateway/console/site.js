@@ -1,0 +1,58 @@
+// What several pages need to know: the key's rights, the targets, and the names of doors and groups.
+
+import * as api from "./api.js";
+
+let caller;
+
+export const signIn = async () => (caller = await api.get("key"));
+export const may = (...scopes) => scopes.every((scope) => caller.scopes.includes(scope));
+// All the doors that this key reaches, as a lockdown names them.
+export const everyDoor = () => caller.doors ?? caller.targets?.map((target) => `${target}/*`) ?? ["*"];
+
+// Callers within `seconds` share one answer. Any action ends that.
+function shared(seconds, ask) {
+  let [answer, askedAt] = [undefined, -Infinity];
+  if (seconds < 10) document.addEventListener("changed", () => (askedAt = -Infinity));
+  return ({ fresh = false } = {}) => {
+    if (fresh || performance.now() - askedAt > seconds * 1000) {
+      [askedAt, answer] = [performance.now(), ask()];
+      answer.catch(() => (askedAt = -Infinity));
+    }
+    return answer;
+  };
+}
+
+const promptly = (route) => api.call("GET", route, { patience: 10_000 });
+export const targets = shared(1, () => promptly("targets"));
+export const lockdowns = shared(1, async () => (may("doors:read") || may("doors:lockdown") ? (await promptly("lockdowns")).items : []));
+
+export const groups = shared(1, async () => {
+  const all = [];
+  for await (const page of api.pages("groups")) all.push(...page.items);
+  return all.sort((a, b) => groupName(a).localeCompare(groupName(b)));
+});
+export const groupName = (group) => group.name || group.id;
+
+const known = new Map();
+
+// Each listing asks every target.
+export const doors = shared(60, async () => {
+  const reply = may("doors:read") ? await api.get("doors") : { items: [], errors: {} };
+  for (const door of reply.items) for (const id of [door.id, door.alias]) known.set(`${door.target}/${id}`, door);
+  return reply;
+});
+
+// Names are a courtesy: a target that is slow to list its doors must not hold a page up.
+export const learnDoorNames = () => Promise.race([doors().catch(() => {}), new Promise((resolve) => setTimeout(resolve, known.size ? 0 : 1500))]);
+export const knownDoor = (target, id) => known.get(`${target}/${id}`);
+
+export function doorName(target, id, name = knownDoor(target, id)?.name) {
+  if (id == null) return target;
+  return name && !/^Switch \d+$/.test(name) ? `${name} (${target})` : `${target} door ${id}`;
+}
+
+export function grantInWords({ target, tag, doors: some, remote_group, schedule, call, access }) {
+  const place = some ? some.map((id) => (target ? doorName(target, id) : `door ${id} of all tagged ${tag}`)).join(", ") : (target ?? `All tagged ${tag}`);
+  const calling = access === false ? ", only to be called" : call ? ", and can be called" : "";
+  return `${place}${remote_group ? `, in its group ${remote_group}` : ""}${schedule ? `, during ${schedule}` : ""}${calling}`;
+}
