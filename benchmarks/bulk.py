@@ -3,13 +3,15 @@
 import asyncio
 import json
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
+from itertools import cycle
+from typing import NamedTuple
 from urllib.parse import quote
 
 from yarl import URL
 
 from benchmarks.baselines import GENETEC_HEADERS
-from benchmarks.rig import Row, Simulator, batch, check, peak_megabytes, person, rig
+from benchmarks.rig import Gateway, Row, Simulator, Size, batch, bytes_written, check, peak_megabytes, person, rig
 from simulators.genetec.seed import EMPLOYEES
 
 VENDORS = ("genetec", "2n", "tribefire")
@@ -49,15 +51,15 @@ async def _script(simulator: Simulator, numbers: range) -> None:
             (await session.post(f"{url}/rest/v2/entities/demo/example.Person", json=entity, headers=login)).release()
 
 
-async def batching() -> AsyncIterator[Row]:
-    numbers = range(1000)
+async def batching(size: Size) -> AsyncIterator[Row]:
+    numbers, by_script = range(1000), range(size.of(1000, 100))
     async with rig() as bench:
         simulators = [s for vendor in VENDORS for s in await bench.simulators(vendor, *SLOW)]
         await simulators[1].control("POST", "switches", {"auth": "none"})  # The script is spared Digest.
         started = time.perf_counter()
-        await asyncio.gather(*(_script(simulator, numbers) for simulator in simulators))
-        script = time.perf_counter() - started
-        check(all([await simulator.holds(numbers) for simulator in simulators]), "the script's people")
+        await asyncio.gather(*(_script(simulator, by_script) for simulator in simulators))
+        script = (time.perf_counter() - started) * len(numbers) / len(by_script)
+        check(all([await simulator.holds(by_script) for simulator in simulators]), "the script's people")
     async with rig() as bench:
         simulators = [s for vendor in VENDORS for s in await bench.simulators(vendor, *SLOW)]
         gateway, body = await bench.gateway(simulators), batch(numbers)
@@ -75,29 +77,41 @@ async def batching() -> AsyncIterator[Row]:
     yield Row("The same, against the slowest target's busy time", figures, took / busy, "x", at_most=1.3)
 
 
-async def _deliver(vendor: str, units: int, people: int) -> tuple[float, float]:
+class Delivered(NamedTuple):
+    seconds: float
+    processor_seconds: float
+    megabytes: float
+    written: int
+
+
+async def deliver(vendor: str, units: int, people: int) -> Delivered:
     async with rig() as bench:
         simulators = await bench.simulators(vendor, count=units)
-        gateway = await bench.gateway(simulators)
-        bodies = [batch(range(start, start + 1000)) for start in range(0, people, 1000)]
-        started = time.perf_counter()
-        for body in bodies:
-            await gateway.api.call("POST", "/v1/people:batch", body, wait=0)
-        await gateway.drained()
-        took = time.perf_counter() - started
-        check(await gateway.counts("applied") == units * people, "the count")
-        check(all([await simulator.holds(range(people)) for simulator in simulators]), "the doors")
-        return took, peak_megabytes(gateway.process.pid)
+        return await deliver_through([await bench.gateway(simulators)], simulators, people)
 
 
-async def scale() -> AsyncIterator[Row]:
-    for work, vendor, units, people in (
-        ("100,000 people on one Genetec", "genetec", 1, 100_000),
-        ("10,000 people on each of 100 2N units", "2n", 100, 10_000),
-    ):
-        tenth, _ = await _deliver(vendor, units, people // 10)
-        took, megabytes = await _deliver(vendor, units, people)
-        yield Row(
-            f"{work}, against a tenth of the people", f"{took:.0f} s; {tenth:.1f} s", took / tenth, "x", at_most=12
-        )
-        yield Row("The gateway's peak memory in that", "", megabytes, " MB", at_most=400)
+async def deliver_through(nodes: Sequence[Gateway], simulators: Sequence[Simulator], people: int) -> Delivered:
+    """All but the seconds are the first node's."""
+    gateway = nodes[0]
+    bodies = [batch(range(start, min(start + 1000, people))) for start in range(0, people, 1000)]
+    started, processor, written = time.perf_counter(), gateway.processor_seconds(), bytes_written(gateway.process)
+    for body, node in zip(bodies, cycle(nodes)):
+        await node.api.call("POST", "/v1/people:batch", body, wait=0)
+    await gateway.drained(pause=0.1)
+    delivered = Delivered(
+        time.perf_counter() - started,
+        gateway.processor_seconds() - processor,
+        peak_megabytes(gateway.process.pid),
+        bytes_written(gateway.process) - written,
+    )
+    check(await gateway.counts("applied") == len(simulators) * people, "the count")
+    check(all([await simulator.holds(range(people)) for simulator in simulators]), "the doors")
+    return delivered
+
+
+async def scale(size: Size) -> AsyncIterator[Row]:
+    people = size.of(100_000, 10_000)
+    tenth, whole = await deliver("genetec", 1, people // 10), await deliver("genetec", 1, people)
+    work = f"{people:,} people on one Genetec, against a tenth of the people"
+    yield Row(work, f"{whole.seconds:.0f} s; {tenth.seconds:.1f} s", whole.seconds / tenth.seconds, "x", at_most=11)
+    yield Row("The gateway's peak memory in that", "", whole.megabytes, " MB", at_most=400)

@@ -5,7 +5,7 @@ import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Any
 
-from benchmarks.rig import AUTHORIZATION, Gateway, Rig, Row, check, rig
+from benchmarks.rig import AUTHORIZATION, Gateway, Rig, Row, Size, check, rig
 from gateway.port import concurrently
 
 _SYNCED, _SMALL, _LARGE, _TURNS = 10_000, 500, 50_000, 50
@@ -62,7 +62,7 @@ async def _timed(work: Callable[[], Awaitable[object]]) -> float:
     return time.perf_counter() - began
 
 
-async def scim() -> AsyncIterator[Row]:
+async def scim(_: Size) -> AsyncIterator[Row]:
     async with rig() as running:
         simulators = await running.simulators("genetec", count=2)
         small, large = [_Provider(running, await running.gateway([simulator])) for simulator in simulators]

@@ -10,14 +10,13 @@ from urllib.parse import quote
 
 from benchmarks.bulk import VENDORS
 from benchmarks.load import rate, request
-from benchmarks.rig import Rig, Row, check, person, rig
+from benchmarks.rig import Rig, Row, Size, check, person, rig
 from simulators.genetec.seed import FRONT_DOOR
 
 BASELINE = (sys.executable, "-m", "benchmarks.baselines")
-SECONDS = 3
 
 
-def _put(wait: int) -> Callable[[int], bytes]:
+def put_person(wait: int) -> Callable[[int], bytes]:
     return lambda number: request("PUT", f"/v1/people/p{number}?wait={wait}", person(number))
 
 
@@ -48,7 +47,9 @@ async def _nginx(bench: Rig, upstream: str) -> str:
     return f"http://127.0.0.1:{port}"
 
 
-async def slow_unit() -> AsyncIterator[Row]:
+async def slow_unit(size: Size) -> AsyncIterator[Row]:
+    seconds = size.of(3, 1)
+
     def create(number: int) -> bytes:
         one = person(number)
         user = {
@@ -66,11 +67,11 @@ async def slow_unit() -> AsyncIterator[Row]:
         await theirs.control("POST", "switches", {"auth": "none"})
         gateway, proxy = await bench.gateway([ours]), await _nginx(bench, theirs.origin)
         (applied, plain), made = await _in_turns(
-            lambda first: rate(gateway.url, _put(60), lambda status, _: status == 200, SECONDS, first),
+            lambda first: rate(gateway.url, put_person(60), lambda status, _: status == 200, seconds, first),
             lambda first: rate(proxy, create, lambda _, body: b"timestamp" in body, 1, first),
         )
         check(await ours.holds(range(made[0])) and await theirs.holds(range(made[1])), "the units' people")
-        changed, renames = await rate(gateway.url, rename, lambda status, _: status == 200, 2 * SECONDS)
+        changed, renames = await rate(gateway.url, rename, lambda status, _: status == 200, 2 * seconds)
         held = set(re.findall(r"Renamed\d+", str(await ours.control("GET", "state"))))
         check(len(held) == min(renames, made[0]), "the new names")
     work = "64 clients adding people to a serial 50 ms 2N unit, against nginx"
@@ -78,22 +79,24 @@ async def slow_unit() -> AsyncIterator[Row]:
     yield Row("The same, changing people (each is read first)", f"{changed:.0f}/s", changed / plain, "x", at_least=15)
 
 
-async def writes() -> AsyncIterator[Row]:
+async def writes(size: Size) -> AsyncIterator[Row]:
+    seconds = size.of(3, 1)
     async with rig() as bench:
         gateway = await bench.gateway(
             [s for vendor in VENDORS for s in await bench.simulators(vendor)], "paused = true"
         )
         (bare,) = await bench.announced(*BASELINE, "store", bench.directory / "bare.db")
         (ours, theirs), made = await _in_turns(
-            lambda first: rate(gateway.url, _put(0), lambda status, _: status == 202, SECONDS, first),
-            lambda first: rate(bare, _put(0), lambda status, _: status == 202, SECONDS, first),
+            lambda first: rate(gateway.url, put_person(0), lambda status, _: status == 202, seconds, first),
+            lambda first: rate(bare, put_person(0), lambda status, _: status == 202, seconds, first),
         )
         check(await gateway.counts("pending") == 3 * made[0], "the queue")
     work = "Durable single writes, against a commit per request"
-    yield Row(work, f"{ours:.0f}/s; bare {theirs:.0f}/s", ours / theirs, "x", at_least=1.5)
+    yield Row(work, f"{ours:.0f}/s; bare {theirs:.0f}/s", ours / theirs, "x", at_least=2)
 
 
-async def reads() -> AsyncIterator[Row]:
+async def reads(size: Size) -> AsyncIterator[Row]:
+    seconds = size.of(3, 1)
     operation = {"target": "t0", "op": "get", "type": "Door", "id": FRONT_DOOR, "fields": ["Name"]}
     through_gateway = request("POST", "/v1/operations", {"operations": [operation]})
     passed_through = request("GET", f"/WebSdk/entity?q={quote(f'entity={FRONT_DOOR},Name', safe='')}")
@@ -102,8 +105,8 @@ async def reads() -> AsyncIterator[Row]:
         gateway = await bench.gateway([simulator])
         (bare,) = await bench.announced(*BASELINE, "proxy", simulator.origin)
         (ours, theirs), _ = await _in_turns(
-            lambda _: rate(gateway.url, lambda _: through_gateway, lambda _, body: b"Front door" in body, SECONDS),
-            lambda _: rate(bare, lambda _: passed_through, lambda _, body: b"Front door" in body, SECONDS),
+            lambda _: rate(gateway.url, lambda _: through_gateway, lambda _, body: b"Front door" in body, seconds),
+            lambda _: rate(bare, lambda _: passed_through, lambda _, body: b"Front door" in body, seconds),
         )
     work = "One Genetec read a request, against a pass-through"
-    yield Row(work, f"{ours:.0f}/s; bare {theirs:.0f}/s", ours / theirs, "x", at_least=0.7)
+    yield Row(work, f"{ours:.0f}/s; bare {theirs:.0f}/s", ours / theirs, "x", at_least=0.85)

@@ -28,6 +28,16 @@ _SETTINGS = {
 }
 
 
+@dataclass(frozen=True)
+class Size:
+    """The quick form has smaller runs and shorter turns. It is for tuning, and its figures are not for quoting."""
+
+    quick: bool = False
+
+    def of(self, full: int, quick: int) -> int:
+        return quick if self.quick else full
+
+
 @dataclass
 class Row:
     work: str
@@ -106,10 +116,25 @@ class Gateway:
         while await self.counts("pending"):  # noqa: ASYNC110
             await asyncio.sleep(pause)
 
+    def processor_seconds(self) -> float:
+        return float(sum(self.process.cpu_times()[:2]))
+
+    async def quiet(self) -> None:
+        """Until it has nearly nothing to do."""
+        before = float("-inf")
+        while self.processor_seconds() - before > 0.1:
+            before = self.processor_seconds()
+            await asyncio.sleep(0.4)
+
 
 def peak_megabytes(pid: int) -> float:
     status = Path(f"/proc/{pid}/status").read_text()
     return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+
+
+def bytes_written(process: psutil.Process) -> int:
+    """As the kernel counts what a process sends to the disk: its store, the store's journal and its log."""
+    return int(process.io_counters().write_bytes)
 
 
 class Rig:
@@ -136,7 +161,7 @@ class Rig:
         urls = await self.announced(*COMMAND, "simulate", vendor, "--count", count, *options, count=count)
         return [Simulator(vendor, url, self.session) for url in urls]
 
-    async def gateway(self, simulators: list[Simulator], extra: str = "") -> Gateway:
+    async def gateway(self, simulators: list[Simulator], extra: str = "", database: str | None = None) -> Gateway:
         """With default settings, logging included. The group `staff` grants every target, named t0, t1 and so on."""
         folder = Path(tempfile.mkdtemp(dir=self.directory))
         targets = "".join(
@@ -146,6 +171,7 @@ class Rig:
         )
         (folder / "gateway.toml").write_text(
             f'site = "bench"\nlisten = "127.0.0.1:0"\nsecret_key = "{KEY}"\ndoors.unlocks_per_minute = 1000000\n'
+            f'database = "{database or "sqlite:///gateway.db"}"\n'
             f'[api_keys.admin]\nkey = "{KEY}"\nscopes = ["admin"]\n{targets}'
         )
         with (folder / "log").open("w") as log:
@@ -158,11 +184,11 @@ class Rig:
         remote = {"genetec": {"remote_group": "Employees"}}
         grants = [{"target": f"t{n}", **remote.get(s.vendor, {})} for n, s in enumerate(simulators)]
         await api.call("PUT", "/v1/groups/staff", {"grants": grants})
-        for _ in range(600):
+        for _ in range(1200):
             listed = (await api.call("GET", "/v1/targets"))["items"]
             if all(target["state"] == "up" and target["listening"] is not False for target in listed):
                 return Gateway(url, api, psutil.Process(process.pid))
-            await asyncio.sleep(0.1)
+            await asyncio.sleep(0.1 + len(simulators) / 1000)
         raise ApiError("the targets did not come up")
 
 

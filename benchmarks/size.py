@@ -5,7 +5,20 @@ import time
 from collections.abc import AsyncIterator
 from statistics import median
 
-from benchmarks.rig import AUTHORIZATION, COMMAND, KEY, Gateway, Rig, Row, batch, check, peak_megabytes, person, rig
+from benchmarks.rig import (
+    AUTHORIZATION,
+    COMMAND,
+    KEY,
+    Gateway,
+    Rig,
+    Row,
+    Size,
+    batch,
+    check,
+    peak_megabytes,
+    person,
+    rig,
+)
 from benchmarks.urgency import timed
 
 _QUERIES = {
@@ -26,7 +39,7 @@ async def _query_times(bench: Rig, gateway: Gateway) -> dict[str, float]:
     return {work: median([await timed(ask(*query)) for _ in range(50)]) * 1000 for work, query in _QUERIES.items()}
 
 
-async def queries() -> AsyncIterator[Row]:
+async def queries(_: Size) -> AsyncIterator[Row]:
     async with rig() as bench:
         gateway = await bench.gateway(await bench.simulators("2n", count=2), "paused = true")
         api, times = gateway.api, []
@@ -59,16 +72,6 @@ async def queries() -> AsyncIterator[Row]:
         yield Row(work, figures, max(during) / took * 100, "% of its time", at_most=5)
 
 
-async def idle() -> AsyncIterator[Row]:
-    async with rig() as bench:
-        gateway = await bench.gateway(await bench.simulators("2n", count=100))
-        await asyncio.sleep(5)
-        before = sum(gateway.process.cpu_times()[:2])
-        await asyncio.sleep(50)  # Two rounds of long polls, and five of probes.
-        share = (sum(gateway.process.cpu_times()[:2]) - before) / 50
-    yield Row("100 idle 2N units, probed and listened to", "over 50 s", share * 100, "% of a core", at_most=3)
-
-
 async def _import(rows: int) -> tuple[float, float]:
     async with rig() as bench:
         gateway, path = await bench.gateway([]), bench.directory / "staff.csv"
@@ -91,7 +94,7 @@ async def _import(rows: int) -> tuple[float, float]:
         return time.perf_counter() - started, megabytes
 
 
-async def imports() -> AsyncIterator[Row]:
-    (tenth, _), (took, megabytes) = await _import(10_000), await _import(100_000)
+async def imports(_: Size) -> AsyncIterator[Row]:
+    (tenth, _few), (took, megabytes) = await _import(10_000), await _import(100_000)
     yield Row("Importing 100,000 rows, against 10,000", f"{took:.0f} s; {tenth:.1f} s", took / tenth, "x", at_most=12)
     yield Row("The importer's peak memory in that", "", megabytes, " MB", at_most=300)

@@ -9,10 +9,11 @@ import aiohttp
 
 from benchmarks.baselines import GENETEC_HEADERS
 from benchmarks.bulk import SLOW
-from benchmarks.rig import AUTHORIZATION, Gateway, Row, Simulator, batch, check, person, rig
+from benchmarks.rig import AUTHORIZATION, Gateway, Row, Simulator, Size, batch, check, person, rig
 from simulators.genetec.seed import FRONT_DOOR
 
-NAMES = {"genetec": "Genetec", "2n": "2N"}
+NAMES = {"genetec": "Genetec", "2n": "2N", "tribefire": "tribefire"}
+_BATCH_SIZES = {"genetec": 200, "2n": 50, "tribefire": 100}
 
 
 async def timed(work: Awaitable[object]) -> float:
@@ -31,14 +32,15 @@ async def _unlock_directly(simulator: Simulator, digest: aiohttp.DigestAuthMiddl
         check(b'"Ok"' in (body := await reply.read()) or b"true" in body, "a direct unlock")
 
 
-async def unlocks() -> AsyncIterator[Row]:
-    for vendor, name in NAMES.items():
+async def unlocks(size: Size) -> AsyncIterator[Row]:
+    people = size.of(10_000, 4000)
+    for vendor in ("genetec", "2n"):
         async with rig() as bench:
             (simulator,) = await bench.simulators(vendor)
             gateway, digest = await bench.gateway([simulator]), aiohttp.DigestAuthMiddleware("demo", "demo")
             url, headers = f"{gateway.url}/v1/people:batch?wait=60", {"Authorization": AUTHORIZATION}
             started = time.perf_counter()
-            delivery = asyncio.ensure_future(bench.session.post(url, data=batch(range(10_000)), headers=headers))
+            delivery = asyncio.ensure_future(bench.session.post(url, data=batch(range(people)), headers=headers))
             ours, direct = [], []
             while not delivery.done():
                 ours.append(await timed(gateway.api.call("POST", "/v1/doors/t0/1/unlock")))
@@ -46,16 +48,15 @@ async def unlocks() -> AsyncIterator[Row]:
                 await asyncio.sleep(0.005)
             took = time.perf_counter() - started
             (await delivery).release()
-            check((await delivery).status == 200 and await simulator.holds(range(10_000)), "the delivery")
+            check((await delivery).status == 200 and await simulator.holds(range(people)), "the delivery")
             calm = [await timed(_unlock_directly(simulator, digest)) for _ in range(200)]
         slow, slow_direct, slow_calm = (
             quantiles(times, n=100, method="inclusive")[98] * 1000 for times in (ours, direct, calm)
         )
         figures = f"p99 {slow:.1f} ms; direct {slow_direct:.1f} ms, or {slow_calm:.1f} ms when idle; "
         figures += f"{len(ours)} unlocks in {took:.0f} s"
-        yield Row(
-            f"An unlock during a delivery of 10,000 to {name}, added", figures, slow - slow_direct, " ms", at_most=25
-        )
+        work = f"An unlock during a delivery of {people:,} to {NAMES[vendor]}, added"
+        yield Row(work, figures, slow - slow_direct, " ms", at_most=10)
 
 
 async def _batch_time(gateway: Gateway, size: int) -> float:
@@ -66,12 +67,12 @@ async def _batch_time(gateway: Gateway, size: int) -> float:
     return await timed(gateway.drained(pause=0.02)) / 10
 
 
-async def revocations() -> AsyncIterator[Row]:
+async def revocations(_: Size) -> AsyncIterator[Row]:
     for vendor, name in NAMES.items():
         async with rig() as bench:
             (simulator,) = await bench.simulators(vendor, *SLOW)
             gateway = await bench.gateway([simulator])
-            api, size, leavers = gateway.api, {"genetec": 200, "2n": 50}[vendor], range(20_000, 20_005)
+            api, size, leavers = gateway.api, _BATCH_SIZES[vendor], range(20_000, 20_005)
             for number in leavers:
                 await api.call("PUT", f"/v1/people/p{number}", person(number))
             one_batch = await _batch_time(gateway, size)

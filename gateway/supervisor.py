@@ -24,9 +24,9 @@ from gateway.reconcile.reconciler import Reconciler
 from gateway.reconcile.rules import Tidier
 from gateway.reconcile.schedule import Schedule
 from gateway.store import grants
-from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 from gateway.store.store import Store
+from gateway.store.transaction import Transaction
 from gateway.targets import Target
 
 _RECONCILIATIONS_AT_ONCE = 2

@@ -16,8 +16,8 @@ from gateway.model.errors import Code, Failure, TargetError, Unanswered
 from gateway.port import Adapter, Channel, Link, TargetConfig
 from gateway.port.tls import client_context
 from gateway.store import state
-from gateway.store.database import Transaction
 from gateway.store.notices import Topic
+from gateway.store.transaction import Transaction
 
 State = Literal["up", "down", "unknown"]
 UNCONFIGURED = Failure(Code.UNREACHABLE, "this target is no longer in the config")
@@ -175,6 +175,7 @@ async def stored_standing(connection: AsyncConnection, name: str) -> Standing:
 
 async def change_standing(transaction: Transaction, name: str, **changes: Any) -> Standing:
     """For all nodes. Returns what was stored before."""
+    transaction.require_write_lock()
     before = await stored_standing(transaction.connection, name)
     await state.STANDINGS[name].put(transaction.connection, vars(before) | changes)
     transaction.notify(Topic.TARGET, (name, changes))

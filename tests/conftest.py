@@ -5,10 +5,10 @@ import pytest
 import uvloop
 from hypothesis import HealthCheck, settings
 
+from benchmarks.postgresql_server import Postgresql, find_programs
 from gateway import logs
 from tests.support.head_start import share_compiled_statements
 from tests.support.needs import need
-from tests.support.postgresql import Postgresql, find_programs
 from tests.support.site import VENDORS, Site
 
 settings.register_profile(

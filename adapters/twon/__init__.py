@@ -7,6 +7,7 @@ from adapters.twon.client import Client
 from adapters.twon.config import TwoNConfig
 from adapters.twon.directory import Directory, Unit
 from adapters.twon.doors import TwoNDoors
+from adapters.twon.entries import Entry
 from adapters.twon.events import TwoNEvents
 from adapters.twon.operations import SUPPORTED, TwoNOperations
 from adapters.twon.parking import TwoNParking
@@ -27,6 +28,7 @@ class TwoNAdapter(Adapter):
     def __init__(self, config: TwoNConfig, link: Link, site: str) -> None:
         self._config, self._unit = config, Unit(most_entries=config.batch_size)
         self._directory = Directory(Client(config, link.bulk), self._unit)
+        self._able: tuple[Entry | None, Capabilities] | None = None
         contacts: dict[int, bool] = {}
         self.people = people = TwoNPeople(self._directory, site)
         self.search, self.parking = TwoNSearch(self._directory, people), TwoNParking(people)
@@ -39,7 +41,12 @@ class TwoNAdapter(Adapter):
 
     @property
     def capabilities(self) -> Capabilities:
-        access = self._unit.template.get("access", {}) if self._unit.template else _USUAL_ACCESS
+        if self._able is None or self._able[0] is not self._unit.template:
+            self._able = self._unit.template, self._capabilities_by(self._unit.template)
+        return self._able[1]
+
+    def _capabilities_by(self, template: Entry | None) -> Capabilities:
+        access = template.get("access", {}) if template else _USUAL_ACCESS
         slots = len(access.get("card", ()))
         formats = self._config.card_formats if slots else ()
         return Capabilities(

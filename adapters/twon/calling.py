@@ -46,7 +46,7 @@ def note_dial_codes(assignments: Sequence[Assignment], uuids: Sequence[str], uni
         memo, terms = assignment.memo, assignment.terms
         memo.pop(_TAKEN, None)
         if (code := terms.dial_code) and assignment.person and assignment.person.active:
-            if holders.get(code, set()) - {uuid} or unit.holdings.candidates(key_of(Credential("pin", code))):
+            if holders.get(code, set()) - {uuid} or unit.holdings.candidates([key_of(Credential("pin", code))]):
                 memo[_TAKEN] = code
             else:
                 holders[code] = {uuid}

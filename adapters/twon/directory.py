@@ -12,7 +12,7 @@ from adapters.twon import entries, landmarks
 from adapters.twon.client import Client
 from adapters.twon.entries import Entry
 from adapters.twon.errors import ALREADY_EXISTS, DOES_NOT_EXIST, item_failures
-from adapters.twon.holdings import CREDENTIAL_PATHS, UNREAD, Holdings, keys_in
+from adapters.twon.holdings import CREDENTIAL_PATHS, UNREAD, Holdings, keys_in, keys_written
 from adapters.twon.landmarks import Landmarks
 from gateway.model.errors import Code, Failure, TargetError, TooLarge
 from gateway.port import cut, in_halves, unreadable
@@ -177,6 +177,8 @@ class Directory:
 
     def fitting(self, users: Sequence[Entry]) -> list[range]:
         """The positions of the users that go in each request."""
+        if len(users) <= self.unit.most_entries and len(to_json(users)) <= self.client.config.max_body_bytes:
+            return [range(len(users))] if users else []
         sizes = [len(to_json(user)) + 1 for user in users]
         runs = cut(range(len(users)), self.unit.most_entries, self.client.config.max_body_bytes, sizes.__getitem__)
         return [range(run[0], run[-1] + 1) for run in runs]
@@ -214,7 +216,7 @@ class Directory:
         items = _users(self._noted(await self.client.directory(call, body, query)), len(body["users"]))
         results: list[str | list[Failure]] = []
         for user, item in zip(body["users"], items, strict=True):
-            if failures := item_failures(item):
+            if "errors" in item and (failures := item_failures(item)):
                 results.append(failures)
                 continue
             if not _is_placed(item):
@@ -233,7 +235,7 @@ class Directory:
                 # Nobody else has written since we last looked, so there is nothing to read.
                 if call == "delete":
                     unit.holdings.forget(uuid)
-                unit.holdings.add(uuid, keys_in(user.get("access", {})))
+                unit.holdings.add(uuid, keys_written(user["access"]) if "access" in user else ())
                 unit.landmarks.wrote(uuid, "" if call == "delete" else user.get(landmarks.DIAL_CODE))
                 unit.holdings.reached(timestamp, sent_at)
         return results

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from gateway.model.credentials import Credential
+from gateway.model.sharing import Shared
 
 CREDENTIAL_PATHS = ("access.card", "access.pin", "access.code", "access.licensePlates")
 # Stands for whatever an entry has that came without its credentials.
@@ -13,6 +14,9 @@ UNREAD = b"\0\0\0\0"
 _KEY, _ROW = 4, 20
 # Stale rows go only when they are asked about. Past this many more than at the last whole read, it is read again.
 _MOST_GROWTH = 20_000
+
+
+_WRITTEN = Shared[set[bytes]]()
 
 
 def key_of(credential: Credential) -> bytes:
@@ -29,6 +33,11 @@ def keys_in(access: dict[str, Any]) -> set[bytes]:
     found += [Credential("pin", code) for code in (access.get("pin", ""), *access.get("code", ()))]
     found += [Credential("plate", plate) for plate in plates_in(access.get("licensePlates", "").upper())]
     return {key_of(credential) for credential in found if credential.value}
+
+
+def keys_written(access: dict[str, Any]) -> set[bytes]:
+    """The same, for what may be sent to many units."""
+    return _WRITTEN.get(access, None, keys_in, access)
 
 
 class Holdings:
@@ -57,15 +66,22 @@ class Holdings:
 
     def add(self, uuid: str, keys: Iterable[bytes]) -> None:
         self.additions += 1
+        packed = _packed(uuid)
         for key in keys:
-            bucket, row = self._buckets[key[0]], key + _packed(uuid)
-            if next(_offsets(bucket, row), None) is None:
+            bucket, row = self._buckets[key[0]], key + packed
+            if row not in bucket or next(_offsets(bucket, row), None) is None:
                 bucket += row
                 self._rows += 1
 
-    def candidates(self, key: bytes) -> list[str]:
-        bucket = self._buckets.get(key[0], bytearray())
-        return [_spelled(bucket[at + _KEY : at + _ROW].hex().upper()) for at in _offsets(bucket, key)]
+    def candidates(self, keys: Iterable[bytes], besides: Iterable[str] = ()) -> list[tuple[str, bytes]]:
+        """Each uuid with the key that it may have."""
+        known, found = set(map(_packed, besides)), []
+        for key in keys:
+            bucket, at = self._buckets[key[0]], -1
+            while (at := bucket.find(key, at + 1)) >= 0:
+                if at % _ROW == 0 and (packed := bytes(bucket[at + _KEY : at + _ROW])) not in known:
+                    found.append((spelled_uuid(packed.hex().upper()), key))
+        return found
 
     def drop(self, uuid: str, key: bytes) -> None:
         self._remove(self._buckets[key[0]], key + _packed(uuid), 0)
@@ -94,5 +110,5 @@ def _packed(uuid: str) -> bytes:
     return bytes.fromhex(uuid.replace("-", ""))
 
 
-def _spelled(digits: str) -> str:
+def spelled_uuid(digits: str) -> str:
     return f"{digits[:8]}-{digits[8:12]}-{digits[12:16]}-{digits[16:20]}-{digits[20:]}"

@@ -10,7 +10,7 @@ from adapters.twon.errors import ALREADY_EXISTS, DOES_NOT_EXIST
 from adapters.twon.profiles import DISPLAY, Profiles
 from gateway.model.errors import Code, Failure, TargetError
 from gateway.model.people import Person
-from gateway.model.terms import HOURS
+from gateway.model.terms import HOURS, PLAIN
 from gateway.port import Assignment, Change, Page, Plan, Record, Written, cut, unreadable
 
 _PERSON_FIELDS = {"card": "cards", "licensePlates": "plates", "validFrom": "valid_from", "validTo": "valid_until"}
@@ -26,6 +26,8 @@ class TwoNPeople:
 
     async def read(self, assignments: Sequence[Assignment]) -> list[Record | None]:
         profiles = await self._load_template()
+        if not any(a.remote_id or a.in_doubt or a.terms is not PLAIN or calling.is_concerned(a) for a in assignments):
+            return [None] * len(assignments)
         candidates = [
             [
                 *filter(None, [a.remote_id]),
@@ -94,7 +96,7 @@ class TwoNPeople:
         buried = [item for item in calls["create"] if item[0].assignment.in_doubt and _exists(item[1])]
         await self._create(buried, force=True)
         for change, written in zip(changes, results, strict=True):
-            if not written.failure and HOURS not in change.assignment.terms.traces and _changes_hours(change):
+            if _changes_hours(change) and not written.failure and HOURS not in change.assignment.terms.traces:
                 left = change.profile.hours if change.profile else ()
                 hours.note_taken_off(change.assignment, left, self._directory.unit.era)
         return results
@@ -176,7 +178,7 @@ def _note(written: Written, call: Call, user: Entry, result: str | list[Failure]
     written.failure, written.unsure = None, False
     if isinstance(result, str):
         # A unit may drop plates that it dislikes without a word.
-        written.remote_id, written.acknowledged = result, not entries.at(user, "access.licensePlates")
+        written.remote_id, written.acknowledged = result, not user.get("access", {}).get("licensePlates")
     elif not (call == "delete" and is_failure(result, DOES_NOT_EXIST)):
         key = (result[0].field or "").removeprefix("access.").partition("[")[0]
         message = "; ".join(failure.message for failure in result)

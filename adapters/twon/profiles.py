@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-import uuid
+import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -12,10 +12,12 @@ from adapters.twon import calling, entries, hours, landmarks, slots
 from adapters.twon.config import TwoNConfig
 from adapters.twon.directory import Unit
 from adapters.twon.entries import Entry, at
-from adapters.twon.holdings import plates_in
+from adapters.twon.holdings import plates_in, spelled_uuid
 from adapters.twon.slots import Held
 from gateway.model.people import Person
-from gateway.port import Assignment, Plan, Profile, Record
+from gateway.model.sharing import Shared
+from gateway.model.terms import PLAIN
+from gateway.port import Assignment, Plan, Profile, Record, TargetConfig
 
 _LAST_SECOND = 2**31 - 1
 _NAME_BYTES, _LONGEST_PIN = 63, 15
@@ -26,11 +28,14 @@ _PLATE = re.compile(r"[A-Z0-9]{1,10}")
 _ACCESS = ("card", "pin", "code", "licensePlates", "validFrom", "validTo", "accessPoints")
 _DECISIVE = ("owner", "callPos", *(f"access.{key}" for key in _ACCESS))
 _MANAGED_ACCESS = ("card", "pin", "licensePlates", "validFrom", "validTo", "accessPoints.enabled")
+_FIRST_PLANS, _FIRST_ENTRIES = Shared[Plan](), Shared[Entry]()
 
 
 class Profiles:
     def __init__(self, config: TwoNConfig, site: str, template: Entry, unit: Unit) -> None:
         self.config, self.template, self._unit = config, template, unit
+        # Units of one kind get the same entry for someone who is new to them.
+        self._kind = sys.intern(f"{site} {config.model_dump_json(exclude={*TargetConfig.model_fields})} {template}")
         self._owner = f"gw-{site}"
         self._prefix = hashlib.sha256(site.encode()).hexdigest()[:8]
         self._access: dict[str, Any] = template.get("access") or {}
@@ -58,7 +63,7 @@ class Profiles:
 
     def uuid_for(self, tag: str) -> str:
         """We choose the uuid, so a create that is sent twice cannot make twins."""
-        return str(uuid.UUID(self._prefix + tag)).upper()
+        return spelled_uuid((self._prefix + tag).upper())
 
     def record(self, entry: Entry, *, whole: bool = False) -> Record:
         held = self._held(entry, whole=whole and entries.shows(entry, self.template, self._all_paths))
@@ -87,6 +92,12 @@ class Profiles:
         return Record(entry["uuid"].upper(), profile, ours, tag, manager, native=held, codes=codes)
 
     def plan(self, assignment: Assignment, person: Person, record: Record | None) -> Plan:
+        has_history = record or assignment.memo or assignment.set_aside or assignment.lapsed
+        if has_history or assignment.groups or assignment.terms is not PLAIN:
+            return self._plan(assignment, person, record)
+        return _FIRST_PLANS.get(person, self._kind, self._plan, assignment, person, None)
+
+    def _plan(self, assignment: Assignment, person: Person, record: Record | None) -> Plan:
         warnings = [f"groups: 2N has no groups, so {name!r} means nothing here" for name in assignment.groups]
         schedules = hours.Schedules(self._unit, self.config.door_switch, len(self._access.get("accessPoints", ())))
         admission = schedules.admission(assignment, record.profile.hours if record else ())
@@ -141,7 +152,12 @@ class Profiles:
         return self._held(self.template).slots() | listing | hidden
 
     def payload(self, entry_uuid: str, record: Record | None, wanted: Profile, set_aside: Mapping[str, str]) -> Entry:
-        """Only what differs, so that call numbers, fingerprints and all else that others set stay."""
+        """Only what differs, so that call numbers, fingerprints and all else that others set stay. It is read-only."""
+        if record or set_aside:
+            return self._payload(entry_uuid, record, wanted, set_aside)
+        return _FIRST_ENTRIES.get(wanted, (self._kind, entry_uuid), self._payload, entry_uuid, None, wanted, {})
+
+    def _payload(self, entry_uuid: str, record: Record | None, wanted: Profile, set_aside: Mapping[str, str]) -> Entry:
         changed = (record.profile if record else Profile()).differences(wanted)
         held: Held = record.native if record else self._held(self.template)
         access = held.access

@@ -26,7 +26,7 @@ class TwoNSearch:
             raise TargetError(Code.UPSTREAM_ERROR, "the unit did not show its whole directory")
         known, additions = {record.remote_id for record in question.known}, holdings.additions
         keys = {UNREAD, *map(key_of, question.credentials)}
-        rows = [(uuid, key) for key in keys for uuid in holdings.candidates(key) if uuid not in known]
+        rows = holdings.candidates(keys, besides=known)
         suspects = {uuid.upper() for uuid in question.suspects if entries.is_uuid(uuid)} - known
         records = await self._people.fetch({uuid for uuid, _ in rows} | suspects)
         held = {uuid: keys_in(record.native.access) for uuid, record in records.items()}

@@ -20,8 +20,8 @@ from gateway.api.routing import Call, Route
 from gateway.model.errors import Rejection, StoreUnavailable, TargetError, Unanswered
 from gateway.runtime import Gateway
 from gateway.store import replays
-from gateway.store.database import Transaction
 from gateway.store.replays import Name, Replay
+from gateway.store.transaction import Transaction
 
 HEADER = "Idempotency-Key"
 # Seconds that an urgent request gives the store for a write, and for the read that stands in for one.

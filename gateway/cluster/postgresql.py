@@ -18,9 +18,11 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from gateway.cluster.duties import Lease, Locks
 from gateway.cluster.shares import fair_share
 from gateway.model.errors import StoreUnavailable
-from gateway.store.database import NOTICE_CHANNEL, Database
+from gateway.store import sql
+from gateway.store.database import Database
 from gateway.store.engines import connect_to_postgresql, unavailable
-from gateway.store.notices import Topic
+from gateway.store.notices import CHANNEL, Topic
+from gateway.store.writer import WRITE_LOCK
 
 SILENCE = 6
 TRUSTED_FOR = 4.0
@@ -48,7 +50,7 @@ class _HeldLock(Lease):
             raise StoreUnavailable("this node has lost its lock")
 
     async def verify(self, connection: AsyncConnection) -> None:
-        if not await connection.scalar(_STILL_HELD, {"pid": self._pid, "key": self.key}):
+        if not await sql.rows(connection, _STILL_HELD, pid=self._pid, key=self.key):
             self.lost = True
         if self.lost:
             raise StoreUnavailable("this node has lost its lock")
@@ -92,7 +94,10 @@ class PostgresqlLocks(Locks):
         asked_at = time.monotonic()
         taken = {row[0] for row in await connection.fetch(f"SELECT {_KEY} {_ADVISORY}")}
         self.trusted_until = asked_at + TRUSTED_FOR
-        nodes = {f"{key & 0xFFFF_FFFF:08x}" for key in taken if key >> 32 == _MEMBERS}
+        # The write lock's key happens to begin like a member's.
+        nodes = {f"{key & 0xFFFF_FFFF:08x}" for key in taken - {WRITE_LOCK} if key >> 32 == _MEMBERS}
+        if self._nodes - nodes:  # It may have gone between a commit and its notices.
+            self._database.notices.publish(Topic.MISSED)
         if nodes != self._nodes:
             self._nodes, self._adopted = nodes, set()
         return taken
@@ -122,7 +127,7 @@ class PostgresqlLocks(Locks):
         self._connection = await connect_to_postgresql(self._database.url, 3, idle_session_timeout=f"{SILENCE}s")
         self._connection.add_termination_listener(self._terminated)
         await self._connection.execute("SELECT pg_advisory_lock_shared($1)", _MEMBERS << 32 | int(self.node, 16))
-        await self._connection.add_listener(NOTICE_CHANNEL, self._relay)
+        await self._connection.add_listener(CHANNEL, self._relay)
         self._database.notices.publish(Topic.MISSED)
         return self._connection
 

@@ -10,7 +10,8 @@ from gateway.cluster.duties import Lease
 from gateway.model.deliveries import backoff
 from gateway.model.errors import Code, Failure, StoreUnavailable
 from gateway.model.events import Event
-from gateway.store.database import Database, Transaction
+from gateway.store.database import Database
+from gateway.store.transaction import Transaction
 from gateway.targets import State, Target
 from gateway.tasks import failure_of, regardless
 

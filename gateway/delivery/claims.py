@@ -15,11 +15,11 @@ from gateway.model.people import Person, has_expired
 from gateway.port import Assignment
 from gateway.proof.findings import suspects_for
 from gateway.store import credentials, deliveries, late_writes, people, queue, sightings, state, strays, withdrawals
-from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 from gateway.store.queue import Lane
 from gateway.store.store import Store
 from gateway.store.strays import Stray
+from gateway.store.transaction import Transaction
 from gateway.store.vault import Vault
 from gateway.store.withdrawals import Withdrawal
 from gateway.targets import Target
@@ -66,25 +66,28 @@ class Claim:
 
     def assignment(self, *, look_for_tag: bool = False) -> Assignment:
         """A fresh one, which the adapter may change."""
-        delivery, retired = self.delivery, self.retired
-        memo = {f"former:{each.key}": each.key for each in retired if each.kind == "group_id"} | delivery.memo
-        names = [f"group:{each.key}" for each in retired if each.kind == "group"]
-        return Assignment(
+        delivery = self.delivery
+        assignment = Assignment(
             tag=self.tag,
             person=self.person,
             remote_id=delivery.remote_id,
             in_doubt=delivery.in_doubt or (look_for_tag and not delivery.remote_id),
             groups=delivery.groups,
-            retired=(*(each.key for each in retired if each.kind == "credential"), *names),
             person_id=delivery.person_id,
-            memo=memo,
+            memo=dict(delivery.memo),
             may_return=self.may_return,
             set_aside=dict(self.set_aside),
             terms=delivery.terms,
             lapsed=delivery.lapsed,
-            store_is_restored=self.spoken is not None,
-            numbers_in_doubt=self._doubts_numbers,
         )
+        if self.withdrawn:
+            retired = self.retired
+            names = [f"group:{each.key}" for each in retired if each.kind == "group"]
+            assignment.retired = (*(each.key for each in retired if each.kind == "credential"), *names)
+            assignment.memo = {f"former:{e.key}": e.key for e in retired if e.kind == "group_id"} | delivery.memo
+        if self.spoken:
+            assignment.store_is_restored, assignment.numbers_in_doubt = True, self._doubts_numbers
+        return assignment
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,19 +109,19 @@ async def claims_for(
     withdrawn: defaultdict[str, list[Withdrawal]] = defaultdict(list)
     for each in await withdrawals.of_tags(connection, target.name, tags.values()):
         withdrawn[each.tag].append(each)
-    claims = []
+    claims, keeps, restored_at = [], target.keeps_expired_days, target.standing.restored_at
     for delivery in listed:
         stored, tag = everyone.get(delivery.person_id), tags[delivery.person_id]
         person = stored.in_force(now) if stored and delivery.wanted else None
-        claim = Claim(delivery, person and delivery.terms.limit(person, now), tag)
-        claim.on_file, claim.withdrawn = stored.person if stored else None, withdrawn.get(tag, ())
-        claim.held_keys = credentials.keys_of(claim.person, store.vault) if claim.withdrawn else ()
+        claim = Claim(delivery, person and delivery.terms.limit(person, now), tag, stored.person if stored else None)
+        if tag in withdrawn:
+            claim.withdrawn, claim.held_keys = withdrawn[tag], credentials.keys_of(claim.person, store.vault)
         claim.may_return = not delivery.wanted and now < (delivery.kept_until or 0)
-        if claim.person and (keeps := target.keeps_expired_days) is not None:
+        if claim.person and keeps is not None:
             claim.may_return = has_expired(claim.person, now, days_ago=keeps)
         if delivery.set_aside:
             claim.set_aside = json.loads(store.vault.open(bytes.fromhex(delivery.set_aside), delivery.person_id))
-        if restored_at := target.standing.restored_at:
+        if restored_at:
             claim.spoken = spoken_since(restored_at, delivery.spoken)
         claims.append(claim)
     return claims
@@ -143,13 +146,15 @@ async def take(
     await state.BATCHES[f"{target.name}/{runner}"].put(connection, {d.person_id: d.revision for d in due})
     claims = await claims_for(connection, store, target, due)
     late = await late_writes.of_people(connection, target.name, [delivery.person_id for delivery in due])
-    for claim in claims:
+    for claim in claims if late else ():
         claim.late = late.get(claim.delivery.person_id)
     return lane, Batch(claims, await _prepare_checks(connection, store, target.name, claims))
 
 
 async def _prepare_checks(connection: AsyncConnection, store: Store, target: str, claims: Sequence[Claim]) -> set[str]:
     revoking = {claim.delivery.person_id: claim for claim in claims if claim.delivery.revoked_at}
+    if not revoking:
+        return set()
     keys = {
         person_id: {each.key for each in claim.retired if each.kind == "credential" and each.pending_for}
         for person_id, claim in revoking.items()
@@ -164,6 +169,7 @@ async def _prepare_checks(connection: AsyncConnection, store: Store, target: str
 
 
 async def take_strays(transaction: Transaction, target: Target, most: int) -> Batch:
+    transaction.require_write_lock()
     connection, now = transaction.connection, time.time()
     due = [stray for stray in await strays.earliest(connection, target.name, most) if stray.due_at <= now]
     # One that has failed goes by itself, so that it fails no other.
@@ -189,10 +195,9 @@ def _stray_claim(stray: Stray) -> Claim:
 async def inherit(transaction: Transaction, target: Target) -> None:
     """A batch that was under way when its gateway stopped may have been sent, and may still be carried out."""
     connection, now, sent = transaction.connection, time.time(), dict[str, int]()
-    for name, batch in (await state.BATCHES.all(connection)).items():
-        if name.rpartition("/")[0] == target.name:
-            sent |= batch
-            await state.BATCHES[name].put(connection, None)
+    for name, batch in (await state.BATCHES.all(connection, f"{target.name}/")).items():
+        sent |= batch
+        await state.BATCHES[name].put(connection, None)
     if not sent:
         return
     # It may have left just now: one timeout that it would have been waited for, and one in which it may still land.

@@ -9,15 +9,16 @@ import time
 from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from gateway import turns
 from gateway.delivery.claims import Batch, Claim
 from gateway.delivery.goals import goal_of, read_records
 from gateway.delivery.parcels import Parcel, Result
-from gateway.model.credentials import Credential, credentials_of
+from gateway.model.credentials import Credential
 from gateway.model.errors import Code, Failure, StoreUnavailable
 from gateway.port import Change, People, Profile, Written
 from gateway.port.link import loose_writes
-from gateway.proof.asking import Answer, ask, search_of
-from gateway.store.credentials import key_for, keys_of
+from gateway.proof.asking import Answer, Asked, ask, search_of
+from gateway.store.credentials import by_key, key_for, keys_of
 from gateway.store.vault import Vault
 from gateway.targets import Target
 from gateway.tasks import failure_of
@@ -43,7 +44,9 @@ class Courier:
 
     async def deliver(self, batch: Batch) -> Attempt:
         forgetful, started = self._target.standing.unknown_records is not False, time.monotonic()
-        parcels = [Parcel(claim, claim.assignment(look_for_tag=forgetful), self._vault) for claim in batch.claims]
+        await turns.give_way()
+        now = time.time()
+        parcels = [Parcel(c, c.assignment(look_for_tag=forgetful), self._vault, now, c.late) for c in batch.claims]
         answer, fault = None, None
         try:
             await self._carry(parcels)
@@ -69,10 +72,10 @@ class Courier:
         for parcel in parcels:
             parcel.had = parcel.record.credentials() if parcel.record else ()
             parcel.look_for_late_write()
-        await self._revive_nothing(parcels)
-        await self._revoke_alone([parcel for parcel in parcels if parcel.revokes and parcel.claim.delivery.attempts])
+        await self._revive_nothing([parcel for parcel in parcels if parcel.had])
+        await self._revoke_alone([parcel for parcel in parcels if parcel.claim.delivery.attempts and parcel.revokes])
         await self._converge(parcels)
-        refused = [parcel for parcel in parcels if parcel.revokes and parcel.failure]
+        refused = [parcel for parcel in parcels if parcel.failure and parcel.revokes]
         await self._read(refused)
         await self._revoke_alone(refused)
 
@@ -98,11 +101,13 @@ class Courier:
         records = await read_records(self._people, [parcel.claim for parcel in parcels], asked)
         for parcel, record in zip(parcels, records, strict=True):
             parcel.saw(record, goal_of(self._target, self._people, parcel.claim, parcel.assignment, record))
+            if turns.is_over():
+                await turns.give_way()
 
     async def _converge(self, parcels: Sequence[Parcel]) -> None:
-        behind = [parcel for parcel in parcels if parcel.differences]
         for parcel in parcels:
             parcel.arrived = not parcel.differences
+        behind = [parcel for parcel in parcels if not parcel.arrived]
         results = await self._write([(parcel, parcel.goal.profile) for parcel in behind])
         alone = sum(written.unsure for written in results) == 1
         unconfirmed = []
@@ -159,19 +164,20 @@ class Courier:
             parcel.forgotten = self._by_key(parcel.taken_off)
             asked |= parcel.forgotten
         thorough = restored and bool(asked)
-        for person in filter(None, (parcel.claim.person for parcel in concerned)):
-            asked |= zip(keys_of(person, self._vault), credentials_of(person), strict=True)
+        for parcel in concerned:
+            if person := parcel.claim.person:
+                asked.update(by_key(person, self._vault))
         answer = None
         try:
             if asked:
-                known = [parcel.record for parcel in concerned if parcel.record]
                 answer = await ask(
                     self._target,
                     self._vault,
                     asked,
                     suspects=batch.suspects,
                     thorough=thorough,
-                    known=known,
+                    known=[parcel.record for parcel in concerned if parcel.record],
+                    passed_over=() if revoking else _created_without_clash(concerned, asked),
                     since=since,
                 )
         except Exception:
@@ -184,9 +190,15 @@ class Courier:
         return answer and _news_in(answer, concerned, revoking, self._vault)
 
 
+def _created_without_clash(parcels: Sequence[Parcel], asked: Asked) -> set[str | None]:
+    """New records can be left out of the search, unless a door might take two people's cards for one."""
+    are_distinct = len({each.ending for each in asked.values() if each}) == len(asked)
+    return {parcel.remote_id for parcel in parcels if parcel.created} if are_distinct else set()
+
+
 def _news_in(answer: Answer, concerned: Sequence[Parcel], revoking: Sequence[Parcel], vault: Vault) -> Answer:
     """Without the people's own credentials in their own records, which spares the store most of the work."""
-    own = {(key, p.remote_id) for p in concerned for key in keys_of(p.claim.person, vault)}
+    own = {(key, p.remote_id) for p in concerned if answer.found for key in keys_of(p.claim.person, vault)}
     # Only a revocation has asked after the records in which a credential was sighted before.
     settles = {
         key

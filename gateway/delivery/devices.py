@@ -6,7 +6,8 @@ from contextlib import aclosing
 from gateway.model.errors import Code, TargetError
 from gateway.model.events import Event
 from gateway.store import deliveries, state
-from gateway.store.database import Database, Transaction
+from gateway.store.database import Database
+from gateway.store.transaction import Transaction
 from gateway.targets import Target, change_standing
 
 

@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from gateway.delivery.claims import Claim
 from gateway.model.credentials import Credential, Kind, credentials_of
@@ -17,8 +18,7 @@ from gateway.targets import Target
 _NO_DOOR_GRANTS = Failure(Code.UNSUPPORTED, "this target cannot limit a grant to doors or a schedule", "groups")
 
 
-@dataclass(frozen=True, slots=True)
-class Goal:
+class Goal(NamedTuple):
     # None: there should be no record.
     plan: Plan | None
     # The store says more than this, but it was restored, and no caller has said so since.
@@ -31,7 +31,7 @@ class Goal:
     def without(self, credentials: Collection[Credential]) -> "Goal":
         if not (credentials and self.plan):
             return self
-        return replace(self, plan=self.plan._replace(profile=self.plan.profile.without(credentials)))
+        return self._replace(plan=self.plan._replace(profile=self.plan.profile.without(credentials)))
 
     def differences(self, record: Record | None) -> list[str]:
         if self.plan and record:
@@ -45,6 +45,9 @@ class Goal:
         # A record that should be gone and cannot be removed is at least switched off.
         narrowed = record.profile.narrowed(self.profile or Profile(record.profile.text, active=False))
         return None if narrowed == record.profile else narrowed
+
+
+NO_RECORD = Goal(None)
 
 
 async def read_records(people: People, claims: Sequence[Claim], asked: Sequence[Assignment]) -> list[Record | None]:
@@ -109,6 +112,8 @@ def goal_of(target: Target, people: People, claim: Claim, assignment: Assignment
 def stored_goal(target: Target, people: People, claim: Claim, assignment: Assignment, record: Record | None) -> Goal:
     """What the store says."""
     person, parking = claim.person, target.adapter.parking
+    if person and not person.valid_until and assignment.terms is PLAIN:
+        return Goal(people.plan(assignment, person, record))
     if person is None:
         return Goal(parking.plan(assignment, record) if parking and record and claim.may_return else None)
     keeps, now = target.adapter.capabilities.keeps_expired_days, time.time()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
 from gateway.delivery.claims import Claim, sealed
-from gateway.delivery.goals import Goal
+from gateway.delivery.goals import NO_RECORD, Goal
 from gateway.model.credentials import Credential, credentials_of
 from gateway.model.deliveries import Outcome
 from gateway.model.doubt import LateWrite
@@ -21,7 +21,7 @@ _READ_BACKS = 3
 _REVOKED_ALONE = "access: what was taken away is gone from the target, although the rest was refused"
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Result:
     claim: Claim
     outcome: Outcome
@@ -43,9 +43,12 @@ class Parcel:
     claim: Claim
     assignment: Assignment
     vault: Vault
+    # No read of this attempt is older. A late write may land between a read and the end of the attempt.
+    begun_at: float
+    late: LateWrite | None
     remote_id: str | None = None
     record: Record | None = None
-    goal: Goal = field(default_factory=lambda: Goal(None))
+    goal: Goal = NO_RECORD
     was_too_wide: bool = False
     failure: Failure | None = None
     # The record is as the goal says; it has lost all that it should, whatever else; other records were looked at.
@@ -53,18 +56,14 @@ class Parcel:
     revoked_alone: bool = False
     asked_around: bool = False
     notes: tuple[str, ...] = ()
-    late: LateWrite | None = None
     loose: LateWrite | None = None
-    # No read of this attempt is older. A late write may land between a read and the end of the attempt.
-    begun_at: float = field(init=False)
+    # This attempt has made the record, so it holds the person's own credentials and nothing else.
+    created: bool = False
     # What the record had when it was first read.
     had: Sequence[Credential] = ()
     forgotten: dict[str, Credential] = field(default_factory=dict)
     # Revoked credentials that others have put on the record.
     kept_out: Sequence[Credential] = ()
-
-    def __post_init__(self) -> None:
-        self.late, self.begun_at = self.claim.late, time.time()
 
     @property
     def revokes(self) -> bool:
@@ -109,10 +108,10 @@ class Parcel:
         self.saw(self.record, self.goal)
 
     def saw(self, record: Record | None, goal: Goal) -> None:
-        self.record, self.goal = record, goal.without(self.kept_out)
+        self.record, self.goal = record, goal.without(self.kept_out) if self.kept_out else goal
         if record:
             self.remote_id = self.assignment.remote_id = record.remote_id
-        self.was_too_wide |= goal.plan is not None and self.narrowed is not None
+            self.was_too_wide |= goal.plan is not None and self.narrowed is not None
 
     def look_for_late_write(self) -> None:
         """After the first read: a write whose effect is there is no longer on its way."""
@@ -137,8 +136,10 @@ class Parcel:
 
     def acknowledged(self) -> None:
         self.arrived, profile = True, self.goal.profile
-        marked = Record(self.remote_id or "", Profile(), ours=True, tag=self.claim.tag)
-        self.record = replace(self.record or marked, profile=profile) if profile else None
+        if profile and not self.record:
+            self.record, self.created = Record(self.remote_id or "", profile, True, self.claim.tag), True
+        else:
+            self.record = replace(self.record, profile=profile) if self.record and profile else None
 
     def judge_read_back(self) -> None:
         fields = self.differences
@@ -162,7 +163,7 @@ class Parcel:
             failure=self.failure or (plan.shortfall if plan and self.arrived and not self.goal.held_back else None),
             found_too_wide=self.was_too_wide,
             remote_id=self.remote_id,
-            warnings=(*(plan.warnings if plan else ()), *self.notes),
+            warnings=(*plan.warnings, *self.notes) if plan else self.notes,
             memo=self.assignment.memo,
         )
         taken_away = self.revokes and (self.arrived or self.revoked_alone) and self.asked_around
@@ -175,8 +176,9 @@ class Parcel:
         outcome.absent = outcome.confirmed and record is None
         outcome.known_as = record.name if record and not record.ours else None
         outcome.left_open = left_open(self.claim, record)
-        aside = {name: self.assignment.set_aside[name] for name in (plan.still_aside if plan else ())}
-        outcome.set_aside = sealed(self.vault, self.claim.delivery.person_id, aside)
+        if plan and plan.still_aside:
+            aside = {name: self.assignment.set_aside[name] for name in plan.still_aside}
+            outcome.set_aside = sealed(self.vault, self.claim.delivery.person_id, aside)
         if outcome.failure and taken_away:
             outcome.warnings += (_REVOKED_ALONE,)
         return Result(self.claim, outcome, self.late, self.loose, self.forgotten)

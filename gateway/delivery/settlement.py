@@ -23,8 +23,8 @@ from gateway.store import (
     strays,
     withdrawals,
 )
-from gateway.store.database import Transaction
 from gateway.store.notices import Topic
+from gateway.store.transaction import Transaction
 from gateway.store.vault import Vault
 from gateway.store.withdrawals import Withdrawal
 from gateway.targets import Target
@@ -34,6 +34,8 @@ _ANSWERS_PER_NOTICE = 45  # A PostgreSQL notification holds 8,000 bytes.
 
 async def settle(transaction: Transaction, target: Target, vault: Vault, runner: int, attempt: Attempt) -> bool:
     """Returns whether a credential was sighted that is to be taken off a record of nobody's."""
+    if any(r.forgotten or r.loose or r.late != r.claim.late or r.claim.person is None for r in attempt.results):
+        transaction.require_write_lock()  # For revocations, late writes, and people who may be gone everywhere.
     connection, now = transaction.connection, time.time()
     results = {result.claim.delivery.person_id: result for result in attempt.results}
     changes = deliveries.DeliveryChanges(transaction)
@@ -43,7 +45,8 @@ async def settle(transaction: Transaction, target: Target, vault: Vault, runner:
         result = results[delivery.person_id]
         delivery.settle(result.claim.delivery.revision, result.outcome, now)
         (changes.drop if delivery.ended else changes.put)(delivery)
-        transaction.events += _events(delivery, result)
+        if delivery.error or result.claim.delivery.error:
+            transaction.events += _events(delivery, result)
     await changes.save()
     await _confirm_withdrawals(transaction, target.name, current, now)
     await _revoke_the_forgotten(transaction, vault, target.name, attempt.results, now)
@@ -52,14 +55,15 @@ async def settle(transaction: Transaction, target: Target, vault: Vault, runner:
     await state.BATCHES[f"{target.name}/{runner}"].put(connection, None)
     if bookmark := target.adapter.bookmark:
         await state.BOOKMARKS[target.name].put(connection, bookmark)
-    for some in cut(((d.person_id, d.revision) for d in settled if d.answered), _ANSWERS_PER_NOTICE):
+    for some in cut([(d.person_id, d.revision) for d in settled if d.answered], _ANSWERS_PER_NOTICE):
         transaction.notify(Topic.ANSWERED, (target.name, some))
-    if attempt.answer is None:
+    if attempt.answer is None or not (attempt.answer.found or attempt.answer.settles):
         return False
     return bool((await findings.take_in(transaction, target, attempt.answer, latest=True)).to_take_away(target))
 
 
 async def settle_strays(transaction: Transaction, target: Target, attempt: Attempt) -> None:
+    transaction.require_write_lock()
     connection, now = transaction.connection, time.time()
     tried = [(result.claim.stray, result.outcome.confirmed) for result in attempt.results if result.claim.stray]
     await strays.drop(connection, [stray for stray, removed in tried if removed])
@@ -105,7 +109,7 @@ async def _confirm_withdrawals(transaction: Transaction, target: str, results: S
     given_back: list[Withdrawal] = []
     for result in results:
         claim, outcome = result.claim, result.outcome
-        if not (outcome.confirmed or outcome.revocation_confirmed):
+        if not (outcome.confirmed or outcome.revocation_confirmed) or (claim.person and not claim.withdrawn):
             continue
         given_back += [
             each for each in claim.withdrawn if claim.has_back(each) and (outcome.confirmed or each.pending_for)
@@ -128,7 +132,7 @@ async def _confirm_withdrawals(transaction: Transaction, target: str, results: S
 async def _revoke_the_forgotten(
     transaction: Transaction, vault: Vault, target: str, results: Sequence[Result], now: float
 ) -> None:
-    taken = {key: (result, each) for result in results for key, each in result.forgotten.items()}
+    taken = {key: (result, each) for result in results if result.forgotten for key, each in result.forgotten.items()}
     connection = transaction.connection
     for key in taken.keys() - (await credentials.holdings(connection, taken)).keys():
         result, credential = taken[key]

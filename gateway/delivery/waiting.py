@@ -88,7 +88,7 @@ class Waiters:
 
     def answered(self, notice: Any) -> None:
         target, answers = notice
-        for person_id, revision in answers:
+        for person_id, revision in answers if self._by_person else ():
             for watch in self._by_person.get(person_id, ()):
                 watch.hear(target, person_id, revision)
 

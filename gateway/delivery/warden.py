@@ -16,8 +16,9 @@ from gateway.model.lockdowns import Blocks, DoorState, Lockdown, is_named, names
 from gateway.port import Blocking, DoorBlock
 from gateway.port.link import loose_writes
 from gateway.store import lockdowns
-from gateway.store.database import Database, Transaction
+from gateway.store.database import Database
 from gateway.store.notices import Topic
+from gateway.store.transaction import Transaction
 from gateway.targets import Target
 
 _LONGEST_PAUSE = 5.0

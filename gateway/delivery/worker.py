@@ -23,10 +23,10 @@ from gateway.metrics import Metrics
 from gateway.model.deliveries import Outcome, backoff
 from gateway.model.errors import Code, Failure, StoreUnavailable
 from gateway.store import queue, revocations, state, strays
-from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 from gateway.store.queue import Lane
 from gateway.store.store import Store
+from gateway.store.transaction import Transaction
 from gateway.targets import Target
 
 log = structlog.get_logger()
@@ -67,11 +67,12 @@ class Worker:
     async def run(self) -> None:
         notices, name = self._store.database.notices, f"worker {self._target.name}"
         self._target.link.bulk.before_write = self._lease.check
+        subscribed = partial(notices.subscribed, about=self._target.name)
         with (
-            notices.subscribed(self._queued, Topic.QUEUED, Topic.MISSED),
-            notices.subscribed(lambda payload: self._queued(payload[0]), Topic.TARGET),
-            notices.subscribed(self._retry, Topic.RETRY),
-            notices.subscribed(self._strays_queued, Topic.STRAYS, Topic.RETRY, Topic.MISSED),
+            subscribed(self._queued, Topic.QUEUED, Topic.MISSED),
+            subscribed(self._standing_changed, Topic.TARGET),
+            subscribed(lambda _: self.probe_now(), Topic.RETRY),
+            subscribed(self._strays_queued, Topic.STRAYS, Topic.RETRY, Topic.MISSED),
         ):
             await self._persist(self._take_over)
             self._has_loners.set()
@@ -85,21 +86,20 @@ class Worker:
         self._breaker.probe_at = 0.0
         self._wake.set()
 
-    def _retry(self, name: str) -> None:
-        if name == self._target.name:
-            self.probe_now()
+    def _queued(self, _: object) -> None:
+        self._due_at = 0.0
+        self._wake.set()
 
-    def _queued(self, name: str | None) -> None:
-        if name in (None, self._target.name):
-            self._due_at = 0.0
-            self._wake.set()
+    def _standing_changed(self, notice: tuple[str, dict[str, object]]) -> None:
+        if notice[1].keys() & {"state", "paused"}:
+            self._queued(None)
 
-    def _strays_queued(self, name: str | None) -> None:
-        if name in (None, self._target.name):
-            self._strays_due_at = 0.0
-            self._wake.set()
+    def _strays_queued(self, _: object) -> None:
+        self._strays_due_at = 0.0
+        self._wake.set()
 
     async def _take_over(self, transaction: Transaction) -> None:
+        transaction.require_write_lock()
         await claims.inherit(transaction, self._target)
         if bookmark := await state.BOOKMARKS[self._target.name].get(transaction.connection):
             self._target.adapter.recall(bookmark)
@@ -256,7 +256,7 @@ class Worker:
             await self._lease.verify(transaction.connection)
             return await job(transaction)
 
-        return await self._store.database.write(while_on_duty, background=True)
+        return await self._store.database.write(while_on_duty, background=True, target=self._target.name)
 
     async def _persist(self, job: Callable[[Transaction], Awaitable[T]]) -> T:
         """For what must be stored before the next batch, however long the store is away."""

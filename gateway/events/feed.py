@@ -10,6 +10,8 @@ from gateway.store.event_log import EventFilter, LoggedEvent
 from gateway.store.notices import Topic
 
 _PAGE = 100
+# The writer that holds newer events back may be rolled back, and then sends no notice.
+_WHILE_HELD_BACK = 0.1
 
 
 async def follow(
@@ -20,10 +22,11 @@ async def follow(
     with database.notices.subscribed(lambda _: news.set(), Topic.EVENTS, Topic.MISSED):
         while True:
             async with database.reading() as connection:
-                end = await event_log.last_id(connection)
+                end, complete = await event_log.last_id(connection), await event_log.complete_through(connection)
                 # A place past the end comes from before a restore that nobody recognised.
-                page = await event_log.read(connection, wanted, min(after, end), _PAGE)
-            after = page[-1]["id"] if len(page) == _PAGE else max([end, *(event["id"] for event in page)])
+                after = min(after, end)
+                page = await event_log.read(connection, wanted, after, _PAGE)
+            after = page[-1]["id"] if len(page) == _PAGE else max([after, complete, *(event["id"] for event in page)])
             yield page, after
             if len(page) < _PAGE:
-                await tasks.wait_for(news, idle)
+                await tasks.wait_for(news, idle if after >= end else _WHILE_HELD_BACK)

@@ -15,9 +15,9 @@ from gateway.model.deliveries import backoff
 from gateway.model.errors import Failure, StoreUnavailable
 from gateway.port import Events, Heard
 from gateway.store import state
-from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 from gateway.store.store import Store
+from gateway.store.transaction import Transaction
 from gateway.targets import Target
 
 log = structlog.get_logger()
@@ -43,11 +43,11 @@ class Listener:
         self._failures = 0
 
     async def run(self) -> None:
-        with self._database.notices.subscribed(self._stir, Topic.TARGET, Topic.MISSED):
+        with self._database.notices.subscribed(self._stir, Topic.TARGET, Topic.MISSED, about=self._target.name):
             await tasks.forever(self._step, f"listener {self._target.name}")
 
     def _stir(self, notice: tuple[str, dict[str, object]] | None) -> None:
-        if notice is None or (notice[0] == self._target.name and "state" in notice[1]):
+        if notice is None or "state" in notice[1]:
             self._stirred.set()
 
     async def _step(self) -> None:
@@ -85,15 +85,15 @@ class Listener:
 
     async def _save(self, heard: Heard) -> None:
         async def job(transaction: Transaction) -> None:
-            connection = transaction.connection
-            await self._lease.verify(connection)
-            await attribute(connection, self._vault, self._target, heard.events)
+            await self._lease.verify(transaction.connection)
             transaction.events += heard.events
-            await self._cursor.put(connection, heard.cursor)
+            await self._cursor.put(transaction.connection, heard.cursor)
 
         # Before the write: a store that fails must not keep anyone from being paged.
         self._metrics.duress.labels(self._target.name).inc(sum(e.type == "access.duress" for e in heard.events))
-        await self._database.write(job)
+        async with self._database.reading() as connection:
+            await attribute(connection, self._vault, self._target, heard.events)
+        await self._database.write(job, target=self._target.name)
 
     async def _note(self, **changes: object) -> None:
         target = self._target

@@ -19,9 +19,10 @@ from gateway.metrics import Metrics
 from gateway.model.deliveries import backoff
 from gateway.port.tls import connector
 from gateway.store import event_log, state
-from gateway.store.database import Database, Transaction
+from gateway.store.database import Database
 from gateway.store.event_log import EventFilter, LoggedEvent
 from gateway.store.notices import Topic
+from gateway.store.transaction import Transaction
 from gateway.tasks import regardless
 
 log = structlog.get_logger()
@@ -31,7 +32,9 @@ _LONGEST_BACKOFF = 60.0
 async def enrol(transaction: Transaction, name: str) -> None:
     """A new webhook starts with the next event."""
     if await state.WEBHOOK_CURSORS[name].get(transaction.connection) is None:
-        await state.WEBHOOK_CURSORS[name].put(transaction.connection, await event_log.last_id(transaction.connection))
+        await state.WEBHOOK_CURSORS[name].put(
+            transaction.connection, await event_log.complete_through(transaction.connection)
+        )
 
 
 class WebhookSender:

@@ -1,10 +1,12 @@
 """Credentials: what a door goes by."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Literal
 
 from gateway.model.cards import FORMAT_BITS, SHORTEST_UID, Card, same_ending
 from gateway.model.people import Person
+from gateway.model.sharing import PEOPLE_IN_FLIGHT
 
 Kind = Literal["card", "pin", "plate"]
 
@@ -18,10 +20,7 @@ class Credential:
     @property
     def card(self) -> Card | None:
         """None for a PIN or a plate, and for a target's card that the gateway has no form for."""
-        try:
-            return Card.parse(self.value) if self.kind == "card" else None
-        except ValueError:
-            return None
+        return _parsed(self.value) if self.kind == "card" else None
 
     @property
     def digits(self) -> str | None:
@@ -32,7 +31,7 @@ class Credential:
     @property
     def ending(self) -> str:
         """Equal for any two credentials of a kind that some door could take for one another."""
-        return (self.digits or "")[-SHORTEST_UID:] or self.value
+        return _card_ending(self.value) if self.kind == "card" else self.value
 
     def opens_as(self, other: "Credential", *, by_ending: bool) -> bool:
         """Whether a door takes the two for one. `by_ending`: it compares cards as hex digits, from the end."""
@@ -42,6 +41,19 @@ class Credential:
         if ours is None or theirs is None:
             return False
         return ours.key == theirs.key or (by_ending and same_ending(hex_digits(ours), hex_digits(theirs)))
+
+
+@lru_cache(maxsize=PEOPLE_IN_FLIGHT)
+def _parsed(text: str) -> Card | None:
+    try:
+        return Card.parse(text)
+    except ValueError:
+        return None
+
+
+@lru_cache(maxsize=4 * PEOPLE_IN_FLIGHT)
+def _card_ending(text: str) -> str:
+    return hex_digits(card)[-SHORTEST_UID:] if (card := _parsed(text)) else text
 
 
 def hex_digits(card: Card) -> str:

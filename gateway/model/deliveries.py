@@ -14,12 +14,14 @@ import hashlib
 import random
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Literal
 
 from gateway.model.access import Access
 from gateway.model.doubt import AWAITS_CONFIRMATION, MAY_STILL_LAND, Spoken
 from gateway.model.errors import Failure
 from gateway.model.people import Person
+from gateway.model.sharing import PEOPLE_IN_FLIGHT
 from gateway.model.terms import PLAIN, Allowance, Terms
 
 Status = Literal["applied", "pending", "failed"]
@@ -32,6 +34,7 @@ LONGEST_REVOCATION_BACKOFF = 5.0
 _WHILE_A_WRITE_MAY_LAND, _WHILE_UNCONFIRMED = 2.0, 3600.0
 
 
+@lru_cache(maxsize=2 * PEOPLE_IN_FLIGHT)
 def person_tag(site: str, person_id: str) -> str:
     """24 hex digits that mark a person's records. Stored on targets, so this can never change."""
     return hashlib.sha256(f"{site}\n{person_id}".encode()).hexdigest()[:24]
@@ -154,6 +157,9 @@ class Delivery:
         return before.exceeds(terms)
 
     def plan_review(self, person: Person | None, keeps_expired_days: float | None, now: float) -> None:
+        if person and not (self.kept_until or person.valid_until or person.group_validity or self.terms.call):
+            self.review_at = None
+            return
         moments = [self.kept_until]
         if self.wanted and person and person.valid_until:
             end = person.valid_until.timestamp()

@@ -12,6 +12,9 @@ R = TypeVar("R")
 
 def cut(items: Iterable[T], most: int, room: int = 0, size: Callable[[T], int] = lambda _: 0) -> Iterator[Sequence[T]]:
     """Runs of at most `most` items whose sizes add up to at most `room`. An item larger than that stands alone."""
+    if not room and isinstance(items, list):
+        yield from (items[start : start + most] for start in range(0, len(items), most))
+        return
     run: list[T] = []
     used = 0
     for item in items:

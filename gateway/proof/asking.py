@@ -49,16 +49,19 @@ async def ask(
     suspects: Collection[str] = (),
     thorough: bool = False,
     known: Sequence[Record] = (),
+    passed_over: Collection[str | None] = (),
     since: float | None = None,
 ) -> Answer:
-    """See `Question` for the options. Raises `TargetError`."""
+    """`passed_over` names records of no interest; see `Question` for the other options. Raises `TargetError`."""
     since = since or time.monotonic()
     asked_at = time.time() - (time.monotonic() - since)
     question = Question([each for each in asked.values() if each], since, known, suspects, thorough)
     # The search's own word comes last: it may have recognised a credential that a plain read does not show.
     records = {record.remote_id: record for record in (*known, *await search_of(target).find(question))}
     await target.link.vouch(target.link.bulk)
-    found = _matches(records.values(), asked, vault, bool(target.adapter.capabilities.cards_matched_by_ending))
+    by_ending = bool(target.adapter.capabilities.cards_matched_by_ending)
+    of_interest = [record for remote_id, record in records.items() if remote_id not in passed_over]
+    found = _matches(of_interest, asked, vault, by_ending) if of_interest else []
     now = datetime.now(UTC)
     if any(_has_ended(each.record, now) for each in found):  # By our clock, but the target goes by its own.
         now = datetime.fromtimestamp(now.timestamp() + min(await target.clock_skew() or 0, 0), UTC)

@@ -13,10 +13,10 @@ from gateway.port import Salvage
 from gateway.proof.asking import search_of
 from gateway.proof.looking import look
 from gateway.store import questions, revocations, sightings, state, withdrawals
-from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 from gateway.store.revocations import Revocation
 from gateway.store.store import Store
+from gateway.store.transaction import Transaction
 from gateway.store.withdrawals import Withdrawal
 from gateway.targets import Target, stored_standing
 
@@ -27,6 +27,7 @@ _MOST_ASKED_AGAIN = 500
 _PROBES_BETWEEN_ROUNDS = 6
 _TIMES_KEPT = 20
 _MOST_UNCHECKED = 100
+_PATIENCE_WITH_A_DELIVERY = 1.0
 
 
 class Checker:
@@ -34,7 +35,7 @@ class Checker:
 
     def __init__(self, target: Target, store: Store) -> None:
         self._target, self._store = target, store
-        self._news, self._round_due = asyncio.Event(), asyncio.Event()
+        self._news, self._round_due, self._answered = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._in_contact = False
         self._scanned_at = 0.0
         # What a delivery learnt before this may be from another epoch.
@@ -54,14 +55,15 @@ class Checker:
         notices = self._store.database.notices
         with (
             notices.subscribed(lambda _: self._news.set(), Topic.REVOKED, Topic.MISSED),
-            notices.subscribed(self._standing_changed, Topic.TARGET),
+            notices.subscribed(self._standing_changed, Topic.TARGET, about=self._target.name),
+            notices.subscribed(lambda _: self._answered.set(), Topic.ANSWERED, about=self._target.name),
         ):
             async with asyncio.TaskGroup() as loops:
                 loops.create_task(self._repeat(self._catch_up, self._news, None))
                 loops.create_task(self._repeat(self._round, self._round_due, _PROBES_BETWEEN_ROUNDS))
 
     def _standing_changed(self, notice: tuple[str, dict[str, object]]) -> None:
-        if notice[0] == self._target.name and notice[1].keys() & {"state", "paused", "reconciled", "checked_epoch"}:
+        if notice[1].keys() & {"state", "paused", "reconciled", "checked_epoch"}:
             self.ask_again()
 
     async def _repeat(self, work: Callable[[], Awaitable[None]], wake: asyncio.Event, every: int | None) -> None:
@@ -91,24 +93,28 @@ class Checker:
             self._since = started
             await database.write(lambda t: target.record(t, checked_epoch=epoch, checked_through=0, checked_at=[]))
         through, cheap = target.standing.checked_through, search_of(target).cheap
+        at_once = _AT_ONCE if cheap else _IN_ONE_SCAN
+        self._answered.clear()
         async with database.reading() as connection:
             # A scan of the whole target is worth it for a caller who waits, and once after each reconciliation.
             if not (cheap or target.standing.reconciled.get("at", 0) > self._scanned_at):
                 named = await revocations.last_named(connection, 1)
                 if not named or named[0].serial <= through:
                     return
-            serials = await questions.next_serials(connection, through, _AT_ONCE if cheap else _IN_ONE_SCAN)
+            serials = await questions.next_serials(connection, through, at_once)
             serial = max(serials, default=through)
             news = await revocations.between(connection, through, serial) if serials else []
             held = await questions.between(connection, through, serial, target.name) if serials else set()
             keys = {each.key for each in news}
             own = await withdrawals.of_credentials(connection, keys, target.name) if cheap else []
         if serials:
-            await self._look(held | keys - self._left_to_deliveries(news, own), thorough=True)
+            keys -= self._left_to_deliveries(news, own) | await self._proven_by_deliveries(news, own)
+            await self._look(held | keys, thorough=True)
             times = [*target.standing.checked_at, [through, serial, time.time()]][-_TIMES_KEPT:]
             if target.epoch == epoch:
                 await database.write(lambda t: target.record(t, checked_through=serial, checked_at=times))
-            self._news.set()
+            if len(serials) == at_once or target.epoch != epoch:
+                self._news.set()
             if target.standing.check_error:  # Only a round can find that it is over.
                 self._round_due.set()
         if len(serials) < _IN_ONE_SCAN:
@@ -118,6 +124,24 @@ class Checker:
         """A delivery that takes a credential away asks the target about it before it counts as done."""
         quiet = {each.key: max(each.revoked_at, self._since) for each in news if each.named_at is None}
         return {w.key for w in own if w.key in quiet and (w.pending_for or (w.confirmed_at or 0) > quiet[w.key])}
+
+    async def _proven_by_deliveries(self, news: Sequence[Revocation], own: Sequence[Withdrawal]) -> set[str]:
+        """Of those that a caller has just taken from their holder by name. A unit serves one request at a time, so
+        asking it beside the delivery would only delay both. If the delivery finds anything, or is slow, we do ask."""
+        target = self._target
+        named = {
+            r.key: r.revoked_at for r in news if r.named_at and r.named_at <= r.revoked_at and not r.remove_foreign
+        }
+        keys = {each.key for each in own if each.key in named and named[each.key] >= self._since}
+        if not keys or target.obstacle:
+            return set()
+        if any(each.pending_for for each in own if each.key in keys):
+            await tasks.wait_for(self._answered, _PATIENCE_WITH_A_DELIVERY)
+        async with self._store.database.reading() as connection:
+            own = await withdrawals.of_credentials(connection, keys, target.name)
+            sighted = await sightings.of_credentials(connection, keys, target.name)
+        confirmed = {each.key for each in own if (each.confirmed_at or 0) > named[each.key]}
+        return confirmed - {each.key for each in own if each.pending_for} - {each.key for each in sighted}
 
     async def _round(self) -> None:
         """Read the clock, and ask again about what is live or unanswered, and about what was last revoked by name."""
@@ -138,7 +162,7 @@ class Checker:
         async def ask(some: Sequence[str]) -> None:
             refusals.append(await look(target, self._store, some, thorough=thorough))
 
-        if search_of(target).cheap:
+        if keys and search_of(target).cheap:
             await salvage.read(sorted(keys), ask)
         else:
             await ask(sorted(keys))

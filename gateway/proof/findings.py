@@ -10,10 +10,10 @@ from gateway.model.deliveries import Delivery, person_tag
 from gateway.model.events import Event
 from gateway.proof.asking import Answer, Found
 from gateway.store import credentials, deliveries, revocations, sightings, withdrawals
-from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 from gateway.store.revocations import Revocation
 from gateway.store.sightings import Sighting
+from gateway.store.transaction import Transaction
 from gateway.store.withdrawals import Withdrawal
 from gateway.targets import Target
 
@@ -133,6 +133,8 @@ async def take_in(
 ) -> Findings:
     connection, now = transaction.connection, time.time()
     findings = await compare(connection, target, answer, latest=latest)
+    if findings.present or findings.gone:
+        transaction.require_write_lock()
     await sightings.save(connection, [each.sighting(target.name, now) for each in findings.new])
     await sightings.drop(connection, findings.gone)
     unexplained = [each for each in findings.new if not each.is_on_its_way_out]

@@ -47,7 +47,7 @@ async def _ask_and_store(
         dormant = await findings.dormant_to_take_away(connection, target, answer)
     if found.new or found.gone or found.to_repair(target):  # Otherwise an idle gateway stays off the disk.
         take_in = partial(findings.take_in, target=target, answer=answer, reconciling=scanned is not None)
-        found = await store.database.write(take_in)
+        found = await store.database.write(take_in, target=target.name)
     return found.to_take_away(target) + dormant
 
 

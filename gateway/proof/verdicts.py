@@ -13,10 +13,11 @@ from gateway.model.errors import Code, Failure, TargetFailure
 from gateway.model.events import Event
 from gateway.model.fields import iso
 from gateway.store import credentials, deliveries, questions, revocations, sightings, withdrawals
-from gateway.store.database import Database, Transaction
+from gateway.store.database import Database
 from gateway.store.notices import Topic
 from gateway.store.revocations import Revocation
 from gateway.store.sightings import Sighting
+from gateway.store.transaction import Transaction
 from gateway.targets import UNCONFIGURED, Target
 
 Verdict = Literal["dead", "unproven", "live"]

@@ -10,7 +10,8 @@ from gateway.model.events import Event
 from gateway.model.lockdowns import EVERY, Lockdown, is_named, names_on
 from gateway.reconcile.findings import Difference, Drift
 from gateway.store import lockdowns
-from gateway.store.database import Database, Transaction
+from gateway.store.database import Database
+from gateway.store.transaction import Transaction
 from gateway.targets import Target
 
 _BY = "the gateway"

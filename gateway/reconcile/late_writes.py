@@ -16,9 +16,9 @@ from gateway.port import People
 from gateway.reconcile.drift import Comparison
 from gateway.reconcile.repairs import queue_repairs, still_current
 from gateway.store import deliveries, late_writes, queue
-from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 from gateway.store.store import Store
+from gateway.store.transaction import Transaction
 from gateway.targets import Target
 
 log = structlog.get_logger()
@@ -30,12 +30,9 @@ class Lookout:
         self._wake = asyncio.Event()
 
     async def run(self) -> None:
-        with self._store.database.notices.subscribed(self._stir, Topic.DOUBT, Topic.MISSED):
-            await tasks.forever(self._step, f"lookout {self._target.name}")
-
-    def _stir(self, name: str | None) -> None:
-        if name in (None, self._target.name):
-            self._wake.set()
+        name, notices = self._target.name, self._store.database.notices
+        with notices.subscribed(lambda _: self._wake.set(), Topic.DOUBT, Topic.MISSED, about=name):
+            await tasks.forever(self._step, f"lookout {name}")
 
     async def _step(self) -> None:
         target, now = self._target, time.time()

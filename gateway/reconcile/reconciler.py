@@ -26,9 +26,9 @@ from gateway.reconcile.findings import FOREIGN, Difference, Kind, Survey
 from gateway.reconcile.repairs import queue_repairs, still_current
 from gateway.reconcile.restores import Restore
 from gateway.store import deliveries, queue, sightings, strays
-from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 from gateway.store.store import Store
+from gateway.store.transaction import Transaction
 from gateway.targets import Target
 from gateway.tasks import failure_of
 

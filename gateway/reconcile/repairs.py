@@ -9,9 +9,9 @@ from gateway.model.deliveries import Delivery
 from gateway.model.events import Event
 from gateway.reconcile.findings import Drift
 from gateway.store import deliveries, strays
-from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 from gateway.store.strays import Stray
+from gateway.store.transaction import Transaction
 
 
 async def still_current(connection: AsyncConnection, target: str, found: Sequence[Drift]) -> list[Drift]:

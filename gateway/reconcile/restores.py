@@ -8,7 +8,7 @@ from typing_extensions import TypedDict
 from gateway.model.events import Event
 from gateway.reconcile.findings import Survey
 from gateway.store import queue, state
-from gateway.store.database import Transaction
+from gateway.store.transaction import Transaction
 from gateway.targets import Target, change_standing
 
 

@@ -2,7 +2,7 @@
 
 import asyncio
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import structlog
 
@@ -13,8 +13,9 @@ from gateway.model.terms import Pass
 from gateway.port import RuleFault, Rules
 from gateway.reconcile.findings import Difference, Drift
 from gateway.store import deliveries, grants, state
-from gateway.store.database import Database, Transaction
+from gateway.store.database import Database
 from gateway.store.notices import Topic
+from gateway.store.transaction import Transaction
 from gateway.targets import Target, stored_standing
 
 log = structlog.get_logger()
@@ -41,12 +42,9 @@ class Tidier:
         self._changed, self._tries = asyncio.Event(), 0
 
     async def run(self) -> None:
-        with self._database.notices.subscribed(self._hear, Topic.TARGET, Topic.MISSED):
-            await tasks.forever(self._step, f"rules {self._target.name}")
-
-    def _hear(self, notice: Any) -> None:
-        if notice is None or notice[0] == self._target.name:
-            self._changed.set()
+        name = self._target.name
+        with self._database.notices.subscribed(lambda _: self._changed.set(), Topic.TARGET, Topic.MISSED, about=name):
+            await tasks.forever(self._step, f"rules {name}")
 
     async def _step(self) -> None:
         target, rules, since = self._target, self._target.adapter.rules, self._target.standing.untidy_since

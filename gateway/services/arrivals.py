@@ -8,9 +8,9 @@ from gateway import tasks
 from gateway.model.events import Event
 from gateway.services.reports import Reports
 from gateway.store import awaited, people
-from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 from gateway.store.store import Store
+from gateway.store.transaction import Transaction
 
 # During a bulk delivery each look walks all who are awaited, so it is given at most this share of the time.
 _SHARE, _SHORTEST_PAUSE = 0.02, 0.25

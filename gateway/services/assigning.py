@@ -9,8 +9,8 @@ from gateway.model.terms import PASS, PLAIN, Allowance
 from gateway.port import Record, TargetConfig
 from gateway.services.edits import Edit
 from gateway.store import deliveries, withdrawals
-from gateway.store.database import Transaction
 from gateway.store.people import Stored
+from gateway.store.transaction import Transaction
 from gateway.store.withdrawals import WHOLE_RECORD
 from gateway.targets import Target
 
@@ -45,7 +45,7 @@ class Assigner:
 
     async def save(self) -> None:
         everyones = (delivery for theirs in self._deliveries.values() for delivery in theirs.values())
-        withdrawn = [each for delivery in everyones for each in withdrawals.retired_by(delivery, self._site)]
+        withdrawn = [each for d in everyones if d.retired for each in withdrawals.retired_by(d, self._site)]
         await withdrawals.save(self._transaction.connection, withdrawn)
         await self._changes.save()
 

@@ -21,9 +21,9 @@ from gateway.services.people import PeopleService
 from gateway.store import credential_search, credentials, people, revocations, withdrawals
 from gateway.store.credential_search import CredentialFilter, Progress
 from gateway.store.credentials import CredentialIndex, Holding
-from gateway.store.database import Transaction
 from gateway.store.revocations import BARRING, Revocation
 from gateway.store.store import Store
+from gateway.store.transaction import Transaction
 from gateway.targets import UNCONFIGURED, Target, matched_by_ending
 from gateway.tasks import failure_of
 

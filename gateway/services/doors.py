@@ -10,6 +10,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
 
+from gateway import turns
 from gateway.config import Config
 from gateway.events.audit import Audit
 from gateway.metrics import Metrics
@@ -205,7 +206,7 @@ class DoorService:
             caller.require("doors:unlock")
             if not caller.reaches_doors_of(target):
                 raise _confined(caller)
-            with self._doors(target)[0].link.right_of_way():
+            with turns.urgent(), self._doors(target)[0].link.right_of_way():
                 yield event, target, name
         except Rejection as rejection:
             event.data |= {"outcome": rejection.code, "message": rejection.message}

@@ -23,10 +23,10 @@ from gateway.services.caller import Caller
 from gateway.services.edits import Edit
 from gateway.store import accounts, erasure, grants, leavers, people, questions, revocations
 from gateway.store.credentials import CredentialIndex, Keys, card_key, keys_of
-from gateway.store.database import Transaction
 from gateway.store.people import Remains, Stored
 from gateway.store.revocations import BARRING, Revocation
 from gateway.store.store import Store
+from gateway.store.transaction import Transaction
 from gateway.targets import Target, matched_by_ending
 
 _EXCHANGE_ROUNDS = 20

@@ -66,7 +66,7 @@ class EventService:
         read = event_log.newest if newest_first else event_log.read
         await self._audit.flush()
         async with self._database.reading() as connection:
-            end = await event_log.last_id(connection)
+            end = await event_log.complete_through(connection)
             items = await read(connection, visible, after or None, limit)
         position = items[-1]["id"] if items else 0
         if not newest_first and len(items) < limit and end > (after or 0):
@@ -78,7 +78,7 @@ class EventService:
         visible = await self._visible(caller, wanted)
         if after is None:
             async with self._database.reading() as connection:
-                after = await event_log.last_id(connection)
+                after = await event_log.complete_through(connection)
         return self._pages(caller, visible, after)
 
     async def _pages(self, caller: Caller, visible: EventFilter, after: int) -> Pages:

@@ -27,8 +27,8 @@ from gateway.services.group_previews import Impact, Preview, impossible_grants
 from gateway.services.people import people_per_commit
 from gateway.services.sync import StillOpen, still_open
 from gateway.store import accounts, deliveries, grants, groups, state
-from gateway.store.database import Transaction
 from gateway.store.store import Store
+from gateway.store.transaction import Transaction
 from gateway.targets import Target
 
 # Work that another node left unfinished is picked up after this many seconds.

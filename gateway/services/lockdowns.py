@@ -17,8 +17,9 @@ from gateway.model.lockdowns import EVERY, Lockdown, is_named, names_on
 from gateway.services.caller import Caller, forbidden
 from gateway.services.lockdown_reports import LockdownReport, Standings
 from gateway.store import lockdowns
-from gateway.store.database import Database, Transaction
+from gateway.store.database import Database
 from gateway.store.notices import Topic
+from gateway.store.transaction import Transaction
 from gateway.targets import Target
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from sqlalchemy.ext.asyncio import AsyncConnection
 
+from gateway import turns
 from gateway.config import Config
 from gateway.delivery.waiting import Waiters
 from gateway.model.cards import Card
@@ -20,20 +21,20 @@ from gateway.services.edits import Edit
 from gateway.services.pin_guard import PinGuard
 from gateway.services.reports import Report, Reports
 from gateway.store import awaited, credentials, deliveries, erasure, groups, people, search
-from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 from gateway.store.people import Remains, Stored
 from gateway.store.store import Store
+from gateway.store.transaction import Transaction
 from gateway.targets import Target, matched_by_ending
 from gateway.tasks import Batcher
 
 Result = Receipt | Rejection
-_MOST_PER_COMMIT = 100
+_MOST_PER_COMMIT, _DELIVERIES_PER_COMMIT = 100, 5000
 
 
 def people_per_commit(targets: Collection[object]) -> int:
-    """Few enough that a commit holds up the event loop, and other writers, for milliseconds only."""
-    return max(20, min(_MOST_PER_COMMIT, 1000 // max(1, len(targets))))
+    """Few enough that a revocation does not wait long. With fewer, a commit would write pages that are mostly old."""
+    return max(5, min(_MOST_PER_COMMIT, _DELIVERIES_PER_COMMIT // max(1, len(targets))))
 
 
 class PeopleService:
@@ -242,9 +243,11 @@ class PeopleService:
 
         async def job(transaction: Transaction) -> list[list[Result]]:
             editor = await self.editor(transaction).load_for([edit for _, edits, _ in calls for edit in edits])
-            results = [
-                [self._pins.refusal(c, edit) or editor.apply(edit, c) for edit in edits] for c, edits, _ in calls
-            ]
+            results: list[list[Result]] = [[] for _ in calls]
+            for (caller, edits, _), theirs in zip(calls, results, strict=True):
+                for edit in edits:
+                    theirs.append(self._pins.refusal(caller, edit) or editor.apply(edit, caller))
+                    await turns.give_way()
             await editor.save()
             unwatched = (
                 (each.stored.id, each.stored.version, caller.request_id)

@@ -14,9 +14,9 @@ from gateway.model.events import Event
 from gateway.services.caller import Caller
 from gateway.services.edits import Edit
 from gateway.store import event_log
-from gateway.store.database import Transaction
 from gateway.store.event_log import EventFilter
 from gateway.store.store import Store
+from gateway.store.transaction import Transaction
 
 _HOUR = 3600
 _MOST_EVENTS = 10_000

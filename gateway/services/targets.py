@@ -13,9 +13,9 @@ from gateway.model.events import Event
 from gateway.reconcile.reconciler import Reconciler, ReconcileReport
 from gateway.services.caller import Caller, forbidden
 from gateway.store import deliveries, grants, groups, lockdowns, moving_targets, queue, sightings, state
-from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 from gateway.store.store import Store
+from gateway.store.transaction import Transaction
 from gateway.targets import Standing, Target, stored_standing
 
 # What belongs to the device and its records, and so goes along to a new name.

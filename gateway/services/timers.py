@@ -8,9 +8,9 @@ from gateway import tasks
 from gateway.services.editor import Editor
 from gateway.store import deliveries, people, questions, queue
 from gateway.store.credentials import keys_of
-from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 from gateway.store.store import Store
+from gateway.store.transaction import Transaction
 from gateway.targets import Target
 
 _AT_ONCE = 200

@@ -17,8 +17,8 @@ from gateway.services.people import PeopleService
 from gateway.services.pins import NewPin, PinService
 from gateway.services.reports import Report
 from gateway.store import people
-from gateway.store.database import Transaction
 from gateway.store.store import Store
+from gateway.store.transaction import Transaction
 
 _AT_ONCE = 50
 _LONGEST_PAUSE = 600.0

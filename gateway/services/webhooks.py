@@ -10,9 +10,10 @@ from gateway.model.errors import Rejection
 from gateway.model.events import Event
 from gateway.services.caller import Caller, forbidden
 from gateway.store import event_log, state
-from gateway.store.database import Database, Transaction
+from gateway.store.database import Database
 from gateway.store.event_log import EventFilter, LoggedEvent
 from gateway.store.notices import Topic
+from gateway.store.transaction import Transaction
 
 _MOST_COUNTED = 10_000
 

@@ -15,17 +15,17 @@ from gateway.store.tables import account_terms, accounts, memberships, provided_
 EMAIL, EXTERNAL_ID = "email:", "external:"
 _ACCOUNT = TypeAdapter(Account)
 _a, _g, _m = accounts.c, provided_groups.c, memberships.c
-_BY = {name: sa.select(_a.document).where(_a[name].in_(sql.KEYS)) for name in ("id", "person_id", "name_key")}
+_BY = {name: sa.select(_a.document).where(sql.IsAmong(_a[name])) for name in ("id", "person_id", "name_key")}
 _BY["term"] = sa.select(_a.document).where(
-    _a.id.in_(sa.select(account_terms.c.account_id).where(account_terms.c.term.in_(sql.KEYS)))
+    _a.id.in_(sa.select(account_terms.c.account_id).where(sql.IsAmong(account_terms.c.term)))
 )
 _GROUPS_BY = {
-    name: sa.select(provided_groups).where(_g[name].in_(sql.KEYS)) for name in ("id", "name_key", "external_id")
+    name: sa.select(provided_groups).where(sql.IsAmong(_g[name])) for name in ("id", "name_key", "external_id")
 }
 _MEMBERS = sa.select(_a.id, _a.person_id).join(memberships, _m.person_id == _a.person_id)
 _MEMBERS = _MEMBERS.where(_m.group_id == sa.bindparam("group"))
 _SOME_MEMBERS = sa.select(_a.id, _a.person_id).where(
-    _a.id.in_(sql.KEYS), sa.exists().where(_m.group_id == sa.bindparam("group"), _m.person_id == _a.person_id)
+    sql.IsAmong(_a.id), sa.exists().where(_m.group_id == sa.bindparam("group"), _m.person_id == _a.person_id)
 )
 
 

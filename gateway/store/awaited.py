@@ -13,6 +13,7 @@ _IS_BEHIND = sa.exists().where(
 )
 _ARRIVED = sa.select(awaited).where(~_IS_BEHIND, awaited.c.person_id > sa.bindparam("after"))
 _ARRIVED = _ARRIVED.order_by(awaited.c.person_id).limit(200)
+_TAKE = awaited.delete().where(sql.IsAmong(awaited.c.person_id), ~_IS_BEHIND).returning(*awaited.c)
 
 
 async def note(connection: AsyncConnection, writes: Iterable[tuple[str, int, str]]) -> None:
@@ -28,7 +29,6 @@ async def arrived(connection: AsyncConnection, after: str) -> dict[str, tuple[in
 
 async def take(connection: AsyncConnection, ids: Collection[str]) -> dict[str, tuple[int, str]]:
     """Drop and return those among them who have still arrived. Another node may have been first."""
-    query = awaited.delete().where(awaited.c.person_id.in_(sql.KEYS), ~_IS_BEHIND).returning(*awaited.c)
     return {
-        person_id: (version, request_id) for person_id, version, request_id in await sql.among(connection, query, ids)
+        person_id: (version, request_id) for person_id, version, request_id in await sql.among(connection, _TAKE, ids)
     }

@@ -13,8 +13,8 @@ import sqlalchemy as sa
 
 from gateway.model.errors import CannotStart, StoreUnavailable
 from gateway.store import event_log, restores, sql, state, tables
-from gateway.store.database import Transaction
 from gateway.store.store import check_belonging, lock, open_database
+from gateway.store.transaction import Transaction
 from gateway.store.witness import Witness, sync_directory
 
 _ROWS_AT_ONCE = 2000

@@ -1,21 +1,23 @@
 """Who holds each card, plate and PIN. Each has a key: `card:04C7E21B`, `plate:KX482TR`, or `pin:` and a digest."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple, cast
 
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.cards import SHORTEST_UID, Card, same_ending
-from gateway.model.credentials import Credential, Kind
+from gateway.model.credentials import Credential, Kind, credentials_of
 from gateway.model.errors import Rejection
 from gateway.model.people import Person, normal_plate
+from gateway.model.sharing import Shared
 from gateway.store import people, revocations, sql
 from gateway.store.tables import credentials, sightings
 from gateway.store.vault import Vault
 
-_BY_KEY = sa.select(credentials).where(credentials.c.key.in_(sql.KEYS))
-_BY_ENDING = sa.select(credentials).where(credentials.c.ending.in_(sql.KEYS))
+_BY_KEY = sa.select(credentials).where(sql.IsAmong(credentials.c.key))
+_BY_ENDING = sa.select(credentials).where(sql.IsAmong(credentials.c.ending))
+_BY_KEYS = Shared[dict[str, Credential]]()
 
 
 class Holding(NamedTuple):
@@ -47,6 +49,14 @@ def keys_of(person: Person | None, vault: Vault) -> Keys:
     if person.pin:
         found[pin_key(person.pin, vault)] = None
     return found
+
+
+def by_key(person: Person, vault: Vault) -> Mapping[str, Credential]:
+    return _BY_KEYS.get(person, vault, _by_key, person, vault)
+
+
+def _by_key(person: Person, vault: Vault) -> dict[str, Credential]:
+    return dict(zip(keys_of(person, vault), credentials_of(person), strict=True))
 
 
 def key_for(credential: Credential, vault: Vault) -> tuple[str, str | None] | None:

@@ -1,132 +1,106 @@
-"""The one writer through which all changes go.
+"""Reading from the store, and the one way to write to it.
 
-Writes are serial: by SQLite's write lock, or on PostgreSQL by an advisory lock that all nodes take. So a job may
-read, decide and write without meeting another, and event ids rise in commit order. Jobs that are waiting
-together share a commit, and with it the wait for the disk.
+A job may read, decide and write as if it were alone. On SQLite it is; `lanes` says how that holds on PostgreSQL.
 """
 
 import asyncio
-import time
-from collections import deque
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager, suppress
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from collections.abc import Awaitable, Callable
+from contextlib import AbstractAsyncContextManager, suppress
+from typing import TypeVar, cast
 
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.errors import StoreUnavailable
 from gateway.model.events import Event
-from gateway.store import event_log, sql, state
-from gateway.store.engines import WRITERS_CACHE, engine_for, is_outage, unavailable
+from gateway.store import state
+from gateway.store.engines import engine_for, unavailable
+from gateway.store.lanes import Lanes, lock_target
 from gateway.store.notices import Notices, Topic
+from gateway.store.pool import Pool
+from gateway.store.transaction import NeedsWriteLock, Transaction
+from gateway.store.writer import Writer
 
 T = TypeVar("T")
 
-WRITE_LOCK = 0x6761_7465_7761_7900
-NOTICE_CHANNEL = "access_gateway"
-LONGEST_COMMIT = 0.02
+_READERS = 5
 _RETRY_PAUSE = 0.2
 _HEALTH_PATIENCE = 2.5
 _PROBE_BYTES = 256 * 1024  # A small write may still fit on a disk that has no room for a person.
-_NOTIFY = sa.text(f"SELECT pg_notify('{NOTICE_CHANNEL}', notice) FROM unnest(CAST(:notices AS text[])) AS notice")
-
-
-@dataclass
-class Transaction:
-    connection: AsyncConnection
-    events: list[Event] = field(default_factory=list)
-    notices: list[tuple[Topic, Any]] = field(default_factory=list)
-
-    def notify(self, topic: Topic, payload: Any = None) -> None:
-        self.notices.append((topic, payload))
-
-
-_Job = tuple[Callable[[Transaction], Awaitable[Any]], asyncio.Future[Any]]
-
-
-class _CommitUnanswered(OSError):
-    """COMMIT was sent, and may have been carried out."""
 
 
 class Database:
     def __init__(self, url: sa.URL, node: str) -> None:
         self.url, self.node = url, node
         self.is_sqlite = url.get_backend_name() == "sqlite"
-        self.notices = Notices()
+        self.notices = Notices(node)
         self._engine = engine_for(url)
         # Set while the server is known not to answer, so that callers hear at once and not after a timeout.
         self.outage: StoreUnavailable | None = None
-        self._writes_fail = False
-        self._callers: deque[_Job] = deque()
-        self._background: deque[_Job] = deque()
-        self._writer: asyncio.Task[None] | None = None
-        self._recovery: asyncio.Task[None] | None = None
-        self._write_connection: AsyncConnection | None = None
+        self._readers = Pool(self._connect, _READERS)
+        self._writer = Writer(self._connect, self.notices, self._recover)
+        self._lanes = None if self.is_sqlite else Lanes(self._connect, self.notices, self._recover)
+        # By the target whose commit went unanswered; None for the writer's.
+        self._recoveries: dict[str | None, asyncio.Task[None]] = {}
 
-    @asynccontextmanager
-    async def reading(self) -> AsyncIterator[AsyncConnection]:
+    def reading(self) -> AbstractAsyncContextManager[AsyncConnection]:
         """Each statement sees what is committed at its start. Raises `StoreUnavailable`."""
-        connection = await self._connect()
-        try:
-            yield connection
-        except Exception as error:
-            if is_outage(error):
-                raise unavailable(error) from None
-            raise
-        finally:
-            await connection.close()
+        self._check_for_outage()
+        return self._readers.lend()
 
-    async def write(self, job: Callable[[Transaction], Awaitable[T]], *, background: bool = False) -> T:
+    async def write(
+        self, job: Callable[[Transaction], Awaitable[T]], *, background: bool = False, target: str | None = None
+    ) -> T:
         """Run `job` and return once it is on disk. Raises what the job raises, or `StoreUnavailable`.
 
-        A job runs again if one that shares its commit raises, so it must change nothing but the store.
+        A job may be run again, so it must change nothing but the store. With `target` it must follow `lanes`.
         """
         self._check_for_outage()
-        done: asyncio.Future[T] = asyncio.get_running_loop().create_future()
-        (self._background if background else self._callers).append((job, done))
-        if self._writer is None or self._writer.done():
-            self._writer = asyncio.create_task(self._write_all(), name="store writer")
-        return await done
+        if not (self._lanes and target):
+            return cast(T, await self._writer.submit(job, background=background))
+        with suppress(NeedsWriteLock):
+            return cast(T, await self._lanes.run(job, target))
 
-    async def log(self, *events: Event) -> None:
+        async def with_both_locks(transaction: Transaction) -> T:
+            await lock_target(transaction.connection, target)
+            return await job(transaction)
+
+        return await self.write(with_both_locks, background=background)
+
+    async def log(self, *events: Event, target: str | None = None) -> None:
         async def append(transaction: Transaction) -> None:
             transaction.events += events
 
-        await self.write(append)
+        await self.write(append, target=target)
 
     async def check_health(self) -> None:
         """Raises `StoreUnavailable` unless the store can be read, and has taken a write since the last that failed."""
         try:
             async with asyncio.timeout(_HEALTH_PATIENCE):
-                if self._writes_fail:
+                if self._writer.has_failed:
                     await self._write_something()
-                await self._read_something()
+                async with self.reading() as connection:
+                    await state.SITE.get(connection)
         except TimeoutError:
             raise StoreUnavailable("it does not answer") from None
+
+    async def close(self) -> None:
+        self._stop_recoveries()
+        await self._writer.close()
+        self._stop_recoveries()  # The last commit may have started another.
+        if self._lanes:
+            await self._lanes.close()
+        await self._readers.close()
+        await self._engine.dispose()
 
     async def _write_something(self) -> None:
         await self.write(lambda transaction: state.BALLAST.put(transaction.connection, "x" * _PROBE_BYTES))
         await self.write(lambda transaction: state.BALLAST.put(transaction.connection, None))
-        self._writes_fail = False
-
-    async def _read_something(self) -> None:
-        async with self.reading() as connection:
-            await state.SITE.get(connection)
+        self._writer.has_failed = False
 
     def _check_for_outage(self) -> None:
         if self.outage:
             raise StoreUnavailable(*self.outage.args)
-
-    async def close(self) -> None:
-        self._stop_recovery()
-        if self._writer:
-            await self._writer
-        self._stop_recovery()  # The last commit may have started another.
-        if self._write_connection:
-            await self._write_connection.close()
-        await self._engine.dispose()
 
     async def _connect(self) -> AsyncConnection:
         self._check_for_outage()
@@ -135,93 +109,25 @@ class Database:
         except Exception as error:  # Drivers raise their own kinds here.
             raise unavailable(error) from None
 
-    async def _write_all(self) -> None:
-        while self._callers or self._background:
-            taken: list[_Job] = []
-            try:
-                await self._commit(taken)
-            except Exception as error:
-                if is_outage(error) or not taken:
-                    # Whoever waits would meet the same; they hear now, not each after a timeout of their own.
-                    taken += [*self._callers, *self._background]
-                    self._callers.clear()
-                    self._background.clear()
-                    self._writes_fail = True
-                    _fail(taken, unavailable(error))
-                else:
-                    _fail([taken.pop()], error)
-                    self._callers.extendleft(reversed(taken))
-                await self._roll_back()
+    def _recover(self, target: str | None = None) -> None:
+        if earlier := self._recoveries.get(target):
+            earlier.cancel()
+        self._recoveries[target] = asyncio.create_task(self._look_again(target), name="store recovery")
 
-    async def _commit(self, taken: list[_Job]) -> None:
-        if (connection := self._write_connection) is None:
-            connection = self._write_connection = await self._connect()
-            if self.is_sqlite:
-                await sql.run(connection, WRITERS_CACHE)
-        await sql.run(connection, "BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
-        if not self.is_sqlite:
-            await sql.run(connection, f"SELECT pg_advisory_xact_lock({WRITE_LOCK})")
-        transaction, results = Transaction(connection), []
-        closes_at = time.monotonic() + LONGEST_COMMIT
-        # Callers go first, but each commit has room for one background job, so deliveries never starve.
-        for queue in (self._callers, self._background):
-            for position in range(len(queue)):
-                if position and time.monotonic() > closes_at:
-                    break
-                job, done = queue.popleft()
-                if not done.cancelled():
-                    taken.append((job, done))
-                    results.append(await job(transaction))
-        await self._finish(transaction)
-        for (_, done), result in zip(taken, results, strict=True):
-            if not done.cancelled():
-                done.set_result(result)
-        for topic, payload in transaction.notices:
-            self.notices.publish(topic, payload)
+    def _stop_recoveries(self) -> None:
+        for recovery in self._recoveries.values():
+            recovery.cancel()
 
-    async def _finish(self, transaction: Transaction) -> None:
-        if transaction.events:
-            await event_log.append(transaction.connection, transaction.events)
-            transaction.notify(Topic.EVENTS)
-        if transaction.notices and not self.is_sqlite:
-            notices = [sql.dumps([self.node, topic, payload]) for topic, payload in transaction.notices]
-            await transaction.connection.execute(_NOTIFY, {"notices": notices})
-        try:
-            await sql.run(transaction.connection, "COMMIT")
-        except Exception as error:
-            if transaction.notices:
-                self._stop_recovery()
-                self._recovery = asyncio.create_task(self._look_again(), name="store recovery")
-            raise _CommitUnanswered(*unavailable(error).args) from None
-
-    def _stop_recovery(self) -> None:
-        if self._recovery:
-            self._recovery.cancel()
-
-    async def _look_again(self) -> None:
+    async def _look_again(self, target: str | None) -> None:
         """Stand in for the notices of a commit whose outcome is unknown.
 
-        That commit may still be under way. It has ended, one way or the other, once a later one has had the lock.
+        That commit may still be under way. It has ended, one way or the other, once a later one has had its lock.
         """
+
+        async def say_so(transaction: Transaction) -> None:
+            transaction.notify(Topic.MISSED)
+
         while True:
             await asyncio.sleep(_RETRY_PAUSE)
             with suppress(StoreUnavailable):
-                await self.log()
-                self.notices.publish(Topic.MISSED)
-                return
-
-    async def _roll_back(self) -> None:
-        if connection := self._write_connection:
-            try:
-                await sql.run(connection, "ROLLBACK")
-            except Exception:
-                self._write_connection = None
-                with suppress(Exception):
-                    await connection.invalidate()
-                    await connection.close()
-
-
-def _fail(jobs: list[_Job], error: Exception) -> None:
-    for _, done in jobs:
-        if not done.done():
-            done.set_exception(error)
+                return await self.write(say_so, target=target)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import AsyncIterator, Callable, Collection, Iterable
+from operator import attrgetter
 from typing import Any, Literal
 
 import sqlalchemy as sa
@@ -13,18 +14,22 @@ from gateway.model.deliveries import Delivery
 from gateway.model.doubt import Spoken
 from gateway.model.errors import Failure
 from gateway.model.terms import PLAIN, Terms
-from gateway.store import sql, strays
-from gateway.store.database import Database, Transaction
+from gateway.port import cut
+from gateway.store import links, sql, strays
+from gateway.store.database import Database
 from gateway.store.notices import Topic
 from gateway.store.tables import ON_ANY_TARGET, deliveries, tallies
+from gateway.store.transaction import Transaction
 
 _PAGE = 200
+_UNSAVED = ("", None)
 ON_TARGET = deliveries.c.target == sa.bindparam("on")
 # Spelled out, since SQLite uses a partial index only for a literal.
 FAILED = deliveries.c.status == sa.literal_column("'failed'")
-_OF_PEOPLE = sa.select(deliveries).where(ON_ANY_TARGET, deliveries.c.person_id.in_(sql.KEYS))
-_OF_PEOPLE_ON_TARGET = sa.select(deliveries).where(ON_TARGET, deliveries.c.person_id.in_(sql.KEYS))
-_OF_RECORDS = sa.select(deliveries).where(ON_TARGET, deliveries.c.remote_id.in_(sql.KEYS))
+_OF_PEOPLE = sa.select(deliveries).where(ON_ANY_TARGET, sql.IsAmong(deliveries.c.person_id))
+_OF_PEOPLE_ON_TARGET = sa.select(deliveries).where(ON_TARGET, sql.IsAmong(deliveries.c.person_id))
+_TOTAL = sa.cast(sa.func.sum(tallies.c.total), sa.BigInteger)
+_TOTALS = sa.select(tallies.c.target, tallies.c.status, _TOTAL).group_by(tallies.c.target, tallies.c.status)
 
 
 # The fields that share one JSON column, each with how it is read.
@@ -41,40 +46,40 @@ _DETAILS: dict[str, Callable[[Any], Any]] = {
     "terms": TypeAdapter(Terms).validate_python,
     "lapsed": tuple,
 }
+_details_of = attrgetter(*_DETAILS)
+_NO_DETAILS, _USUAL_DETAILS = "{}", _details_of(Delivery("", ""))
 
 
 def from_row(row: Any) -> Delivery:
-    details = from_json(row.details)
-    return Delivery(
-        person_id=row.person_id,
-        target=row.target,
-        status=row.status,
-        revision=row.revision,
-        wanted=row.wanted,
-        due_at=row.due_at,
-        revoked_at=row.revoked_at,
-        remote_id=row.remote_id,
-        in_doubt=row.in_doubt,
-        attempts=row.attempts,
-        request_id=row.request_id,
-        review_at=row.review_at,
-        alone=row.alone,
-        **{name: _DETAILS[name](value) for name, value in details.items()},
-    )
+    person_id, target, status, revision, wanted, due_at, revoked_at, remote_id, in_doubt, attempts = row[:10]
+    delivery = Delivery(person_id, target, status, revision, wanted, due_at, revoked_at, remote_id, in_doubt, attempts)
+    delivery.request_id, delivery.review_at, delivery.alone = row.request_id, row.review_at, row.alone
+    if row.details != _NO_DETAILS:
+        for name, value in from_json(row.details).items():
+            setattr(delivery, name, _DETAILS[name](value))
+    return delivery
 
 
 def _to_row(d: Delivery) -> tuple[Any, ...]:
+    details = _NO_DETAILS if _details_of(d) == _USUAL_DETAILS else _spelled_details(d)
+    return (
+        d.person_id, d.target, d.status, d.revision, d.wanted, d.due_at, d.revoked_at, d.remote_id, d.in_doubt,
+        d.attempts, d.request_id, details, d.review_at, d.alone,
+    )  # fmt: skip
+
+
+def _spelled_details(d: Delivery) -> str:
     details = {name: value for name in _DETAILS if (value := getattr(d, name)) and value is not PLAIN}
-    if d.error:
-        details["error"] = d.error.to_json()
-    queue = (d.status, d.revision, d.wanted, d.due_at, d.revoked_at)
-    tries = (d.remote_id, d.in_doubt, d.attempts, d.request_id)
-    return (d.person_id, d.target, *queue, *tries, sql.dumps(details) if details else "{}", d.review_at, d.alone)
+    return sql.dumps(details | {"error": d.error.to_json()} if d.error else details)
 
 
 async def of_people(connection: AsyncConnection, ids: Collection[str], target: str | None = None) -> list[Delivery]:
     query = _OF_PEOPLE_ON_TARGET if target else _OF_PEOPLE
-    return [from_row(row) for row in await sql.among(connection, query, ids, on=target)]
+    return list(map(from_row, await sql.among(connection, sql.locking(connection, query), ids, on=target)))
+
+
+async def load(connection: AsyncConnection, query: sa.Select[Any], **bound: Any) -> list[Delivery]:
+    return list(map(from_row, await sql.rows(connection, sql.locking(connection, query), **bound)))
 
 
 async def by_person(connection: AsyncConnection, ids: Collection[str]) -> dict[str, list[Delivery]]:
@@ -85,18 +90,19 @@ async def by_person(connection: AsyncConnection, ids: Collection[str]) -> dict[s
 
 
 async def of_records(connection: AsyncConnection, target: str, remote_ids: Collection[str]) -> list[Delivery]:
-    return [from_row(row) for row in await sql.among(connection, _OF_RECORDS, remote_ids, on=target)]
+    wanted, candidates = set(remote_ids), await links.people_behind(connection, remote_ids)
+    return [delivery for delivery in await of_people(connection, candidates, target) if delivery.remote_id in wanted]
 
 
 async def walk(
     database: Database, target: str, which: Literal["pending", "failed", "linked"]
 ) -> AsyncIterator[list[Delivery]]:
-    """A target's deliveries of one kind, a page at a time along the index that holds them."""
+    """A target's deliveries of one kind, a page at a time."""
     d = deliveries.c
     condition, order = {
         "pending": (d.due_at.is_not(None), (d.due_at, d.person_id)),
         "failed": (FAILED, (d.person_id,)),
-        "linked": (d.remote_id.is_not(None), (d.remote_id, d.person_id)),
+        "linked": (d.remote_id.is_not(None), (d.person_id,)),
     }[which]
     first = sa.select(deliveries).where(d.target == target, condition).order_by(*order).limit(_PAGE)
     query = first
@@ -113,8 +119,9 @@ async def walk(
 async def totals(connection: AsyncConnection) -> dict[str, dict[str, int]]:
     """For each target that has deliveries, their number by status. Strays that await removal count as pending."""
     found: dict[str, dict[str, int]] = {}
-    for target, status, total in await connection.execute(sa.select(tallies).where(tallies.c.total > 0)):
-        found.setdefault(target, {})[status] = total
+    for target, status, total in await sql.rows(connection, _TOTALS):
+        if total:
+            found.setdefault(target, {})[status] = total
     for target, (count, _) in (await strays.backlog(connection)).items():
         counts = found.setdefault(target, {})
         counts["pending"] = counts.get("pending", 0) + count
@@ -124,7 +131,7 @@ async def totals(connection: AsyncConnection) -> dict[str, dict[str, int]]:
 async def oldest_revocations(connection: AsyncConnection) -> dict[str, float]:
     waiting = deliveries.c.revoked_at
     oldest = sa.select(sa.func.min(waiting)).where(deliveries.c.target == tallies.c.target, waiting.is_not(None))
-    query = sa.select(tallies.c.target, oldest.scalar_subquery()).where(tallies.c.status == "pending")
+    query = sa.select(tallies.c.target, oldest.scalar_subquery()).where(tallies.c.status == "pending").distinct()
     found = {target: since for target, since in await connection.execute(query) if since}
     return found | {t: min(since, found.get(t, since)) for t, (_, since) in (await strays.backlog(connection)).items()}
 
@@ -134,13 +141,14 @@ class DeliveryChanges:
 
     def __init__(self, transaction: Transaction) -> None:
         self._transaction = transaction
-        self._saved: dict[tuple[str, str], str] = {}
+        # The status and the remote id of each, as they are in the store.
+        self._saved: dict[tuple[str, str], tuple[str, str | None]] = {}
         self._changes: dict[tuple[str, str], Delivery | None] = {}
 
     def track(self, loaded: Iterable[Delivery]) -> list[Delivery]:
         """Note deliveries as they are in the store. One that is put without this counts as new."""
         listed = list(loaded)
-        self._saved.update(((d.target, d.person_id), d.status) for d in listed)
+        self._saved.update({(d.target, d.person_id): (d.status, d.remote_id) for d in listed})
         return listed
 
     def put(self, delivery: Delivery) -> None:
@@ -150,17 +158,25 @@ class DeliveryChanges:
         self._changes[delivery.target, delivery.person_id] = None
 
     async def save(self) -> None:
-        connection = self._transaction.connection
+        connection, saved = self._transaction.connection, self._saved
         kept = [delivery for delivery in self._changes.values() if delivery]
-        shift = Counter((delivery.target, str(delivery.status)) for delivery in kept)
-        shift.subtract((key[0], self._saved[key]) for key in self._changes if key in self._saved)
-        await sql.upsert(connection, deliveries, [_to_row(delivery) for delivery in kept])
+        shift = Counter([(delivery.target, str(delivery.status)) for delivery in kept])
+        shift.subtract(Counter([(key[0], saved[key][0]) for key in self._changes if key in saved]))
+        # In the order of the table, where neighbours share pages and most of their values.
+        for some in cut(sorted(kept, key=attrgetter("target")), _PAGE):
+            await sql.upsert(connection, deliveries, list(map(_to_row, some)))
         await sql.delete(connection, deliveries, [key for key, delivery in self._changes.items() if not delivery])
+        linked = {
+            (d.remote_id, d.person_id): d.target
+            for d in kept
+            if d.remote_id and d.remote_id != saved.get((d.target, d.person_id), _UNSAVED)[1]
+        }
+        await links.note(connection, linked)
         await sql.insert(
             connection,
             tallies,
-            [(*key, by) for key, by in shift.items() if by],
-            on_conflict="(target, status) DO UPDATE SET total = tallies.total + excluded.total",
+            [(*key, self._transaction.has_write_lock, by) for key, by in shift.items() if by],
+            on_conflict="(target, status, under_write_lock) DO UPDATE SET total = tallies.total + excluded.total",
         )
         for target in {delivery.target for delivery in kept if delivery.due_at}:
             self._transaction.notify(Topic.QUEUED, target)

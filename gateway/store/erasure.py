@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.errors import StoreUnavailable
-from gateway.store import sql, tables
+from gateway.store import links, sql, tables
 from gateway.store.database import Database
 from gateway.store.people import NAMELESS, Remains
 from gateway.store.tables import ON_ANY_TARGET, deliveries, events, people, revocations, sightings, terms
@@ -21,18 +21,23 @@ _IMPERSONAL = frozenset(
 _p = people.c
 # What is still claimed of a deleted person is a provider's deactivation.
 _IS_HELD = _p.blocked | _p.claimed.is_not(None)
-_DELETED = sa.select(_p.id, _p.terms, _IS_HELD.label("blocked"), _p.remains).where(_p.id.in_(sql.KEYS), _p.deleted)
+_DELETED = sa.select(_p.id, _p.terms, _IS_HELD.label("blocked"), _p.remains).where(sql.IsAmong(_p.id), _p.deleted)
 _GONE_EVERYWHERE = _DELETED.where(~sa.exists().where(ON_ANY_TARGET, deliveries.c.person_id == _p.id))
-_EVENTS = sa.select(events.c.id, events.c.data).where(events.c.person.is_not(None), events.c.person.in_(sql.KEYS))
+_EVENTS = sa.select(events.c.id, events.c.data).where(events.c.person.is_not(None), sql.IsAmong(events.c.person))
+_BLANK = people.update().where(sql.IsAmong(_p.id)).values(document=NAMELESS, terms=" ", remains=sa.bindparam("left"))
+_FORGET_HOLDERS = revocations.update().where(sql.IsAmong(revocations.c.last_holder)).values(last_holder=None)
+_FORGET_RECORDS = sightings.update().where(sql.IsAmong(sightings.c.person_id)).values(person_id=None, name="")
 
 
 async def purge(connection: AsyncConnection, ids: Collection[str]) -> None:
     """Drop those among `ids` who are deleted and on no target any more. A block outlives that."""
-    gone = await sql.among(connection, _GONE_EVERYWHERE, ids)
+    if not (gone := await sql.among(connection, _GONE_EVERYWHERE, ids)):
+        return
     erased = {row.id for row in gone if row.remains == Remains.ERASING}
     await _blank(connection, [row for row in gone if row.blocked and row.id not in erased], Remains.BLOCK)
     await sql.delete(connection, terms, [(term, row.id) for row in gone for term in row.terms.split()])
     await sql.delete(connection, people, [(row.id,) for row in gone if not row.blocked or row.id in erased])
+    await links.forget(connection, [row.id for row in gone])
     await _forget(connection, erased)
 
 
@@ -52,22 +57,19 @@ async def erase_expired(connection: AsyncConnection, before: float, most: int = 
     r = revocations.c
     nobodys = r.last_holder.is_not(None), r.revoked_at < before, ~sa.exists().where(_p.id == r.last_holder)
     keys = list(await connection.scalars(sa.select(r.key).where(*nobodys).limit(most)))
-    await sql.among(connection, revocations.update().where(r.key.in_(sql.KEYS)).values(last_holder=None), keys)
+    await sql.among(connection, revocations.update().where(sql.IsAmong(r.key)).values(last_holder=None), keys)
     return most in (len(ids), len(keys))
 
 
 async def _blank(connection: AsyncConnection, rows: Collection[Any], remains: Remains) -> None:
     await sql.delete(connection, terms, [(term, row.id) for row in rows for term in row.terms.split()])
-    blanked = people.update().where(_p.id.in_(sql.KEYS)).values(document=NAMELESS, terms=" ", remains=remains)
-    await sql.among(connection, blanked, [row.id for row in rows])
+    await sql.among(connection, _BLANK, [row.id for row in rows], left=remains.value)
 
 
 async def _forget(connection: AsyncConnection, ids: Collection[str]) -> None:
     await sql.delete(connection, tables.awaited, [(person_id,) for person_id in ids])
-    of_theirs = revocations.update().where(revocations.c.last_holder.in_(sql.KEYS))
-    await sql.among(connection, of_theirs.values(last_holder=None), ids)
-    in_their_record = sightings.update().where(sightings.c.person_id.in_(sql.KEYS))
-    await sql.among(connection, in_their_record.values(person_id=None, name=""), ids)
+    await sql.among(connection, _FORGET_HOLDERS, ids)
+    await sql.among(connection, _FORGET_RECORDS, ids)
     scrubbed = [
         {"event": row.id, "kept": sql.dumps({k: v for k, v in json.loads(row.data).items() if k in _IMPERSONAL})}
         for row in await sql.among(connection, _EVENTS, ids)

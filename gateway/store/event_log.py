@@ -1,4 +1,8 @@
-"""The event log. Writes are serial, so a reader who has seen an id will never meet a lower one."""
+"""The event log. A reader who has seen an id will never meet a lower one.
+
+On PostgreSQL, ids may be committed out of order. So a writer first takes a shared lock that is named after the highest
+id that it sees, and readers stop at the lowest such lock. Nobody ever waits for one.
+"""
 
 import json
 import time
@@ -20,6 +24,16 @@ from gateway.store.tables import events
 _UNSEEN_IDS = 1_000_000
 # Leaves room below 2**53, where JavaScript stops counting exactly, even if the clock is absurd.
 _HIGHEST_FROM_CLOCK = 2**52
+_WRITING_LOCKS = 0x70
+_HIGHEST = sa.select(sa.func.max(events.c.id))
+_MARK_AS_WRITING = sa.text(
+    f"SELECT pg_advisory_xact_lock_shared({_WRITING_LOCKS << 56} + coalesce(max(id), 0)) FROM events"
+)
+_LOWEST_BEING_WRITTEN = sa.text(
+    f"""SELECT min(CAST(classid AS bigint) << 32 | CAST(objid AS bigint)) - {_WRITING_LOCKS << 56} FROM pg_locks
+    WHERE locktype = 'advisory' AND objsubid = 1 AND CAST(classid AS bigint) >> 24 = {_WRITING_LOCKS}
+    AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"""
+)
 
 
 class LoggedEvent(TypedDict):
@@ -65,6 +79,8 @@ class EventFilter:
 async def append(connection: AsyncConnection, new: Sequence[Event]) -> None:
     now = time.time()
     rows = [(e.time, e.type, e.target, e.door, e.person, e.actor, sql.dumps(e.data), e.key, now) for e in new]
+    if not sql.is_sqlite(connection):
+        await sql.rows(connection, _MARK_AS_WRITING)
     await sql.insert(connection, events, rows, on_conflict="DO NOTHING", skip=1)
 
 
@@ -92,7 +108,8 @@ async def continue_numbering(connection: AsyncConnection) -> None:
 
 async def read(connection: AsyncConnection, wanted: EventFilter, after: int | None, limit: int) -> list[LoggedEvent]:
     """Oldest first. A reader whose place was pruned, or is before a restore, gets an `events.gap` despite filters."""
-    query = sa.select(events).where(events.c.id > (after or 0), *wanted.conditions()).order_by(events.c.id)
+    unread = events.c.id > (after or 0), events.c.id <= await complete_through(connection)
+    query = sa.select(events).where(*unread, *wanted.conditions()).order_by(events.c.id)
     found = [_shown(row) for row in await connection.execute(query.limit(limit))]
     if after is not None and wanted.conditions():
         found = await _with_restore_gaps(connection, found, after, limit)
@@ -127,9 +144,14 @@ def _shown(row: Any) -> LoggedEvent:
 
 
 async def last_id(connection: AsyncConnection) -> int:
-    return int(
-        await connection.scalar(sa.select(sa.func.max(events.c.id))) or (await state.EVENTS_PRUNED.get(connection) or 0)
-    )
+    return int(await sql.value(connection, _HIGHEST) or await state.EVENTS_PRUNED.get(connection) or 0)
+
+
+async def complete_through(connection: AsyncConnection) -> int:
+    """No event will yet appear with this id or a lower one."""
+    last = await last_id(connection)
+    unfinished = None if sql.is_sqlite(connection) else await sql.value(connection, _LOWEST_BEING_WRITTEN)
+    return last if unfinished is None else min(last, int(unfinished))
 
 
 async def count_after(connection: AsyncConnection, wanted: EventFilter, after: int, most: int) -> int:

@@ -8,7 +8,7 @@ from gateway.model.grants import Grants
 from gateway.model.groups import Tags
 from gateway.model.terms import Pass
 from gateway.store import groups, state
-from gateway.store.database import Transaction
+from gateway.store.transaction import Transaction
 
 
 async def load(connection: AsyncConnection, group_ids: Collection[str]) -> Grants:

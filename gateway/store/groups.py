@@ -11,7 +11,7 @@ from gateway.model.groups import Group
 from gateway.store import sql
 from gateway.store.tables import ON_ANY_TARGET, deliveries, groups, memberships, provided_groups
 
-_BY_ID = sa.select(groups).where(groups.c.id.in_(sql.KEYS))
+_BY_ID = sa.select(groups).where(sql.IsAmong(groups.c.id))
 _MARKED = _BY_ID.add_columns(sa.exists().where(provided_groups.c.id == groups.c.id))
 
 

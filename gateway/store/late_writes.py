@@ -13,7 +13,8 @@ from gateway.store.tables import late_writes
 
 _l = late_writes.c
 _ON_TARGET = sa.select(*(column for column in _l if column is not _l.target)).where(_l.target == sa.bindparam("on"))
-_OF_PEOPLE = _ON_TARGET.where(_l.person_id.in_(sql.KEYS))
+_OF_PEOPLE = _ON_TARGET.where(sql.IsAmong(_l.person_id))
+_EARLIEST = _ON_TARGET.order_by(_l.look_at).limit(sql.MOST)
 
 
 async def of_people(connection: AsyncConnection, target: str, ids: Collection[str]) -> dict[str, LateWrite]:
@@ -21,7 +22,7 @@ async def of_people(connection: AsyncConnection, target: str, ids: Collection[st
 
 
 async def earliest(connection: AsyncConnection, target: str, most: int) -> dict[str, LateWrite]:
-    return _by_person(await connection.execute(_ON_TARGET.order_by(_l.look_at).limit(most), {"on": target}))
+    return _by_person(await sql.rows(connection, _EARLIEST, on=target, most=most))
 
 
 async def save(connection: AsyncConnection, target: str, changed: Iterable[LateWrite]) -> None:
@@ -33,4 +34,4 @@ async def drop(connection: AsyncConnection, target: str, ids: Iterable[str]) -> 
 
 
 def _by_person(rows: Iterable[Any]) -> dict[str, LateWrite]:
-    return {row.person_id: LateWrite(**row._mapping) for row in rows}
+    return {row.person_id: LateWrite(**row._asdict()) for row in rows}

@@ -12,7 +12,7 @@ from gateway.store import sql
 from gateway.store.tables import leavers
 from gateway.store.vault import Vault
 
-_AMONG = sa.select(leavers.c.mark).where(leavers.c.mark.in_(sql.KEYS))
+_AMONG = sa.select(leavers.c.mark).where(sql.IsAmong(leavers.c.mark))
 
 
 def marks(vault: Vault, ids: Iterable[str | None] = (), emails: Iterable[str | None] = ()) -> set[str]:

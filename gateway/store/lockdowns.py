@@ -7,8 +7,8 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.lockdowns import Blocks, Lockdown
 from gateway.store import state
-from gateway.store.database import Transaction
 from gateway.store.notices import Topic
+from gateway.store.transaction import Transaction
 
 _LOCKDOWN, _BLOCKS = TypeAdapter(Lockdown), TypeAdapter(Blocks)
 

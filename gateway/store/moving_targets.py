@@ -7,8 +7,8 @@ import sqlalchemy as sa
 
 from gateway.model.deliveries import Delivery
 from gateway.store import deliveries, erasure, state, tables
-from gateway.store.database import Transaction
 from gateway.store.notices import Topic
+from gateway.store.transaction import Transaction
 
 _AT_ONCE = 500
 _BY_TARGET = (tables.sightings, tables.late_writes, tables.strays)
@@ -55,7 +55,7 @@ async def drop_the_rest(transaction: Transaction, target: str) -> None:
 
 async def _some_of(transaction: Transaction, target: str) -> list[Delivery]:
     query = sa.select(tables.deliveries).where(tables.deliveries.c.target == target).limit(_AT_ONCE)
-    return [deliveries.from_row(row) for row in await transaction.connection.execute(query)]
+    return await deliveries.load(transaction.connection, query)
 
 
 def _merged(old: Delivery, new: Delivery | None) -> Delivery:

@@ -6,14 +6,17 @@ import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import lru_cache
 from typing import Any
 
 import sqlalchemy as sa
 from pydantic import TypeAdapter
 from sqlalchemy.ext.asyncio import AsyncConnection
 
+from gateway import turns
 from gateway.model.accounts import Claimed
 from gateway.model.people import Person, in_force
+from gateway.model.sharing import PEOPLE_IN_FLIGHT
 from gateway.store import sql
 from gateway.store.tables import memberships, people, terms
 from gateway.store.vault import Vault
@@ -21,8 +24,8 @@ from gateway.store.vault import Vault
 LONGEST_TERM = 128
 _CLAIMED = TypeAdapter(Claimed)
 _NO_LETTER = re.compile(r"\W")
-_BY_ID = sa.select(people).where(people.c.id.in_(sql.KEYS))
-_VERSIONS = sa.select(people.c.id, people.c.version).where(people.c.id.in_(sql.KEYS))
+_BY_ID = sa.select(people).where(sql.IsAmong(people.c.id))
+_VERSIONS = sa.select(people.c.id, people.c.version).where(sql.IsAmong(people.c.id))
 # The document of a deleted person whose details are gone.
 NAMELESS = "{}"
 
@@ -99,6 +102,7 @@ def terms_of(person_id: str, person: Person) -> tuple[str, ...]:
     return tuple(sorted(set(words(" ".join(texts)))))
 
 
+@lru_cache(maxsize=2 * PEOPLE_IN_FLIGHT)  # By the whole row, so it is never out of date.
 def from_row(row: Any, vault: Vault) -> Stored:
     person = Person.model_construct() if row.document == NAMELESS else Person.model_validate_json(row.document)
     if row.sealed_pin:
@@ -116,7 +120,12 @@ def from_row(row: Any, vault: Vault) -> Stored:
 
 
 async def load(connection: AsyncConnection, vault: Vault, ids: Collection[str]) -> dict[str, Stored]:
-    return {row[0]: from_row(row, vault) for row in await sql.among(connection, _BY_ID, ids)}
+    found = {}
+    for row in await sql.among(connection, _BY_ID, ids):
+        found[row.id] = from_row(row, vault)
+        if turns.is_over():
+            await turns.give_way()
+    return found
 
 
 async def versions(connection: AsyncConnection, ids: Collection[str]) -> dict[str, int]:

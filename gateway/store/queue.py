@@ -10,60 +10,70 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.deliveries import Delivery
 from gateway.store import deliveries, sql, tables
-from gateway.store.database import Database, Transaction
+from gateway.store.database import Database
 from gateway.store.notices import Topic
+from gateway.store.transaction import Transaction
 
 _d, _c = tables.deliveries.c, tables.credentials.c
 _NOW = sa.bindparam("now", type_=sa.Double)
-_SOME = sa.select(tables.deliveries).where(deliveries.ON_TARGET).limit(sa.bindparam("most", type_=sa.Integer))
+_SOME = sa.select(tables.deliveries).where(deliveries.ON_TARGET).limit(sql.MOST)
 _TOGETHER = _SOME.where(~_d.alone)
 # Adding zero keeps the planner off the index of all that is due.
-_REVOCATIONS = _TOGETHER.where(_d.revoked_at.is_not(None), _d.due_at + 0 <= _NOW)
+_IS_DUE = _d.due_at + 0 <= _NOW
+_REVOKING = _d.revoked_at.is_not(None)
+
+
+def _by_its_index(condition: sa.ColumnElement[bool] | sa.TextClause) -> sa.ColumnElement[bool]:
+    """For few of a target's deliveries, in another order than their index has. SQLite would walk them all."""
+    return _d.person_id.in_(sa.select(_d.person_id).where(deliveries.ON_TARGET, condition).correlate(None))
+
+
 # As the index spells it.
-_ALONE = sa.text("alone")
+_ALONE = _by_its_index(sa.text("alone"))
 
 
 class Lane(Enum):
     """The kinds of work that are batched apart, each with the query for what is due."""
 
-    NEW_REVOCATIONS = _REVOCATIONS.where(_d.attempts == 0).order_by(_d.revoked_at, _d.person_id)
-    RETRIED_REVOCATIONS = _REVOCATIONS.where(_d.attempts > 0).order_by(_d.due_at + 0, _d.person_id)
+    NEW_REVOCATIONS = _TOGETHER.where(_REVOKING, _IS_DUE, _d.attempts == 0).order_by(_d.revoked_at, _d.person_id)
+    RETRIED_REVOCATIONS = _TOGETHER.where(_by_its_index(_REVOKING), _IS_DUE, _d.attempts > 0).order_by(
+        _d.due_at + 0, _d.person_id
+    )
     OTHERS = _TOGETHER.where(_d.due_at <= _NOW, _d.revoked_at.is_(None)).order_by(_d.due_at, _d.person_id)
-    ALONE = _SOME.where(_ALONE, _d.due_at + 0 <= _NOW).order_by(_d.attempts, _d.revoked_at.is_(None), _d.person_id)
+    ALONE = _SOME.where(_ALONE, _IS_DUE).order_by(_d.attempts, _d.revoked_at.is_(None), _d.person_id)
 
 
 _NEXT = sa.select(_d.due_at).where(deliveries.ON_TARGET).limit(1)
 _NEXT_TOGETHER = _NEXT.where(_d.due_at.is_not(None), ~_d.alone).order_by(_d.due_at)
-_NEXT_ALONE = sa.select(_d.person_id, _d.due_at).where(deliveries.ON_TARGET, _ALONE).order_by(_d.due_at + 0)
-_HOLDERS = sa.select(_c.person_id).where(_c.key.in_(sql.KEYS), _c.held)
-_REFUSED_HOLDERS = sa.select(tables.deliveries).where(
-    deliveries.ON_TARGET, deliveries.FAILED, _d.person_id.in_(_HOLDERS)
+_NEXT_ALONE = (
+    sa.select(_d.person_id, _d.due_at).where(deliveries.ON_TARGET, _ALONE).order_by(_d.due_at + 0).limit(sql.MOST)
 )
-_TO_REVIEW = sa.select(tables.deliveries).where(_d.review_at.is_not(None)).order_by(_d.review_at)
+_HOLDERS = sa.select(_c.person_id).where(sql.IsAmong(_c.key), _c.held)
+_TO_REVIEW = sa.select(tables.deliveries).where(_d.review_at.is_not(None)).order_by(_d.review_at).limit(sql.MOST)
 
 
 async def due(connection: AsyncConnection, target: str, lane: Lane, most: int) -> list[Delivery]:
-    rows = await connection.execute(lane.value, {"on": target, "most": most, "now": time.time()})
-    return [deliveries.from_row(row) for row in rows]
+    return await deliveries.load(connection, lane.value, on=target, most=most, now=time.time())
 
 
 async def next_due(connection: AsyncConnection, target: str) -> float | None:
-    due_at: float | None = await connection.scalar(_NEXT_TOGETHER, {"on": target})
+    due_at: float | None = await sql.value(connection, _NEXT_TOGETHER, on=target)
     return due_at
 
 
 async def due_times_alone(connection: AsyncConnection, target: str, most: int) -> dict[str, float | None]:
     """By person, the earliest first."""
-    return {row.person_id: row.due_at for row in await connection.execute(_NEXT_ALONE.limit(most), {"on": target})}
+    return dict(await sql.rows(connection, _NEXT_ALONE, on=target, most=most))
 
 
 async def to_review(connection: AsyncConnection, most: int) -> list[Delivery]:
     """Of all targets, the earliest first."""
-    return [deliveries.from_row(row) for row in await connection.execute(_TO_REVIEW.limit(most))]
+    return await deliveries.load(connection, _TO_REVIEW, most=most)
 
 
 async def refused_holders(connection: AsyncConnection, target: str, keys: Collection[str]) -> list[Delivery]:
-    return [deliveries.from_row(row) for row in await sql.among(connection, _REFUSED_HOLDERS, keys, on=target)]
+    holders = {row.person_id for row in await sql.among(connection, _HOLDERS, keys)}
+    return [each for each in await deliveries.of_people(connection, holders, target) if each.status == "failed"]
 
 
 async def requeue(transaction: Transaction, loaded: Sequence[Delivery], request_id: str | None = None) -> None:

@@ -6,9 +6,9 @@ import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.store import event_log, state
-from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 from gateway.store.tables import facts
+from gateway.store.transaction import Transaction
 from gateway.store.witness import Witness
 
 _OIDS = sa.text(

@@ -7,16 +7,19 @@ import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.store import sql, state
-from gateway.store.database import Transaction
 from gateway.store.notices import Topic
 from gateway.store.tables import revocations
+from gateway.store.transaction import Transaction
 from gateway.store.vault import Vault
 
 # With these reasons, nobody gets the credential again until it is released.
 BARRING = ("lost", "stolen")
 _r = revocations.c
-_BY_KEY = sa.select(revocations).where(_r.key.in_(sql.KEYS))
-_BY_HOLDER = sa.select(_r.key, _r.last_holder).where(_r.last_holder.is_not(None), _r.last_holder.in_(sql.KEYS))
+_BY_KEY = sa.select(revocations).where(sql.IsAmong(_r.key))
+_BY_HOLDER = sa.select(_r.key, _r.last_holder).where(_r.last_holder.is_not(None), sql.IsAmong(_r.last_holder))
+_BETWEEN = sa.select(revocations).where(_r.serial > sa.bindparam("after"), _r.serial <= sa.bindparam("through"))
+_LAST_NAMED = sa.select(revocations).where(_r.named_at.is_not(None)).order_by(_r.named_at.desc()).limit(sql.MOST)
+_FOLLOWED = sa.select(revocations).where(_r.followed_as.is_not(None))
 
 
 class Revocation(NamedTuple):
@@ -35,6 +38,7 @@ class Revocation(NamedTuple):
 
 
 async def next_serial(transaction: Transaction) -> int:
+    transaction.require_write_lock()
     serial = (await state.LAST_REVOCATION.get(transaction.connection) or 0) + 1
     await state.LAST_REVOCATION.put(transaction.connection, serial)
     transaction.notify(Topic.REVOKED)
@@ -42,7 +46,7 @@ async def next_serial(transaction: Transaction) -> int:
 
 
 async def load(connection: AsyncConnection, keys: Collection[str]) -> dict[str, Revocation]:
-    return {row.key: Revocation(**row._mapping) for row in await sql.among(connection, _BY_KEY, keys)}
+    return {row.key: Revocation(**row._asdict()) for row in await sql.among(connection, _BY_KEY, keys)}
 
 
 async def save(connection: AsyncConnection, changed: Sequence[Revocation]) -> None:
@@ -59,17 +63,16 @@ async def lost_by(connection: AsyncConnection, person_ids: Collection[str]) -> d
 
 
 async def between(connection: AsyncConnection, after: int, through: int) -> list[Revocation]:
-    return await _listed(connection, sa.select(revocations).where(_r.serial > after, _r.serial <= through))
+    return await _listed(connection, _BETWEEN, after=after, through=through)
 
 
 async def last_named(connection: AsyncConnection, most: int) -> list[Revocation]:
-    named = sa.select(revocations).where(_r.named_at.is_not(None))
-    return await _listed(connection, named.order_by(_r.named_at.desc()).limit(most))
+    return await _listed(connection, _LAST_NAMED, most=most)
 
 
 async def followed(connection: AsyncConnection) -> list[Revocation]:
-    return await _listed(connection, sa.select(revocations).where(_r.followed_as.is_not(None)))
+    return await _listed(connection, _FOLLOWED)
 
 
-async def _listed(connection: AsyncConnection, query: sa.Select[Any]) -> list[Revocation]:
-    return [Revocation(**row._mapping) for row in await connection.execute(query)]
+async def _listed(connection: AsyncConnection, query: sa.Select[Any], **bound: int) -> list[Revocation]:
+    return [Revocation(**row._asdict()) for row in await sql.rows(connection, query, **bound)]

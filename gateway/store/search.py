@@ -18,6 +18,7 @@ _FEW = 2000
 _VISIBLE = people.c.remains.is_distinct_from(Remains.BLOCK.value)
 _NOT_PARKED = tables.deliveries.c.wanted | (tables.deliveries.c.status != "applied")
 _LAST_CHARACTER = "\U0010ffff"
+_WITH_TERM = sa.select(terms.c.person_id).where(sql.IsAmong(terms.c.term))
 
 
 @dataclass(frozen=True)
@@ -78,8 +79,9 @@ async def _with_email(connection: AsyncConnection, vault: Vault, address: str) -
 
 async def with_term(connection: AsyncConnection, wanted: Collection[str]) -> set[str]:
     """The ids of the people who have one of these texts as a whole term."""
-    query = sa.select(terms.c.person_id).where(terms.c.term.in_(sql.KEYS))
-    return {row[0] for row in await sql.among(connection, query, {word for text in wanted for word in words(text)})}
+    return {
+        row[0] for row in await sql.among(connection, _WITH_TERM, {word for text in wanted for word in words(text)})
+    }
 
 
 async def _rarest(connection: AsyncConnection, wanted: list[str]) -> str:

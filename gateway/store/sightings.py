@@ -10,10 +10,13 @@ from gateway.store import questions, sql
 from gateway.store.tables import revocations, sightings
 
 _s = sightings.c
-_OF_KEYS = sa.select(sightings).where(_s.key.in_(sql.KEYS))
+_OF_KEYS = sa.select(sightings).where(sql.IsAmong(_s.key))
 _OF_KEYS_ON_TARGET = _OF_KEYS.where(_s.target == sa.bindparam("on"))
-_IN_RECORDS_OF = sa.select(sightings).where(_s.target == sa.bindparam("on"), _s.person_id.in_(sql.KEYS))
+_IN_RECORDS_OF = sa.select(sightings).where(_s.target == sa.bindparam("on"), sql.IsAmong(_s.person_id))
 _IS_REVOKED = sa.exists().where(revocations.c.key == _s.key)
+_KEYS_ON = sa.select(_s.key).where(_s.target == sa.bindparam("on")).order_by(_IS_REVOKED.desc()).limit(sql.MOST)
+_DROP_RECORDS = sightings.delete().where(_s.target == sa.bindparam("on"), sql.IsAmong(_s.remote_id))
+_ALL = 2**31 - 1
 
 
 class Sighting(NamedTuple):
@@ -31,17 +34,16 @@ async def of_credentials(
     connection: AsyncConnection, keys: Collection[str], target: str | None = None
 ) -> list[Sighting]:
     query = _OF_KEYS_ON_TARGET if target else _OF_KEYS
-    return [Sighting(**row._mapping) for row in await sql.among(connection, query, keys, on=target)]
+    return [Sighting(**row._asdict()) for row in await sql.among(connection, query, keys, on=target)]
 
 
 async def in_records_of(connection: AsyncConnection, target: str, person_ids: Collection[str]) -> list[Sighting]:
-    return [Sighting(**row._mapping) for row in await sql.among(connection, _IN_RECORDS_OF, person_ids, on=target)]
+    return [Sighting(**row._asdict()) for row in await sql.among(connection, _IN_RECORDS_OF, person_ids, on=target)]
 
 
 async def keys_on(connection: AsyncConnection, target: str, most: int | None = None) -> set[str]:
     """With `most`, the revoked ones come first."""
-    query = sa.select(_s.key).where(_s.target == target).order_by(_IS_REVOKED.desc()).limit(most)
-    return set(await connection.scalars(query))
+    return {row.key for row in await sql.rows(connection, _KEYS_ON, on=target, most=most or _ALL)}
 
 
 async def revoked_by_target(connection: AsyncConnection) -> dict[str, int]:
@@ -60,4 +62,4 @@ async def drop(connection: AsyncConnection, gone: Sequence[Sighting]) -> None:
 
 
 async def drop_records(connection: AsyncConnection, target: str, remote_ids: Collection[str]) -> None:
-    await sql.among(connection, sightings.delete().where(_s.target == target, _s.remote_id.in_(sql.KEYS)), remote_ids)
+    await sql.among(connection, _DROP_RECORDS, remote_ids, on=target)

@@ -1,82 +1,212 @@
-"""Statements over many rows at once, the same on both databases."""
+"""Quick statements, the same on both databases. SQLAlchemy compiles each once, and they go straight to the driver.
 
-from collections.abc import Collection, Sequence
-from functools import cache, lru_cache
-from itertools import chain
-from typing import Any
+On SQLite they run on the event loop: finding rows by their keys takes less time than a hand-over to a thread. What
+may scan, or wait for a lock or for the disk, goes through `run` or the connection's own `execute`, which use one.
+"""
+
+import sqlite3
+from collections import namedtuple
+from collections.abc import Callable, Collection, Sequence
+from functools import cache, lru_cache, partial
+from itertools import chain, compress
+from operator import not_
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 from pydantic_core import to_json
+from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.ext.asyncio import AsyncConnection
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.compiler import SQLCompiler
 
-KEYS = sa.bindparam("keys", expanding=True, type_=sa.Text)
-_MOST_PARAMETERS = 30_000
+from gateway import turns
+
+MOST = sa.bindparam("most", type_=sa.Integer)
+_KEYS_AT_ONCE, _ROWS_AT_ONCE = 500, 250
+# Few sizes, so that few statements are compiled.
+_ROWS_TO_A_STATEMENT = (50, 10)
+_SQLITE, _POSTGRESQL = sqlite.dialect(), postgresql.asyncpg.dialect()  # type: ignore[no-untyped-call]
+
+
+class IsAmong(sa.FunctionElement[Any]):
+    """Whether a column's value is one of the keys that `among` is given. The text is the same for any number."""
+
+    inherit_cache = True
+
+    def __init__(self, column: sa.ColumnElement[Any]) -> None:
+        super().__init__(column, sa.bindparam("keys"))
+
+
+@compiles(IsAmong)
+def _spell_among(element: IsAmong, compiler: SQLCompiler, **options: Any) -> str:
+    column, keys = (compiler.process(part, **options) for part in element.clauses)
+    if compiler.dialect.name == "sqlite":
+        return f"{column} IN (SELECT value FROM json_each({keys}))"
+    return f"{column} = ANY(CAST({keys} AS text[]))"
+
+
+class _Compiled(NamedTuple):
+    text: str
+    # Each parameter's name, with the value that the query itself gives it.
+    parameters: list[tuple[str, Any]]
+    row: Callable[[Any], Any]
+    # The positions of the columns that SQLite gives as 0 or 1. None of them is nullable.
+    booleans: list[int]
 
 
 def dumps(value: object) -> str:
     return to_json(value).decode()
 
 
-async def among(connection: AsyncConnection, query: sa.Executable, keys: Collection[str], **bound: Any) -> list[Any]:
-    """The rows of a query that has `IN KEYS`, for any number of keys."""
-    listed = list(keys)
-    rows: list[Any] = []
-    for start in range(0, len(listed), _MOST_PARAMETERS):
-        result = await connection.execute(query, {"keys": listed[start : start + _MOST_PARAMETERS], **bound})
-        if result.returns_rows:
-            rows += result.all()
-    return rows
+async def rows(connection: AsyncConnection, query: sa.ClauseElement, **bound: Any) -> list[Any]:
+    """Named tuples. The query must be made once and kept, or it is compiled each time."""
+    driver = _driver(connection)
+    is_sqlite = isinstance(driver, sqlite3.Connection)
+    text, parameters, row, booleans = _compiled(query, is_sqlite)
+    values = [bound.get(name, given) for name, given in parameters]
+    if not is_sqlite:
+        return list(map(row, await driver.fetch(text, *values)))
+    await turns.give_way()
+    found = driver.execute(text, values).fetchall()
+    if found and booleans:
+        columns: list[Any] = list(zip(*found, strict=True))
+        for position in booleans:
+            columns[position] = map(bool, columns[position])
+        found = zip(*columns, strict=True)
+    return list(map(row, found))
 
 
-async def upsert(connection: AsyncConnection, table: sa.Table, rows: Sequence[tuple[Any, ...]]) -> None:
-    """Insert or overwrite rows, given in the order of the table's columns. No key may occur twice."""
-    await insert(connection, table, rows, on_conflict=_overwrite(table))
+async def value(connection: AsyncConnection, query: sa.ClauseElement, **bound: Any) -> Any:
+    """The first column of the first row, or None."""
+    return found[0][0] if (found := await rows(connection, query, **bound)) else None
+
+
+async def among(connection: AsyncConnection, query: sa.ClauseElement, keys: Collection[str], **bound: Any) -> list[Any]:
+    """The rows of a query that has `IsAmong`, for any number of keys."""
+    listed, found = list(keys), list[Any]()
+    for start in range(0, len(listed), _KEYS_AT_ONCE):
+        some = listed[start : start + _KEYS_AT_ONCE]
+        found += await rows(connection, query, keys=dumps(some) if is_sqlite(connection) else some, **bound)
+    return found
+
+
+async def upsert(connection: AsyncConnection, table: sa.Table, new: Sequence[tuple[Any, ...]]) -> None:
+    """Insert or overwrite rows, given in the order of the table's columns."""
+    await insert(connection, table, new, on_conflict=_overwrite(table))
 
 
 async def insert(
-    connection: AsyncConnection, table: sa.Table, rows: Sequence[tuple[Any, ...]], on_conflict: str, skip: int = 0
+    connection: AsyncConnection, table: sa.Table, new: Sequence[tuple[Any, ...]], on_conflict: str, skip: int = 0
 ) -> None:
-    """Insert rows that leave out the first `skip` columns.
-
-    On SQLite many rows share one statement, which goes straight to the driver. Each exchange with its thread costs
-    more than inserting a row, and SQLAlchemy makes three for a statement.
-    """
-    if not rows:
-        return
-    if connection.dialect.name != "sqlite":
-        await connection.exec_driver_sql(_insert(table, skip, on_conflict, rows=0), list(rows))
-        return
-    most = _MOST_PARAMETERS // len(rows[0])
-    for start in range(0, len(rows), most):
-        some = rows[start : start + most]
-        await run(connection, _insert(table, skip, on_conflict, len(some)), list(chain.from_iterable(some)))
-
-
-async def run(connection: AsyncConnection, statement: str, values: Sequence[Any] = ()) -> None:
-    """A statement whose result is of no interest. `values` are for SQLite only."""
-    pooled = connection.sync_connection.connection if connection.sync_connection else None
-    if connection.dialect.name == "sqlite" and pooled and pooled.driver_connection:
-        await pooled.driver_connection.execute_fetchall(statement, values)
-    else:
-        await connection.exec_driver_sql(statement)
+    """Insert rows that leave out the first `skip` columns."""
+    done = 0
+    for size in _ROWS_TO_A_STATEMENT if len(new) >= min(_ROWS_TO_A_STATEMENT) and is_sqlite(connection) else ():
+        while len(new) - done >= size:
+            await turns.give_way()
+            _insert_together(_driver(connection), table, skip, on_conflict, new[done : done + size])
+            done += size
+    if done < len(new):
+        await _for_each(connection, _insert(table, skip, on_conflict, is_sqlite(connection)), new[done:])
 
 
 async def delete(connection: AsyncConnection, table: sa.Table, keys: Sequence[tuple[Any, ...]]) -> None:
     """Delete rows by their primary keys."""
     if keys:
-        columns = table.primary_key.columns
-        statement = table.delete().where(*(column == sa.bindparam(column.name) for column in columns))
-        await connection.execute(statement, [dict(zip(columns.keys(), key, strict=True)) for key in keys])
+        await _for_each(connection, _delete(table, is_sqlite(connection)), keys)
+
+
+async def run(connection: AsyncConnection, statement: str) -> None:
+    """A statement that may have to wait, and whose result is of no interest."""
+    driver = _asynchronous_driver(connection)
+    await (driver.execute_fetchall if is_sqlite(connection) else driver.execute)(statement)
+
+
+def is_sqlite(connection: AsyncConnection) -> bool:
+    return connection.dialect.name == "sqlite"
+
+
+def is_closed(connection: AsyncConnection) -> bool:
+    return connection.invalidated or (not is_sqlite(connection) and _driver(connection).is_closed())
+
+
+def locking(connection: AsyncConnection, query: sa.Select[Any]) -> sa.Select[Any]:
+    """In a job on PostgreSQL, the query that also keeps other jobs off its rows until the commit."""
+    return query if is_sqlite(connection) or not _driver(connection).is_in_transaction() else _for_update(query)
+
+
+async def _for_each(connection: AsyncConnection, statement: str, values: Sequence[tuple[Any, ...]]) -> None:
+    driver = _driver(connection)
+    if not is_sqlite(connection):
+        await driver.executemany(statement, values)
+        return
+    for start in range(0, len(values), _ROWS_AT_ONCE):
+        await turns.give_way()
+        driver.executemany(statement, values[start : start + _ROWS_AT_ONCE])
+
+
+def _insert_together(
+    driver: sqlite3.Connection, table: sa.Table, skip: int, on_conflict: str, new: Sequence[tuple[Any, ...]]
+) -> None:
+    """Binding values is most of the cost, so a column that is the same in all rows is bound once."""
+    columns = list(zip(*new, strict=True))
+    same = tuple([n > 0 and column.count(column[0]) == len(new) for n, column in enumerate(columns)])
+    values = list(compress(new[0], same))
+    values += chain.from_iterable(zip(*compress(columns, map(not_, same)), strict=True))
+    driver.execute(_insert_many(table, skip, on_conflict, same, len(new)), values)
+
+
+def _asynchronous_driver(connection: AsyncConnection) -> Any:
+    return connection.sync_connection and connection.sync_connection.connection.driver_connection
+
+
+def _driver(connection: AsyncConnection) -> Any:
+    """asyncpg's connection, or the plain one that aiosqlite wraps."""
+    driver = _asynchronous_driver(connection)
+    return getattr(driver, "_conn", driver)
+
+
+@lru_cache(maxsize=64)
+def _for_update(query: sa.Select[Any]) -> sa.Select[Any]:
+    return query.with_for_update()
 
 
 @lru_cache(maxsize=256)
-def _insert(table: sa.Table, skip: int, on_conflict: str, rows: int) -> str:
+def _compiled(query: sa.ClauseElement, for_sqlite: bool) -> _Compiled:
+    compiled: Any = query.compile(dialect=_SQLITE if for_sqlite else _POSTGRESQL)
+    columns = list(getattr(query, "exported_columns", ()))
+    row = namedtuple("Row", [column.key or "" for column in columns], rename=True)  # type: ignore[misc]
+    return _Compiled(
+        compiled.string,
+        [(name, compiled.binds[name].value) for name in compiled.positiontup],
+        partial(tuple.__new__, row),
+        [position for position, column in enumerate(columns) if isinstance(column.type, sa.Boolean)],
+    )
+
+
+def _marks(count: int, for_sqlite: bool) -> list[str]:
+    return ["?" if for_sqlite else f"${number + 1}" for number in range(count)]
+
+
+@cache
+def _insert(table: sa.Table, skip: int, on_conflict: str, for_sqlite: bool) -> str:
     names = table.columns.keys()[skip:]
-    if rows:
-        values = ",".join([f"({','.join('?' * len(names))})"] * rows)
-    else:
-        values = f"({','.join(f'${number + 1}' for number in range(len(names)))})"
-    return f"INSERT INTO {table.name} ({','.join(names)}) VALUES {values} ON CONFLICT {on_conflict}"
+    values = ",".join(_marks(len(names), for_sqlite))
+    return f"INSERT INTO {table.name} ({','.join(names)}) VALUES ({values}) ON CONFLICT {on_conflict}"
+
+
+@lru_cache(maxsize=256)
+def _insert_many(table: sa.Table, skip: int, on_conflict: str, same: tuple[bool, ...], count: int) -> str:
+    picked = ["?" if is_same else f"column{same[: n + 1].count(False)}" for n, is_same in enumerate(same)]
+    values = ",".join([f"({','.join('?' * same.count(False))})"] * count)
+    selected = f"SELECT {','.join(picked)} FROM (VALUES {values}) WHERE true"
+    return f"INSERT INTO {table.name} ({','.join(table.columns.keys()[skip:])}) {selected} ON CONFLICT {on_conflict}"
+
+
+@cache
+def _delete(table: sa.Table, for_sqlite: bool) -> str:
+    names = table.primary_key.columns.keys()
+    conditions = map("{} = {}".format, names, _marks(len(names), for_sqlite))
+    return f"DELETE FROM {table.name} WHERE {' AND '.join(conditions)}"
 
 
 @cache

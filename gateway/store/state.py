@@ -14,6 +14,7 @@ from gateway.store.tables import facts
 T = TypeVar("T")
 
 _ONE = sa.select(facts.c.value).where(facts.c.name == sa.bindparam("name"))
+_BETWEEN = sa.select(facts).where(facts.c.name > sa.bindparam("after"), facts.c.name < sa.bindparam("before"))
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Value(Generic[T]):
     name: str
 
     async def get(self, connection: AsyncConnection) -> T | None:
-        stored = await connection.scalar(_ONE, {"name": self.name})
+        stored = await sql.value(connection, _ONE, name=self.name)
         value: T | None = None if stored is None else json.loads(stored)
         return value
 
@@ -42,9 +43,10 @@ class Values(Generic[T]):
     def __getitem__(self, owner: str) -> Value[T]:
         return Value(f"{self.kind}:{owner}")
 
-    async def all(self, connection: AsyncConnection) -> dict[str, T]:
-        of_kind = (facts.c.name > f"{self.kind}:") & (facts.c.name < f"{self.kind};")
-        rows = await connection.execute(sa.select(facts).where(of_kind))
+    async def all(self, connection: AsyncConnection, starting: str = "") -> dict[str, T]:
+        """By owner; with `starting`, only the owners whose name goes on from that."""
+        prefix = f"{self.kind}:{starting}"
+        rows = await sql.rows(connection, _BETWEEN, after=prefix, before=prefix[:-1] + chr(ord(prefix[-1]) + 1))
         return {name.partition(":")[2]: json.loads(value) for name, value in rows}
 
 

@@ -14,7 +14,8 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.errors import CannotStart, StoreUnavailable
 from gateway.store import migrations, restores, state, vault
-from gateway.store.database import Database, Transaction
+from gateway.store.database import Database
+from gateway.store.transaction import Transaction
 from gateway.store.vault import Vault
 from gateway.store.witness import Witness
 

@@ -10,6 +10,8 @@ from gateway.store import sql
 from gateway.store.tables import strays
 
 _s = strays.c
+_EARLIEST = sa.select(strays).where(_s.target == sa.bindparam("on")).order_by(_s.due_at).limit(sql.MOST)
+_BACKLOG = sa.select(_s.target, sa.func.count(), sa.func.min(_s.since)).group_by(_s.target)
 
 
 class Stray(NamedTuple):
@@ -23,14 +25,12 @@ class Stray(NamedTuple):
 
 
 async def earliest(connection: AsyncConnection, target: str, most: int) -> list[Stray]:
-    query = sa.select(strays).where(_s.target == target).order_by(_s.due_at).limit(most)
-    return [Stray(**row._mapping) for row in await connection.execute(query)]
+    return [Stray(**row._asdict()) for row in await sql.rows(connection, _EARLIEST, on=target, most=most)]
 
 
 async def backlog(connection: AsyncConnection) -> dict[str, tuple[int, float]]:
     """For each target that has some: their number, and since when the oldest has waited."""
-    query = sa.select(_s.target, sa.func.count(), sa.func.min(_s.since)).group_by(_s.target)
-    return {target: (count, since) for target, count, since in await connection.execute(query)}
+    return {target: (count, since) for target, count, since in await sql.rows(connection, _BACKLOG)}
 
 
 async def save(connection: AsyncConnection, changed: Sequence[Stray]) -> None:

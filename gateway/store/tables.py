@@ -240,10 +240,21 @@ deliveries = sa.Table(
 )
 _partial_index("deliveries_due", deliveries, "target", "due_at", "person_id", where="due_at IS NOT NULL")
 _partial_index("deliveries_revoking", deliveries, "target", "revoked_at", "person_id", where="revoked_at IS NOT NULL")
-_partial_index("deliveries_linked", deliveries, "target", "remote_id", where="remote_id IS NOT NULL")
 _partial_index("deliveries_failed", deliveries, "target", "person_id", where="status = 'failed'")
 _partial_index("deliveries_to_review", deliveries, "review_at", where="review_at IS NOT NULL")
 _partial_index("deliveries_alone", deliveries, "target", "person_id", where="alone")
+
+# Whose record an id has been, on any target. An index on `deliveries` would write a page at random for each delivery,
+# whereas this has one row for a whole fleet that gives a person the same id.
+links = sa.Table(
+    "links",
+    metadata,
+    sa.Column("remote_id", Key, primary_key=True),
+    sa.Column("person_id", Key, primary_key=True, index=True),
+    # In the key only so that two targets which note the same link do not wait for each other.
+    sa.Column("noted_by", Key, primary_key=True),
+    sqlite_with_rowid=False,
+)
 
 # Kept up with every change to `deliveries`, so that a scrape costs the same at any size.
 tallies = sa.Table(
@@ -251,6 +262,8 @@ tallies = sa.Table(
     metadata,
     sa.Column("target", Key, primary_key=True),
     sa.Column("status", Key, primary_key=True),
+    # A count is the sum of two rows, so that a target's own jobs and the callers' do not wait for each other.
+    sa.Column("under_write_lock", sa.Boolean, primary_key=True),
     sa.Column("total", sa.BigInteger, nullable=False),
     sqlite_with_rowid=False,
 )

@@ -18,8 +18,8 @@ _w = withdrawals.c
 # Spelled out, since SQLite uses a partial index only for a literal.
 OF_CREDENTIAL = _w.kind == sa.literal_column("'credential'")
 _ON_TARGET = _w.target == sa.bindparam("on")
-_OF_TAGS = sa.select(withdrawals).where(_ON_TARGET, _w.tag.in_(sql.KEYS))
-_OF_KEYS = sa.select(withdrawals).where(OF_CREDENTIAL, _w.key.in_(sql.KEYS))
+_OF_TAGS = sa.select(withdrawals).where(_ON_TARGET, sql.IsAmong(_w.tag))
+_OF_KEYS = sa.select(withdrawals).where(OF_CREDENTIAL, sql.IsAmong(_w.key))
 _OF_KEYS_ON_TARGET = _OF_KEYS.where(_ON_TARGET)
 _PENDING = _OF_KEYS.where(_w.pending_for.is_not(None))
 
@@ -36,8 +36,6 @@ class Withdrawal(NamedTuple):
 
 def retired_by(delivery: Delivery, site: str) -> list[Withdrawal]:
     """What `Delivery.grant` has just withdrawn."""
-    if not delivery.retired:
-        return []
     tag, found = person_tag(site, delivery.person_id), []
     for entry in delivery.retired:
         prefix, _, rest = entry.partition(":")
@@ -56,18 +54,18 @@ async def drop(connection: AsyncConnection, given_back: Sequence[Withdrawal]) ->
 
 
 async def of_tags(connection: AsyncConnection, target: str, tags: Collection[str]) -> list[Withdrawal]:
-    return [Withdrawal(**row._mapping) for row in await sql.among(connection, _OF_TAGS, tags, on=target)]
+    return [Withdrawal(**row._asdict()) for row in await sql.among(connection, _OF_TAGS, tags, on=target)]
 
 
 async def of_credentials(
     connection: AsyncConnection, keys: Collection[str], target: str | None = None
 ) -> list[Withdrawal]:
     query = _OF_KEYS_ON_TARGET if target else _OF_KEYS
-    return [Withdrawal(**row._mapping) for row in await sql.among(connection, query, keys, on=target)]
+    return [Withdrawal(**row._asdict()) for row in await sql.among(connection, query, keys, on=target)]
 
 
 async def pending(connection: AsyncConnection, keys: Collection[str]) -> list[Withdrawal]:
-    return [Withdrawal(**row._mapping) for row in await sql.among(connection, _PENDING, keys)]
+    return [Withdrawal(**row._asdict()) for row in await sql.among(connection, _PENDING, keys)]
 
 
 async def removed_records(connection: AsyncConnection, target: str) -> set[str]:

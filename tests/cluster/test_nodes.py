@@ -5,9 +5,9 @@ import signal
 
 import pytest
 
+from benchmarks.postgresql_server import Postgresql, find_programs
 from tests.doors.test_event_log import frames, stream
 from tests.support.needs import need
-from tests.support.postgresql import Postgresql, find_programs
 from tests.support.site import eventually, staff
 
 UNITS = ("a", "b", "c", "d")

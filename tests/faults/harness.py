@@ -16,6 +16,7 @@ from collections import Counter
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from benchmarks.postgresql_server import Postgresql
 from tests.faults.clients import Client, DoorClient
 from tests.faults.lockdowns import Lockdowns
 from tests.faults.model import TARGETS, Share, Way
@@ -25,7 +26,6 @@ from tests.faults.witness import Witness
 from tests.faults.world import ALL_TARGETS, World
 from tests.safeguards.catalogue import SAFEGUARDS
 from tests.safeguards.patching import run_without
-from tests.support.postgresql import Postgresql
 from tests.support.site import Site, eventually
 
 CLIENTS = 10

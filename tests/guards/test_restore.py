@@ -11,11 +11,11 @@ import pytest
 import sqlalchemy as sa
 from aiohttp import web
 
+from benchmarks.postgresql_server import find_programs
 from gateway.config import load_config
 from gateway.model.errors import CannotStart
 from gateway.store import state
 from gateway.store.copies import back_up, move, put_back
-from tests.support.postgresql import find_programs
 from tests.support.site import COMMAND, SECRET_KEY, eventually
 
 MARKS = "DELETE FROM facts WHERE name IN ('witness_token', 'postgresql_identity', 'pending_restore')"

@@ -40,9 +40,9 @@ from gateway.services.groups import GroupService
 from gateway.services.people import PeopleService
 from gateway.store import accounts, deliveries, groups, people, sightings, withdrawals
 from gateway.store.credentials import CredentialIndex, key_for, keys_of
-from gateway.store.database import Transaction
 from gateway.store.people import Stored
 from gateway.store.store import Store
+from gateway.store.transaction import Transaction
 from gateway.targets import Target
 
 _AT_ONCE = 100

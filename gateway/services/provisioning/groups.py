@@ -18,8 +18,8 @@ from gateway.services.people import PeopleService, people_per_commit
 from gateway.services.provisioning.users import new_id
 from gateway.store import accounts, groups, people
 from gateway.store.accounts import ProvidedGroup
-from gateway.store.database import Transaction
 from gateway.store.store import Store
+from gateway.store.transaction import Transaction
 from gateway.targets import Target
 
 

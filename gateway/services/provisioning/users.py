@@ -23,9 +23,9 @@ from gateway.services.provisioning.matching import has_badge, matches, may_be_an
 from gateway.services.provisioning.twins import NO_TWINS, Twins, alike, find_twins, ids_of
 from gateway.services.reports import Report
 from gateway.store import accounts, leavers, people
-from gateway.store.database import Transaction
 from gateway.store.people import Stored
 from gateway.store.store import Store
+from gateway.store.transaction import Transaction
 
 log = structlog.get_logger()
 

@@ -1,52 +1,56 @@
-"""A throw-away PostgreSQL server on loopback."""
+"""A throw-away PostgreSQL server on loopback, for benchmarks and tests."""
 
 import os
 import secrets
 import shutil
+import socket
 import subprocess
 import tempfile
 from pathlib import Path
+from typing import Self
 
-from tests.support.site import free_port
 
-
-def find_programs():
+def find_programs() -> Path | None:
     """The folder with `initdb`, or None."""
-    candidates = [*sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")), *filter(None, [shutil.which("initdb")])]
+    candidates: list[Path | str] = [*sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))]
+    candidates += filter(None, [shutil.which("initdb")])
     return Path(candidates[-1]).resolve().parent if candidates else None
 
 
 class Postgresql:
-    def __init__(self):
-        self._programs, self.port = find_programs(), free_port()
-        self._directory = Path(tempfile.mkdtemp(prefix="access-gateway-pg-"))
+    def __init__(self, *, parent: Path | None = None, memory: str = "32MB") -> None:
+        self._programs, self._memory = find_programs() or Path(), memory
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self.port: int = probe.getsockname()[1]
+        self._directory = Path(tempfile.mkdtemp(prefix="access-gateway-pg-", dir=parent))
         # The server refuses to run as root.
         self._user = "postgres" if hasattr(os, "geteuid") and os.geteuid() == 0 else None
         if self._user:
             shutil.chown(self._directory, self._user)
 
-    def __enter__(self):
+    def __enter__(self) -> Self:
         self._run("initdb", "-D", "data", "-U", "gateway", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync")
         self.start()
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, *_: object) -> None:
         self.stop()
         shutil.rmtree(self._directory)
 
-    def start(self):
-        options = f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories='' -c shared_buffers=32MB"
+    def start(self) -> None:
+        options = f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories=''"
+        options += f" -c shared_buffers={self._memory}"
         self._run("pg_ctl", "start", "-w", "-D", "data", "-l", "log", "-o", options)
 
-    def stop(self):
+    def stop(self) -> None:
         self._run("pg_ctl", "stop", "-D", "data", "-m", "immediate")
 
-    def new_database(self):
+    def new_database(self) -> str:
         name = f"test_{secrets.token_hex(4)}"
         self._run("createdb", "-h", "127.0.0.1", "-p", str(self.port), "-U", "gateway", name)
         return f"postgresql://gateway@127.0.0.1:{self.port}/{name}"
 
-    def _run(self, program, *arguments):
+    def _run(self, program: str, *arguments: str) -> None:
         subprocess.run(
             [self._programs / program, *arguments],
             check=True,

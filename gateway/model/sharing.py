@@ -1,0 +1,27 @@
+"""Working something out once for a whole fleet, whose targets get the same people at about the same time."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, Generic, TypeVar
+
+T = TypeVar("T")
+# How many people a fast target may be ahead of a slow one before they stop sharing. Up to twice as many are kept.
+PEOPLE_IN_FLIGHT = 2000
+
+
+class Shared(Generic[T]):
+    """Recent results, each for one very object that never changes, and for whatever else it depends on."""
+
+    def __init__(self) -> None:
+        # The object is kept, so that its id stays its own.
+        self._newer: dict[tuple[int, Hashable], tuple[object, T]] = {}
+        self._older: dict[tuple[int, Hashable], tuple[object, T]] = {}
+
+    def get(self, subject: object, kind: Hashable, work_out: Callable[..., T], *arguments: Any) -> T:
+        """Whoever gets the result must not change it."""
+        key = id(subject), kind
+        if known := self._newer.get(key) or self._older.get(key):
+            return known[1]
+        if len(self._newer) >= PEOPLE_IN_FLIGHT:
+            self._newer, self._older = {}, self._newer
+        self._newer[key] = subject, (result := work_out(*arguments))
+        return result
