@@ -67,6 +67,15 @@ class Api:
         self.etag = response.headers.get("ETag")
         return reply
 
+    async def get_if_allowed(self, path: str, **query: str | int) -> Any:
+        """None if the key may not read it."""
+        try:
+            return await self.call("GET", path, **query)
+        except ApiError as error:
+            if error.status != 403:
+                raise
+            return None
+
     async def pages(self, path: str, **query: str) -> AsyncIterator[dict[str, Any]]:
         position: dict[str, str] = {}
         while True:

@@ -2,14 +2,16 @@
 
 import asyncio
 import time
+from contextlib import suppress
 from typing import Annotated, Any, NoReturn
 
 import typer
 
 from gateway.cli.api_client import DEFAULT_URL, Api, AsJson, CaFile, Key, Url, Yes, ask, connect, path_of
-from gateway.cli.outcomes import WAIT, finish
+from gateway.cli.doors import doubt_about
+from gateway.cli.outcomes import WAIT, finish, is_left_out, some_of
 from gateway.cli.people import Id, name_of
-from gateway.cli.terminal import ApiError, Exit, confirm, run, say, show_json, warn
+from gateway.cli.terminal import ApiError, Exit, confirm, run, say, show_json, warn, will_ask
 from gateway.cli.times import local
 from gateway.model.fields import iso
 
@@ -18,6 +20,7 @@ app = typer.Typer(help="Kill a lost card, see where one works, and enrol one at 
 Card = Annotated[str, typer.Argument(metavar="CARD", help="As in 04C7E21B or 42:31007; `people show` lists theirs.")]
 Plate = Annotated[bool, typer.Option("--plate", help="It is a licence plate.")]
 _CODES = {"dead": Exit.DONE, "live": Exit.REFUSED, "unproven": Exit.PENDING}
+_WORDS = {"dead": "it opens nothing there", "live": "it still works there"}
 _JUST_SHOWN = 120
 
 
@@ -39,22 +42,31 @@ def revoke(
     """
     named, told = {"plate" if plate else "card": card}, dict[str, str]()
 
-    async def watch() -> Any:
+    async def watch() -> NoReturn:
         async with connect(url, key, ca_file) as api:
             body = named | {"reason": reason, "foreign": "remove" if everywhere else "report"}
+            may_read = "people:read" in (await api.call("GET", "/v1/key"))["scopes"]
             deadline = time.monotonic() + wait
-            report = await api.call("POST", "/v1/credentials:revoke", body, wait=min(wait, 1))
-            while _is_unsettled(report, everywhere) and time.monotonic() < deadline:
-                if not as_json:
-                    _tell(report, told, only="dead")
-                await asyncio.sleep(0.3)
-                (report,) = (await api.call("GET", "/v1/credentials", **named))["items"]
-            return report
+            report = await api.call("POST", "/v1/credentials:revoke", body, wait=min(wait, 1 if may_read else 30))
+            with suppress(ApiError):  # It is stored, so the last report stands.
+                while may_read and _is_unsettled(report, everywhere) and time.monotonic() < deadline:
+                    if report["last_holder"] and not as_json:
+                        _tell(report, told, only="dead")
+                    await asyncio.sleep(0.3)
+                    (report,) = (await api.call("GET", "/v1/credentials", **named))["items"]
+            await _conclude(api, card, report, told, as_json=as_json)
 
-    report = run(watch())
-    if not report["last_holder"]:
-        warn(f"nobody in the gateway had {report['value']}. If it is someone's, `people show` has its spelling")
-    _conclude(report, told, as_json=as_json)
+    run(watch())
+
+
+@app.command()
+def release(
+    card: Card, key: Key, url: Url = DEFAULT_URL, ca_file: CaFile = None, plate: Plate = False, as_json: AsJson = False
+) -> None:
+    """Allow a lost card that has turned up to be given out again, also by an import. Nobody gets it back by this."""
+    report = ask((url, key, ca_file), "POST", "/v1/credentials:release", {"plate" if plate else "card": card})
+    now = f"is held by {report['holder']}" if report["state"] == "held" else "can be given out again. Nobody has it now"
+    show_json(report) if as_json else say(f"The {report['kind']} {report['value']} {now}.")
 
 
 @app.command()
@@ -62,8 +74,13 @@ def check(
     card: Card, key: Key, url: Url = DEFAULT_URL, ca_file: CaFile = None, plate: Plate = False, as_json: AsJson = False
 ) -> None:
     """Ask every target whether a card works there, and change nothing. Exits as `revoke` does."""
-    report = ask((url, key, ca_file), "POST", "/v1/credentials:check", {"plate" if plate else "card": card}, wait=30)
-    _conclude(report, {}, as_json=as_json)
+
+    async def look() -> NoReturn:
+        async with connect(url, key, ca_file) as api:
+            report = await api.call("POST", "/v1/credentials:check", {"plate" if plate else "card": card}, wait=30)
+            await _conclude(api, card, report, {}, as_json=as_json)
+
+    run(look())
 
 
 @app.command()
@@ -78,30 +95,50 @@ def enrol(
     yes: Yes = False,
     as_json: AsJson = False,
 ) -> None:
-    """Give someone the unknown card that was shown at a 2N reader in the last two minutes, or is shown next."""
+    """Give someone the unknown card that is shown next at a 2N reader.
+
+    Where it can ask you first, it also offers one from the last two minutes, or one that someone had before.
+    """
 
     async def find() -> tuple[Any, Any]:
         async with connect(url, key, ca_file) as api:
-            return await api.call("GET", path_of("people", person_id)), card or await _just_shown(api, door, wait)
+            person = await api.call("GET", path_of("people", person_id))
+            return person, card or await _just_shown(api, door, wait, asking=will_ask(yes=yes))
 
     person, shown = run(find())
     value = card or shown["data"]["card"]
     where = "" if card else f", shown {local(shown['time'])} at {shown['target']}/{shown['door']},"
+    where += f" which was taken from {shown['had_by']}," if not card and shown["had_by"] else ""
     confirm(f"Give the card {value}{where} to {name_of(person)}?", yes=yes or bool(card))
     reply = ask((url, key, ca_file), "POST", path_of("people", person_id, "cards"), {"card": value}, wait=WAIT)
-    finish(reply, f"The card {value}{where} is now {name_of(reply)}'s.", as_json=as_json)
+    outcome = "was NOT given to {}." if is_left_out(reply["sync"]) else "is now {}'s."
+    finish(reply, f"The card {value}{where} {outcome.format(name_of(reply))}", as_json=as_json)
 
 
-async def _just_shown(api: Api, door: str | None, wait: float) -> Any:
+async def _just_shown(api: Api, door: str | None, wait: float, *, asking: bool) -> Any:
     """A stranger may be trying a card at another door, so between several nothing is guessed."""
     query = {"since": iso(time.time() - _JUST_SHOWN), **({"door": door} if door else {})}
-    deadline, asked = time.monotonic() + wait, False
+    before = await api.call("GET", "/v1/events", order="desc", limit=1, type="access.denied", **query)
+    doubt = door and doubt_about(door, await api.get_if_allowed("/v1/doors"))
+    for text in filter(None, (doubt, *before.get("warnings", ()))):
+        raise ApiError(text)
+    seen_up_to = before["items"][0]["id"] if before["items"] and not asking else 0
+    deadline, asked, passed_over = time.monotonic() + wait, False, set[str]()
     while True:
         events = (await api.call("GET", "/v1/events", type="access.denied", order="desc", **query))["items"]
-        unknown = {
-            e["data"]["card"]: e for e in reversed(events) if "card" in e["data"] and "remote_id" not in e["data"]
-        }
-        free = [e for value, e in unknown.items() if await _is_free(api, value)]
+        fresh = (e for e in reversed(events) if e["id"] > seen_up_to)
+        unknown = {e["data"]["card"]: e for e in fresh if "card" in e["data"] and "remote_id" not in e["data"]}
+        free = []
+        for value, event in unknown.items():
+            if (known := await _known(api, value)) is None or known["state"] == "held":
+                continue
+            had_by = (known["last_holder"] or "use") if known["state"] == "revoked" else None
+            if not known["barred"] and (asking or not had_by):
+                free.append(event | {"had_by": had_by})
+            elif value not in passed_over:
+                passed_over.add(value)
+                mend = "It is reported lost: see `cards release`" if known["barred"] else "To give it, pass --card"
+                warn(f"{value} was shown, but it was taken from {had_by}. {mend}")
         if len(free) > 1:
             seen = ", ".join(f"{e['data']['card']} at {e['target']}/{e['door']} {local(e['time'])}" for e in free)
             raise ApiError(f"several unknown cards were shown: {seen}. Name one with --card")
@@ -115,18 +152,50 @@ async def _just_shown(api: Api, door: str | None, wait: float) -> Any:
         await asyncio.sleep(0.5)
 
 
-async def _is_free(api: Api, value: str) -> bool:
+async def _known(api: Api, value: str) -> Any:
+    """None for a number that the gateway does not take for a card."""
     try:
-        (known,) = (await api.call("GET", "/v1/credentials", card=value))["items"]
+        return (await api.call("GET", "/v1/credentials", card=value))["items"][0]
     except ApiError as error:
         if error.status != 422:
             raise
-        return False
-    return known["state"] != "held" and not known["barred"]
+        return None
 
 
 def _is_unsettled(report: dict[str, Any], removing: bool) -> bool:
-    return any(each["verdict"] in ("unproven", "live" * removing) for each in report["targets"].values())
+    return any(
+        each["verdict"] == "unproven" or (each["verdict"] == "live" and (removing or _is_ours(each)))
+        for each in report["targets"].values()
+    )
+
+
+def _is_ours(there: dict[str, Any]) -> bool:
+    """It works only through records that the gateway manages, which a delivery mends."""
+    return bool(there.get("records")) and all(each["person"] for each in there["records"])
+
+
+async def _is_refused(api: Api, live: dict[str, Any]) -> bool:
+    for name, there in live.items():
+        for record in there["records"]:
+            with suppress(ApiError):
+                sync = (await api.call("GET", path_of("people", record["person"])))["sync"]
+                if sync["targets"].get(name, {}).get("status") == "failed":
+                    return True
+    return False
+
+
+async def _other_reading(api: Api, typed: str, report: dict[str, Any]) -> str | None:
+    """The number that is printed on a card is decimal. It reads as another card, which nobody has."""
+    if report["kind"] != "card" or report["holder"] or report["last_holder"]:
+        return None
+    try:
+        found = (await api.call("GET", "/v1/people", q=typed, limit=9, sync="false"))["items"]
+    except ApiError as error:
+        return f"{typed} may be the number printed on another card, which was not looked up: {error}." * typed.isdigit()
+    whose = [f"{name_of(p)} ({p['id']}), who has {' and '.join(p['card_texts']) or 'no card now'}" for p in found]
+    if not whose:
+        return None
+    return f"{typed} may mean a card of {some_of(whose, 'or more people')}. Name that card by this spelling."
 
 
 def _tell(report: dict[str, Any], told: dict[str, str], only: str | None = None) -> None:
@@ -137,21 +206,33 @@ def _tell(report: dict[str, Any], told: dict[str, str], only: str | None = None)
                 f"{each['name']} ({each['person'] or 'not managed'})" for each in there.get("records", ())
             )
             why = f"through the record of {records}" if records else there.get("error", {}).get("message")
-            say(f"  {name}: {there['verdict']}" + f": {why}" * bool(why))
+            say(f"  {name}: {_WORDS.get(there['verdict'], there['verdict'])}" + f": {why}" * bool(why))
 
 
-def _conclude(report: dict[str, Any], told: dict[str, str], *, as_json: bool) -> NoReturn:
+async def _conclude(api: Api, typed: str, report: dict[str, Any], told: dict[str, str], *, as_json: bool) -> NoReturn:
+    is_revoked, code = report["state"] == "revoked", _CODES[report["verdict"]]
+    live = {name: there for name, there in report["targets"].items() if there["verdict"] == "live"}
+    if not (is_revoked and live):
+        mend = ""
+    elif not all(map(_is_ours, live.values())):
+        mend = " Remove it from the hand-made record, or revoke it with --remove-foreign."
+    elif await _is_refused(api, live):
+        mend = " A target has REFUSED to take it off; `people show` says why."
+    else:
+        mend, code = " The gateway has yet to take it off its own record, and keeps trying.", Exit.PENDING
+    who, doubt = report["holder"] or report["last_holder"], await _other_reading(api, typed, report)
     if as_json:
         show_json(report)
-    else:
+    elif not (doubt and code == Exit.DONE):
         _tell(report, told)
-        whose = f" of {who}" if (who := report["holder"] or report["last_holder"]) else ""
-        by_hand = " Remove it from that record, or revoke it with --remove-foreign." * (report["state"] == "revoked")
-        keeps_asking = " The gateway keeps asking." * (report["state"] == "revoked")
         verdict = {
             "dead": "is dead: it opens no door.",
-            "live": f"WORKS.{by_hand}",
-            "unproven": f"MAY STILL WORK.{keeps_asking}",
+            "live": f"WORKS.{mend}",
+            "unproven": "MAY STILL WORK." + " The gateway keeps asking." * is_revoked,
         }
-        say(f"The {report['kind']} {report['value']}{whose} {verdict[report['verdict']]}")
-    raise typer.Exit(_CODES[report["verdict"]])
+        say(f"The {report['kind']} {report['value']}{f' of {who}' * bool(who)} {verdict[report['verdict']]}")
+    if doubt:
+        warn(f"the card that you mean MAY STILL WORK. Nobody in the gateway had {report['value']}, but {doubt}")
+    elif not who:
+        warn(f"nobody in the gateway had {report['value']}. If it is someone's, `people show` has its spelling")
+    raise typer.Exit(Exit.REFUSED if doubt else code)

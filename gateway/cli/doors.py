@@ -80,6 +80,16 @@ def who(
     raise typer.Exit(Exit.REFUSED if gaps else Exit.DONE)
 
 
+def doubt_about(door: str, listed: Any) -> str | None:
+    """Why a door, as the event log takes it, looks mistyped. `listed` is the list of doors, if the key may read it."""
+    target, _, name = door.rpartition("/")
+    if not listed or (target in listed["errors"] if target else listed["errors"]):
+        return None
+    if any(name in (each["id"], each["alias"]) and target in ("", each["target"]) for each in listed["items"]):
+        return None
+    return f"there is no door {door}; `access-gateway doors list` shows them"
+
+
 async def _access(api: Api, door: str) -> dict[str, Any]:
     whole: dict[str, Any] = await api.call("GET", f"{_path(door)}/access", limit=1000)
     while whole["next_cursor"]:

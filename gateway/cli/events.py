@@ -10,7 +10,9 @@ import typer
 
 from gateway.cli import times
 from gateway.cli.api_client import DEFAULT_URL, Api, CaFile, Key, Url, connect
-from gateway.cli.terminal import ApiError, csv_output, run, say, stop, warn
+from gateway.cli.doors import doubt_about
+from gateway.cli.outcomes import some_of
+from gateway.cli.terminal import csv_output, run, say, stop, warn
 from gateway.tabular.writer import write_csv
 
 _COLUMNS = ("time", "type", "name", "person", "target", "door", "actor", "details")
@@ -35,7 +37,7 @@ def events(
     as_csv: Annotated[bool, typer.Option("--csv", help="For a spreadsheet.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="One event on each line, as the API gives it.")] = False,
 ) -> None:
-    """Show the event log, oldest first. Without a day or --since, only the latest 30."""
+    """Show the event log, oldest first. Without a day, --since or --csv, only the latest 30."""
     if (day and (since or until)) or (follow and as_csv):
         stop("--day goes without --since and --until, and --csv without --follow")
     start, end = day or since, day or until
@@ -45,8 +47,13 @@ def events(
 
     async def show() -> None:
         async with connect(url, key, ca_file) as api:
-            doors = {} if as_json else await _door_names(api)
-            async for event, name in _read(api, query, follow=follow):
+            listed = await api.get_if_allowed("/v1/doors") if door or not as_json else None
+            doors = {(each["target"], each["id"]): each["name"] for each in (listed["items"] if listed else ())}
+            if door and (doubt := doubt_about(door, listed)):
+                warn(doubt)
+            if silent := await _silent(api, target or (door or "").rpartition("/")[0]):
+                warn(f"no events arrive from {some_of(silent, 'targets')} now, so some may be missing")
+            async for event, name in _read(api, query, follow=follow, whole=as_csv or "since" in query):
                 row = _row(event, name, doors)
                 if as_csv:
                     rows.append(row)
@@ -61,11 +68,15 @@ def events(
             write_csv(output, _COLUMNS, rows)
 
 
-async def _read(api: Api, query: dict[str, str], *, follow: bool) -> AsyncIterator[tuple[dict[str, Any], str]]:
+async def _read(
+    api: Api, query: dict[str, str], *, follow: bool, whole: bool
+) -> AsyncIterator[tuple[dict[str, Any], str]]:
     latest = await api.call("GET", "/v1/events", order="desc", limit=_LATEST + 1, **query)
     for warning in latest.get("warnings", ()):
         warn(warning)
-    is_cut = "since" not in query and len(latest["items"]) > _LATEST
+    is_cut = not whole and len(latest["items"]) > _LATEST
+    if is_cut and not follow:
+        warn(f"these are only the latest {_LATEST}; for more, pass --day or --since")
     position = {"after": latest["items"][-1]["id"]} if is_cut else {}
     while True:
         page = await api.call("GET", "/v1/events", limit=1000, names="true", **query, **position)
@@ -78,10 +89,10 @@ async def _read(api: Api, query: dict[str, str], *, follow: bool) -> AsyncIterat
             await asyncio.sleep(0.5)
 
 
-async def _door_names(api: Api) -> dict[tuple[str, str], str]:
-    with suppress(ApiError):
-        return {(door["target"], door["id"]): door["name"] for door in (await api.call("GET", "/v1/doors"))["items"]}
-    return {}
+async def _silent(api: Api, only: str) -> list[str]:
+    targets = (await api.call("GET", "/v1/targets"))["items"]
+    heard = (each for each in targets if each["capabilities"]["doors"] and only in ("", each["name"]))
+    return [each["name"] for each in heard if each["state"] != "up" or each["listening_error"]]
 
 
 def _row(event: dict[str, Any], name: str, doors: dict[tuple[str, str], str]) -> dict[str, str]:

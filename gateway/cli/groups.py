@@ -6,7 +6,7 @@ import typer
 
 from gateway.cli.api_client import DEFAULT_URL, Api, AsJson, CaFile, Key, Url, Yes, connect, path_of
 from gateway.cli.outcomes import finish
-from gateway.cli.terminal import ApiError, confirm, run, say, show_json, show_table
+from gateway.cli.terminal import ApiError, confirm, counted, run, say, show_json, show_table
 
 app = typer.Typer(help="See and set where the members of a group get in.", no_args_is_help=True)
 
@@ -72,7 +72,7 @@ def set_group(
     if not dry_run:
         finish(
             reply,
-            f"{group_id} grants {_in_words(reply['grants'])}. It has {reply['sync']['members']} members.",
+            f"{group_id} grants {_in_words(reply['grants'])}. It has {counted(reply['sync']['members'], 'member')}.",
             as_json=as_json,
         )
     show_json(reply) if as_json else say(f"{_impact(reply)} Nothing was changed.")
@@ -122,9 +122,8 @@ async def _require_known(api: Api, grants: list[dict[str, Any]]) -> None:
 
 def _impact(preview: dict[str, Any]) -> str:
     impact = preview["impact"]
-    return (
-        f"Of {impact['members']} members, {impact['losing']} would lose some access and {impact['gaining']} gain some."
-    )
+    members = counted(impact["members"], "member")
+    return f"Of {members}, {impact['losing']} would lose some access and {impact['gaining']} gain some."
 
 
 def _in_words(grants: list[dict[str, Any]]) -> str:

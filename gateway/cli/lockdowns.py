@@ -8,7 +8,7 @@ import typer
 
 from gateway.cli.api_client import DEFAULT_URL, AsJson, CaFile, Key, Url, Yes, ask, path_of
 from gateway.cli.outcomes import CODES, WAIT, some_of
-from gateway.cli.terminal import confirm, say, show_json, stop
+from gateway.cli.terminal import confirm, say, show_json, stop, warn
 from gateway.cli.times import local
 
 app = typer.Typer(help="Refuse entry at some doors or all. This is no life-safety system.", no_args_is_help=True)
@@ -20,8 +20,8 @@ def start(
     doors: Annotated[list[str] | None, typer.Argument(metavar="[TARGET/DOOR | TARGET]...")] = None,
     url: Url = DEFAULT_URL,
     ca_file: CaFile = None,
-    every: Annotated[bool, typer.Option("--all", help="Every door.")] = False,
-    name: Annotated[str | None, typer.Option("--id", help="By default, made from the time.")] = None,
+    every: Annotated[bool, typer.Option("--all", help="Every door that the key reaches.")] = False,
+    name: Annotated[str | None, typer.Option("--id", help="If that one is on, the doors are added to it.")] = None,
     reason: Annotated[str | None, typer.Option(help="For the event log and the console.")] = None,
     yes: Yes = False,
     as_json: AsJson = False,
@@ -30,9 +30,20 @@ def start(
     if bool(doors) == every:
         stop("name some doors or targets, or pass --all")
     named = [door if "/" in door or door == "*" else f"{door}/*" for door in doors or ["*"]]
-    confirm(f"Refuse entry at {'EVERY door' if '*' in named else ', '.join(named)}?", yes=yes)
+    gateway, place = (url, key, ca_file), "EVERY door" if "*" in named else ", ".join(named)
+    caller = ask(gateway, "GET", "/v1/key")
+    if every and (caller["doors"] is not None or caller["targets"] is not None):
+        with_doors = (t["name"] for t in ask(gateway, "GET", "/v1/targets")["items"] if t["capabilities"]["doors"])
+        named = caller["doors"] or [f"{target}/*" for target in with_doors if target in (caller["targets"] or ())]
+        place = ", ".join(named)
+        warn(f"this key reaches only {place or 'targets without doors'}. Other doors are NOT locked down")
+    confirm(f"Refuse entry at {place}?", yes=yes)
+    for on in (each for each in ask(gateway, "GET", "/v1/lockdowns")["items"] if not each["ended"]):
+        is_repeat = (on["by"], on["reason"], {*on["requested"]}) == (caller["name"], reason, {*named})
+        if on["id"] == name or (is_repeat and not name):  # The API replaces its doors, which would open the others.
+            name, named, reason = on["id"], [*dict.fromkeys((*on["requested"], *named))], reason or on["reason"]
     name = name or f"{time.strftime('%m%d-%H%M%S')}-{secrets.token_hex(1)}"
-    reply = ask((url, key, ca_file), "PUT", path_of("lockdowns", name), {"doors": named, "reason": reason}, wait=WAIT)
+    reply = ask(gateway, "PUT", path_of("lockdowns", name), {"doors": named, "reason": reason}, wait=WAIT)
     _finish(reply, as_json=as_json)
 
 

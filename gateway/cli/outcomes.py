@@ -11,15 +11,24 @@ CODES = {"applied": Exit.DONE, "pending": Exit.PENDING, "partial": Exit.REFUSED,
 _NAMED_UP_TO = 8
 
 
-def finish(reply: Any, done: str, *, as_json: bool) -> NoReturn:
-    """For a reply that has a `sync`. Exits with 3 while a target has yet to confirm, and with 1 if one refused."""
+def finish(reply: Any, done: str, *, as_json: bool, in_vain: bool = False) -> NoReturn:
+    """For a reply that has a `sync`. Exits with 3 while a target has yet to confirm, and with 1 if one refused.
+
+    It is 1 too if a card or plate was left out of the write, or if it is `in_vain`: stored, but without its effect.
+    """
     sync = reply["sync"]
     if as_json:
         show_json(reply)
     else:
         say(done)
         tell(sync)
+    if in_vain or is_left_out(sync):
+        raise typer.Exit(Exit.REFUSED)
     raise typer.Exit(Exit.REFUSED if sync["still_open"] and sync["status"] == "applied" else CODES[sync["status"]])
+
+
+def is_left_out(sync: dict[str, Any]) -> bool:
+    return any(" was left out" in text for text in sync.get("warnings", ()))
 
 
 def tell(sync: dict[str, Any]) -> None:

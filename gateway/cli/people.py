@@ -2,14 +2,13 @@
 
 import base64
 import os
-import re
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from gateway.cli import times
+from gateway.cli import explaining, times
 from gateway.cli.api_client import DEFAULT_URL, Api, AsJson, CaFile, Key, Url, Yes, ask, connect, path_of
 from gateway.cli.outcomes import WAIT, finish, some_of, tell
 from gateway.cli.terminal import ApiError, confirm, run, say, show_json, show_table, stop, warn
@@ -59,16 +58,24 @@ def show(
 ) -> None:
     """Show a person, their last refusals, and which doors they can open or why not."""
 
-    async def fetch() -> dict[str, Any]:
+    async def fetch() -> tuple[dict[str, Any], list[Any], list[str]]:
         async with connect(url, key, ca_file) as api:
             found = await _find(api, person)
-            refusals = await _if_allowed(
-                api, "/v1/events", person=found["id"], type="access.denied", order="desc", limit=5
+            refusals = await api.get_if_allowed(
+                "/v1/events", person=found["id"], type="access.denied", order="desc", limit=5
             )
-            access = await _if_allowed(api, path_of("people", found["id"], "access"))
-            return dict(found) | {"refusals": refusals and refusals["items"], "access": access}
+            access = await api.get_if_allowed(path_of("people", found["id"], "access"))
+            found = dict(found) | {"refusals": refusals and refusals["items"], "access": access}
+            if as_json or not access:
+                return found, [], list(explaining.lapsed(found).values())
+            listed = {(door["target"], door["id"]): door for door in (await api.call("GET", "/v1/doors"))["items"]}
+            doors = [listed.get((door["target"], door["door"]), {}) | door for door in access["items"]]
+            doors = [door for door in doors if door["allowed"] or door.get("reader", True)]
+            groups = [group async for group in api.pages("/v1/groups")]
+            targets = (await api.call("GET", "/v1/targets"))["items"]
+            return found, doors, list(explaining.advice(found, doors, groups, targets))
 
-    found = run(fetch())
+    found, shown, advice = run(fetch())
     if as_json:
         show_json(found)
         return
@@ -78,15 +85,15 @@ def show(
     tell(found["sync"])
     doors = {(door["target"], door["door"]): door for door in (found["access"] or {}).get("items", ())}
     for event in found["refusals"] or ():
-        door, data = doors.get((event["target"], event["door"]), {}), event["data"]
-        why = "a revoked card" if data.get("revoked") else _in_words(data.get("reason") or data["vendor_event"])
+        door, why = doors.get((event["target"], event["door"]), {}), explaining.refusal(event["data"])
         say(f"Refused {times.local(event['time'])} at {door.get('name', event['door'])} on {event['target']}: {why}")
-    if doors:
+    if shown:
+        shown.sort(key=lambda door: (not door["allowed"], door["ever"] is False))
         words = {True: "yes", False: "NO", None: "cannot tell"}
-        rows = [(d["target"], d["name"], words[d["allowed"]], "; ".join(d["reasons"])) for d in doors.values()]
+        rows = [(d["target"], d["name"], words[d["allowed"]], "; ".join(d["reasons"])) for d in shown]
         show_table(("Target", "Door", "Opens now", "Why"), rows)
-    if any(door["ever"] is False for door in doors.values()) and _state(found) == "active":
-        say(f"To grant a door: access-gateway people edit {found['id']} --group GROUP (see `groups list`).")
+    for text in advice if _state(found) == "active" else ():
+        say(text)
     for name, error in (found["access"] or {}).get("errors", {}).items():
         warn(f"{name} did not answer: {error['message']}")
 
@@ -125,7 +132,9 @@ def add(
             return await _with_pin(api, reply) if new_pin else reply
 
     reply = run(write())
-    finish(reply, f"Added {name_of(reply)} ({person_id}).{_pin_of(reply)}", as_json=as_json)
+    held = f" They are still BLOCKED from before: see `people unblock {person_id}`." * reply["blocked"]
+    done = f"Added {name_of(reply)} ({person_id}).{held}{_pin_of(reply)}"
+    finish(reply, done, as_json=as_json, in_vain=reply["blocked"])
 
 
 @app.command()
@@ -141,6 +150,7 @@ def edit(
     phone: Part = None,
     groups: Groups = None,
     leave: Annotated[list[str] | None, typer.Option(help="Take them out of this group.")] = None,
+    renew: Annotated[list[str] | None, typer.Option(help="Take the dates off their membership of this group.")] = None,
     cards: Cards = None,
     plates: Plates = None,
     start: From = None,
@@ -157,8 +167,10 @@ def edit(
     async def write() -> Any:
         async with connect(url, key, ca_file) as api:
             now = await api.call("GET", path := path_of("people", person_id))
-            if strange := {*(leave or ())} - {*now["groups"]}:
+            if strange := {*(leave or ()), *(renew or ())} - {*now["groups"]}:
                 raise ApiError(f"{person_id} is not in {min(strange)}; their groups are {', '.join(now['groups'])}")
+            if renew:
+                patch["group_validity"] = dict.fromkeys(renew)
             if groups or leave:
                 patch["groups"] = [each for each in (*now["groups"], *(groups or ())) if each not in (leave or ())]
             patch.update({field: [*now[field], *new] for field, new in (("cards", cards), ("plates", plates)) if new})
@@ -168,7 +180,9 @@ def edit(
     reply = run(write())
     if stays := {*(leave or ())} & {*reply["groups"]}:
         stop(f"{person_id} is still in {min(stays)}, which the identity provider keeps; the rest was changed")
-    finish(reply, f"{name_of(reply)} ({person_id}) is stored, and {_state(reply)}.{_pin_of(reply)}", as_json=as_json)
+    idle = "".join(f"\n{text}" for group, text in explaining.lapsed(reply).items() if group in (groups or ()))
+    done = f"{name_of(reply)} ({person_id}) is stored, and {_state(reply)}.{idle}{_pin_of(reply)}"
+    finish(reply, done, as_json=as_json, in_vain=bool(idle))
 
 
 @app.command()
@@ -266,11 +280,6 @@ def _state(person: dict[str, Any]) -> str:
     return next((state for state, is_so in states.items() if is_so), "active")
 
 
-def _in_words(name: str) -> str:
-    """From a vendor's name for a refusal, such as `AccessOutOfSchedule`."""
-    return re.sub("(?<=[a-z])(?=[A-Z])", " ", name.removeprefix("Access")).lower()
-
-
 def _pin_of(reply: dict[str, Any]) -> str:
     return f"\nPIN: {reply['pin']} (it is not shown again)" if "pin" in reply else ""
 
@@ -292,12 +301,3 @@ async def _find(api: Api, text: str) -> Any:
         return found[0]
     names = some_of([f"{name_of(each)} ({each['id']})" for each in found], "or more people")
     raise ApiError(f"{text!r} could be {names}" if found else f"nobody matches {text!r}")
-
-
-async def _if_allowed(api: Api, path: str, **query: str | int) -> Any:
-    try:
-        return await api.call("GET", path, **query)
-    except ApiError as error:
-        if error.status != 403:
-            raise
-        return None

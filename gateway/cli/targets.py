@@ -7,7 +7,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from gateway.cli.api_client import DEFAULT_URL, AsJson, CaFile, Key, Login, Url, ask, path_of
-from gateway.cli.terminal import Exit, say, show_json, show_table, stop
+from gateway.cli.terminal import Exit, counted, say, show_json, show_table, stop
 
 # For each kind of finding: what is to be done, and the same once it is.
 _DEEDS = {
@@ -130,7 +130,8 @@ def _tell_of_reconciliation(target: str, report: dict[str, Any]) -> None:
         rows = [(d["kind"], d["person"] or "", d["remote_id"] or "", _difference(d)) for d in report["differences"]]
         show_table(("Finding", "Person", "Record", "Detail"), rows)
     found = ", ".join(f"{count} {kind}" for kind, count in report["counts"].items() if count) or "no differences"
-    say(f"{target}: {report['checked']} records read, {found}; {report['pending']} deliveries pending.")
+    read, pending = counted(report["checked"], "record"), counted(report["pending"], "delivery", "deliveries")
+    say(f"{target}: {read} read, {found}; {pending} pending.")
     for line in _deeds(report):
         say(f"  {line}")
     for message in dict.fromkeys(part["message"] for part in (report["brake"], report["restore"]) if part):

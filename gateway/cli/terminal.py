@@ -68,9 +68,17 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
     Console(width=None if sys.stdout.isatty() else 1000).print(table)
 
 
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count} {one if count == 1 else many or one + 's'}"
+
+
+def will_ask(*, yes: bool) -> bool:
+    return not yes and bool(sys.stdin) and sys.stdin.isatty()
+
+
 def confirm(question: str, *, yes: bool) -> None:
     """Only a person at a terminal is asked: a script has said what it wants."""
-    if not yes and sys.stdin and sys.stdin.isatty() and not typer.confirm(printable(question), err=True):
+    if will_ask(yes=yes) and not typer.confirm(printable(question), err=True):
         stop("nothing was changed")
 
 

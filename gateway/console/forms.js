@@ -59,10 +59,12 @@ export function pager(what, size, turned) {
 export function browser(what, { textOf, row, ifNone, size = 20 }) {
   let [items, words] = [[], ""];
   const list = element("div.stack");
-  const draw = () => redraw(list, pages.draw(items.filter((item) => matches(textOf(item), words)), row, words ? "Nothing matches." : ifNone));
+  const matching = () => items.filter((item) => matches(textOf(item), words));
+  const draw = () => redraw(list, pages.draw(matching(), row, words ? "Nothing matches." : ifNone));
   const pages = pager(what, size, draw);
   const box = searchBox(`Find ${what}`, "", (typed) => ((words = typed), pages.rewind(), draw()));
   const node = element("div.stack", box, list);
+  node.matching = matching;
   node.show = (all) => ((items = all), (box.hidden = all.length <= 8 && !words), draw(), node);
   return node;
 }
@@ -71,19 +73,26 @@ export function browser(what, { textOf, row, ifNone, size = 20 }) {
 export function picker(what, options, chosen, ifNone) {
   const count = element("p.muted");
   const recount = () => fill(count, options.length > 8 && `${chosen.size} chosen`);
-  const row = ({ value, text, disabled }) => {
+  const row = ({ value, text, tags, disabled }) => {
     const node = tick(text, { value, checked: chosen.has(value), disabled });
     node.control.addEventListener("change", () => {
       node.control.toggleAttribute("checked", node.control.checked);
       chosen[node.control.checked ? "add" : "delete"](value);
       recount();
     });
-    return element("li", node);
+    return element("li", node, tags && element("small.muted", `Tagged ${tags}`));
   };
   recount();
   const ordered = [...options].sort((a, b) => chosen.has(b.value) - chosen.has(a.value));
-  const list = browser(what, { textOf: (option) => option.text, row, ifNone, size: 8 }).show(ordered);
-  return element("fieldset.picker", element("legend", what[0].toUpperCase() + what.slice(1)), list, count);
+  const list = browser(what, { textOf: (option) => `${option.text} ${option.tags ?? ""}`, row, ifNone, size: 8 }).show(ordered);
+  const all = (verb, change) =>
+    button(`${verb} all that match`, `${verb} all ${what} that match`, () => {
+      for (const option of list.matching()) if (!option.disabled) chosen[change](option.value);
+      list.show(ordered);
+      recount();
+    });
+  const atOnce = options.length > 8 && element("div.actions", all("Tick", "add"), all("Untick", "delete"));
+  return element("fieldset.picker", element("legend", what[0].toUpperCase() + what.slice(1)), list, atOnce, count);
 }
 
 // Between the API's times and those of a `datetime-local` field, which are in the browser's zone.

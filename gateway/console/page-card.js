@@ -10,10 +10,14 @@ import { capitalized, counted, nameOf, when } from "./words.js";
 const ORDER = Object.keys(VERDICTS);
 const known = async (kind, value) => (await api.get("credentials", { [kind]: value })).items[0];
 
+// The number that is printed on a card is decimal. It reads as another card, which nobody has, but a search knows it.
+const mayBeMeant = async ({ kind, value, holder, last_holder }) => (kind !== "card" || holder || last_holder ? [] : (await api.get("people", { q: value, limit: 5, sync: false })).items);
+
 // Resolves to whether they went ahead. The proof is for the card's own page to show.
 export async function revoke(kind, value, holder) {
   const question = `Report the ${kind} ${value}${holder ? ` of ${holder}` : ""} lost?`;
-  if (!(await confirm(question, "It is taken off every target, and no import can give it back.", "Revoke it"))) return false;
+  const doubt = holder ? "" : `Nobody in the gateway has this ${kind}. If it is mistyped, or is the number printed on a card, the real one keeps working: find its holder instead. `;
+  if (!(await confirm(question, `${doubt}It is taken off every target, and no import can give it back.`, "Revoke it"))) return false;
   await api.call("POST", "credentials:revoke", { body: { [kind]: value, reason: "lost" }, query: { wait: 0 } });
   return true;
 }
@@ -26,8 +30,11 @@ export const credentialPage = (kind) => ([value]) => {
     const person = id && (await api.get(api.path("people", id)).catch(() => null));
     targets.show(worstFirst(report));
     if (report.state === "revoked") fill(checked);
+    const meant = await mayBeMeant(report);
+    targets.hidden = meant.length > 0 && report.verdict === "dead";
     return [
-      verdict(report),
+      meant.map((each) => element("p.callout", "This number may mean a card of ", link(nameOf(each), ["people", each.id]), ", which MAY STILL WORK. Report it lost on their page.")),
+      !targets.hidden && verdict(report),
       element("p", id ? [report.holder ? "Held by " : "Last held by ", link(person ? nameOf(person) : id, ["people", id])] : "Nobody in the gateway has had it under this spelling."),
       report.revoked_at && muted(`Revoked on ${when(report.revoked_at)}${report.reason ? ` (${report.reason})` : ""}.`),
       element("div.actions", actions(report, person, checked)),
@@ -37,6 +44,9 @@ export const credentialPage = (kind) => ([value]) => {
 };
 
 const worstFirst = (report) => Object.entries(report.targets).sort(([, a], [, b]) => ORDER.indexOf(a.verdict) - ORDER.indexOf(b.verdict));
+
+// A key that is confined is not shown every record.
+const isInOthers = (report) => Object.values(report.targets).some(({ verdict, records }) => verdict === "live" && !records?.every((each) => each.person));
 
 function verdictList() {
   const row = ([name, there]) => line([element("h3", name), whyNotDead(there)], state(...VERDICTS[there.verdict]));
@@ -49,7 +59,7 @@ function verdict(report) {
   const told = {
     dead: ["good", `Dead: it opens no door. ${proven}`],
     unproven: ["wait", `It may still work. ${proven} The gateway keeps asking.`],
-    live: ["bad", "It still works."],
+    live: ["bad", report.state === "revoked" && !isInOthers(report) ? "It still works. The gateway has yet to take it off its own record." : "It still works."],
   }[report.verdict];
   return told && element(`p.verdict.${told[0]}`, told[1]);
 }
@@ -68,9 +78,9 @@ function actions(report, person, checked) {
     (await confirm(`Has ${value} turned up?`, "It can then be given to someone again, also by an import.", "Allow it")) &&
     api.call("POST", "credentials:release", { body: named });
   return [
-    writes && !report.barred && button("Report lost", `Report ${value} lost`, () => revoke(kind, value, person && nameOf(person)), "danger"),
+    writes && !report.barred && button("Report lost", `Report ${value} lost`, () => revoke(kind, value, person ? nameOf(person) : (report.holder ?? report.last_holder)), "danger"),
     report.state !== "revoked" && button("Ask every target", "Ask every target", check),
-    report.state === "revoked" && report.verdict === "live" && site.may("admin") && button("Take it off those records", "Take it off those records", takeOff, "danger"),
+    report.state === "revoked" && isInOthers(report) && site.may("admin") && button("Take it off those records", "Take it off those records", takeOff, "danger"),
     writes && report.barred && button("It has turned up", "It has turned up", release),
   ];
 }
@@ -78,12 +88,16 @@ function actions(report, person, checked) {
 export async function enrolPage([id]) {
   const person = await api.get(api.path("people", id));
   const give = async (card) => {
+    const { state: standing, last_holder, barred } = await known("card", card);
+    if (barred) throw new api.Problem(409, `${card} is reported lost; if it has turned up, say so on its page first`);
+    const wasOthers = standing === "revoked" && last_holder !== id;
+    if (wasOthers && !(await confirm(`Give ${card} to ${nameOf(person)}?`, `It was taken from ${last_holder ?? "use"}. Whoever has it in hand will get in.`, "Give it"))) return;
     await api.write("POST", api.path("people", id, "cards"), { card });
     go(["people", id]);
   };
   const row = (event) =>
     line(
-      [element("h3", event.data.card), muted(`Shown ${when(event.time, "medium")} at ${site.doorName(event.target, event.door)}`)],
+      [element("h3", event.data.card), muted(`Shown ${when(event.time, "medium")} at ${site.doorName(event.target, event.door)}`), event.hadBy && element("p.wait", `It was taken from ${event.hadBy}, who may be the one showing it.`)],
       button("Give", `Give ${event.data.card}`, () => give(event.data.card), "primary"),
     );
   const shown = async () => rows((await unknownCards()).map(row), "No unknown card has been shown yet.");
@@ -100,5 +114,5 @@ async function unknownCards() {
   const [{ items }] = await Promise.all([api.get("events", { type: "access.denied", order: "desc", limit: 50 }), site.learnDoorNames()]);
   const strange = items.filter(({ data }, n) => data.card && !data.remote_id && items.findIndex((e) => e.data.card === data.card) === n).slice(0, 5);
   const reports = await Promise.all(strange.map(({ data }) => known("card", data.card).catch((error) => (error.status === 422 ? null : Promise.reject(error)))));
-  return strange.filter((_, n) => reports[n] && reports[n].state !== "held" && !reports[n].barred);
+  return strange.map((event, n) => ({ ...event, hadBy: reports[n]?.last_holder })).filter((_, n) => reports[n] && reports[n].state !== "held" && !reports[n].barred);
 }

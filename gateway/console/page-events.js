@@ -6,15 +6,18 @@ import { button, element, go, heading, link, linkButton, live, panel, rows, set 
 import { field, input, select, toField } from "./forms.js";
 import { sentence } from "./sentences.js";
 import * as site from "./site.js";
-import { counted, when } from "./words.js";
+import { counted, someOf, when } from "./words.js";
 
 const PAGE = 50;
+// All but `sync.applied`, of which one import makes thousands.
+const USUAL = "access.*,door.*,person.*,group.*,operations.*,sync.failed,drift.*,target.*,events.*,credential.*,pin.*,lockdown.*,scim.*,webhook.*";
 const KINDS = [
-  ["", "Everything"],
+  ["", "All but confirmations"],
   ["access.granted", "Who came in"],
   ["access.denied", "Who was refused"],
   ["access.duress,door.forced,door.held_open,door.tampered", "Alarms"],
   ["person.*,group.*,credential.*,lockdown.*", "Changes"],
+  ["*", "Everything"],
 ];
 const COLUMNS = ["time", "type", "name", "person", "target", "door", "actor", "details"];
 
@@ -30,7 +33,7 @@ const isDay = (text) => /^\d{4}-\d\d-\d\d$/.test(text) && !isNaN(dayFrom(text, 0
 export function eventsPage(_, { day, type, person, door, after }) {
   const chosen = { day: isDay(day) ? day : undefined, type, person, door };
   const hours = chosen.day && { since: dayFrom(day, 0).toISOString(), until: dayFrom(day, 1).toISOString() };
-  const [filter, yesterday] = [{ type, person, door, ...hours, names: true }, toField(dayFrom(today(), -1)).slice(0, 10)];
+  const [filter, yesterday] = [{ type: type || USUAL, person, door, ...hours, names: true }, toField(dayFrom(today(), -1)).slice(0, 10)];
   const controls = [field("Day", input("day", { type: "date", value: chosen.day, max: today() })), field("Show", select("type", KINDS, type ?? ""))];
   const filters = element("form.actions.filters", controls, element("button", "Show these"), linkButton("Who came in yesterday", ["events"], { day: yesterday, type: "access.granted" }));
   filters.addEventListener("submit", (event) => (event.preventDefault(), go(["events"], { ...chosen, ...Object.fromEntries(new FormData(filters)) })));
@@ -39,6 +42,7 @@ export function eventsPage(_, { day, type, person, door, after }) {
     const shown = page.items.slice(0, PAGE);
     return [
       (person || door) && element("p", `Only those ${person ? `of ${page.names[person] ?? person}` : `at ${site.doorName(...door.split("/"))}`}. `, link("Show all", ["events"], { day, type })),
+      (await doubts(door)).map((text) => element("p.wait", text)),
       rows(shown.map((event) => eventRow(event, page.names)), "The log has none."),
       element("div.actions", after && linkButton("Newest", ["events"], chosen), page.items.length > PAGE && linkButton("Older", ["events"], { ...chosen, after: shown.at(-1).id })),
     ];
@@ -46,8 +50,18 @@ export function eventsPage(_, { day, type, person, door, after }) {
   return [heading("Events", button("Save as CSV", "Save as CSV", () => save(filter, chosen.day))), panel(null, filters, list)];
 }
 
+// Why the log may lack what was asked for.
+async function doubts(door) {
+  const [only, id] = door?.includes("/") ? door.split("/") : [];
+  const targets = (await site.targets()).items.filter(({ name, capabilities }) => capabilities.doors && (!only || name === only));
+  const silent = targets.filter((target) => target.state !== "up" || target.listening_error).map(({ name }) => name);
+  if (silent.length) return [`No events arrive from ${someOf(silent, "targets", 6)} now, so some may be missing.`];
+  const listed = only && site.may("doors:read") && !site.knownDoor(only, id) && (await site.doors().catch(() => null));
+  return listed && !listed.errors[only] && !site.knownDoor(only, id) ? [`There is no door ${door}.`] : [];
+}
+
 export async function latestEvents(limit) {
-  const [{ items, names }] = await Promise.all([api.get("events", { order: "desc", limit, names: true }), site.learnDoorNames()]);
+  const [{ items, names }] = await Promise.all([api.get("events", { type: USUAL, order: "desc", limit, names: true }), site.learnDoorNames()]);
   return rows(items.map((event) => eventRow(event, names)), "None yet.");
 }
 
@@ -73,5 +87,5 @@ async function save(filter, day) {
     if (items.length < 1000) break;
   }
   saveCsv(`events-${day ?? "all"}`, found, COLUMNS);
-  return `Saved ${counted(found.length, "event")}.`;
+  return [`Saved ${counted(found.length, "event")}.`, ...(await doubts(filter.door))].join(" ");
 }

@@ -42,7 +42,7 @@ async function editor(group, firstDoor) {
   const none = { items: [], errors: {} };
   const [doors, schedules, { items: targets }] = await Promise.all([site.doors({ fresh: true }), site.may("doors:read") ? api.get("schedules") : none, site.targets()]);
   const [kept, picked] = [new Set(group.grants.keys()), new Set(firstDoor ? [firstDoor] : [])];
-  const options = doors.items.filter((door) => door.reader).map((door) => ({ value: `${door.target}/${door.id}`, text: site.doorName(door.target, door.id) }));
+  const options = site.doorOptions(doors.items, targets);
   const names = [...new Set(schedules.items.map((each) => each.name))].filter((name) => name.toLowerCase() !== "always").sort();
   const hoursOf = (name) => schedules.items.find((each) => each.name === name && each.hours)?.hours;
   const holding = targets.filter((target) => target.capabilities.people).map(({ name }) => [name, name]);
@@ -51,7 +51,7 @@ async function editor(group, firstDoor) {
     group.grants.length > 0 && picker("grants to keep", group.grants.map((grant, value) => ({ value, text: site.grantInWords(grant) })), kept),
     picker(group.id ? "doors to add" : "doors", options, picked, "No door can be listed."),
     Object.entries(doors.errors).map(([name, error]) => element("p.wait", `${name}: ${cause(error)}`)),
-    field("Hours at these doors", select("schedule", [["", "At all hours"], ...names.map((name) => [name, name + (hoursOf(name) ? ` (${hoursOf(name)})` : "")])]), "Schedules are made on the targets themselves"),
+    field("Hours at these doors", select("schedule", [["", "At all hours"], ...names.map((name) => [name, name + (hoursOf(name) ? ` (${hoursOf(name)})` : "")])]), "They hold for a whole target that you add too. Schedules are made on the targets themselves"),
     element(
       "details",
       element("summary", "Add a whole target, or a group that it already has"),
@@ -60,18 +60,25 @@ async function editor(group, firstDoor) {
   ];
   const save = (typed) => {
     const whole = typed.target ? [{ target: typed.target, remote_group: typed.remote_group || null }] : [];
-    return store(group, typed.name, [...group.grants.filter((_, n) => kept.has(n)), ...doorGrants(picked, typed.schedule, schedules), ...whole]);
+    const isOneDoor = targets.find(({ name }) => name === typed.target)?.capabilities.is_one_door;
+    if (typed.schedule && typed.target && !isOneDoor) throw new api.Problem(422, `hours cannot be set for the whole of ${typed.target}, or for its own groups; pick its doors instead`);
+    const added = during(typed.schedule, [...doorGrants(picked), ...whole], schedules);
+    return store(group, typed.name, [...group.grants.filter((_, n) => kept.has(n)), ...added]);
   };
   return panel(null, form(children, group.id ? "Save" : "Make the group", save));
 }
 
-function doorGrants(picked, schedule, schedules) {
+function doorGrants(picked) {
   const byTarget = new Map();
   for (const [target, id] of [...picked].map((name) => name.split("/"))) byTarget.set(target, [...(byTarget.get(target) ?? []), id]);
-  if (schedule && !picked.size) throw new api.Problem(422, "pick the doors to which these hours apply");
-  const lacking = [...byTarget.keys()].filter((name) => schedule && !schedules.items.some((each) => each.target === name && each.name === schedule));
+  return [...byTarget].map(([target, doors]) => ({ target, doors }));
+}
+
+function during(schedule, grants, schedules) {
+  if (schedule && !grants.length) throw new api.Problem(422, "pick the doors to which these hours apply");
+  const lacking = [...new Set(grants.map((grant) => grant.target))].filter((name) => schedule && !schedules.items.some((each) => each.target === name && each.name === schedule));
   if (lacking.length) throw new api.Problem(422, `the schedule ${schedule} was not found on ${lacking.join(", ")}; make it there first, or leave those doors out`);
-  return [...byTarget].map(([target, doors]) => ({ target, doors, schedule: schedule || null }));
+  return grants.map((grant) => ({ ...grant, schedule: schedule || null }));
 }
 
 async function store(group, name, grants) {

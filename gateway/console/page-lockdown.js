@@ -1,7 +1,7 @@
 // Starting and ending lockdowns, and how far each door has followed.
 
 import * as api from "./api.js";
-import { button, confirm, element, fill, heading, live, muted, panel, state } from "./dom.js";
+import { button, confirm, element, failure, fill, heading, live, muted, panel, state } from "./dom.js";
 import { field, form, input, picker, select } from "./forms.js";
 import * as site from "./site.js";
 import { capitalized, cause, counted, someOf, when } from "./words.js";
@@ -21,22 +21,34 @@ export function lockdownPage() {
   ];
 }
 
+const placeName = (door) => (door === "*" ? "every door" : door.endsWith("/*") ? `all doors of ${door.slice(0, -2)}` : site.doorName(...door.split("/")));
+
 // It is ready before the doors are listed, since every door can be shut without that.
 function starter(ended) {
   const [picked, choice] = [new Set(), element("div")];
-  const scope = select("scope", [["all", "Every door"], ...(site.may("doors:read") ? [["some", "Only the doors that I pick"]] : [])]);
+  const scope = select("scope", [["all", site.isConfined() ? "Only the doors that this key reaches" : "Every door"], ...(site.may("doors:read") ? [["some", "Only the doors that I pick"]] : [])]);
   const doors = async () => {
-    const options = (await site.doors()).items.filter((door) => door.reader).map((door) => ({ value: `${door.target}/${door.id}`, text: site.doorName(door.target, door.id) }));
-    fill(choice, picker("doors", options, picked, "No door can be listed."));
-    return [];
+    const [{ items, errors }, targets] = await Promise.all([site.doors({ fresh: true }), site.targets()]);
+    const silent = Object.entries(errors);
+    const whole = silent.map(([name]) => ({ value: `${name}/*`, text: placeName(`${name}/*`) }));
+    return [
+      silent.map(([name, error]) => element("p.wait", `The doors of ${name} cannot be listed, and a lockdown reaches them only when it answers. ${cause(error)}`)),
+      picker("doors", [...whole, ...site.doorOptions(items, targets.items)], picked, "No door can be listed."),
+    ];
   };
-  scope.addEventListener("change", () => fill(choice, scope.value === "some" && live(doors)));
+  scope.addEventListener("change", async () => {
+    fill(choice, scope.value === "some" && muted("Loading…"));
+    const drawn = scope.value === "some" && (await doors().catch(failure));
+    fill(choice, scope.value === "some" && drawn);
+  });
   const start = async ({ scope: which, reason }) => {
     if (which === "some" && !picked.size) throw new api.Problem(422, "pick at least one door");
-    const named = which === "all" ? "every door" : someOf([...picked].map((door) => site.doorName(...door.split("/"))), "doors", 4);
-    if (!(await confirm(`Refuse entry at ${named}?`, "No card or PIN opens there until someone ends the lockdown.", "Lock down"))) return;
-    const body = { doors: which === "all" ? site.everyDoor() : [...picked], reason: reason || null };
-    await api.call("PUT", `lockdowns/console-${Date.now().toString(36)}`, { body, query: { wait: 0 } });
+    const body = { doors: which === "all" ? await site.everyDoor() : [...picked], reason: reason || null };
+    const others = body.doors.includes("*") ? "" : " Other doors are not locked down.";
+    if (!(await confirm(`Refuse entry at ${someOf(body.doors.map(placeName), "doors", 4)}?`, `No card or PIN opens there until someone ends the lockdown.${others}`, "Lock down"))) return;
+    const isSame = (on) => on.by === site.keyName() && on.reason === body.reason && String([...on.requested].sort()) === String([...body.doors].sort());
+    const id = (await site.lockdowns({ fresh: true }).catch(() => [])).find(isSame)?.id ?? `console-${Date.now().toString(36)}`;
+    await api.call("PUT", api.path("lockdowns", id), { body, query: { wait: 0 } });
     fill(ended);
     scrollTo(0, 0);
   };
@@ -44,7 +56,7 @@ function starter(ended) {
 }
 
 function report(lockdown, ended) {
-  const [doors, title] = [Object.entries(lockdown.doors), lockdown.reason ?? lockdown.id];
+  const [doors, title] = [Object.entries(lockdown.doors), lockdown.reason ?? `of ${when(lockdown.since, "medium")}`];
   const label = ([key, door]) => (door.name ? site.doorName(...key.split("/"), door.name) : key.replace(/\/\*$/, ""));
   const behind = doors.filter(([, door]) => door.status !== "applied");
   const remarks = new Map();
@@ -56,7 +68,7 @@ function report(lockdown, ended) {
     fill(ended, reply.status === "applied" && report(reply)); // Until then it is still listed.
   };
   return panel(
-    `${lockdown.ended ? "Ended" : "On"}: ${title}`,
+    `${lockdown.ended ? "Ended" : "On"}: ${lockdown.reason ?? `the lockdown ${title}`}`,
     muted(`Since ${when(lockdown.since)}, by ${lockdown.by}`),
     behind.map((each) => element("p.bad", element("b", label(each)), ` ${each[1].lifted ? "is not yet freed" : "is NOT secured"}. ${each[1].error ? cause(each[1].error) : "It has yet to answer."}`)),
     element("p", state(behind.length ? "wait" : "good", `${doors.length - behind.length} of ${counted(doors.length, "door")} ${lockdown.ended ? "have confirmed the end" : "have confirmed"}`)),

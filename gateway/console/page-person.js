@@ -6,14 +6,18 @@ import { revoke } from "./page-card.js";
 import * as site from "./site.js";
 import { syncView } from "./standing.js";
 import { whyPanels } from "./why.js";
-import { nameOf, obstacles, when } from "./words.js";
+import { lapse, nameOf, obstacles, when } from "./words.js";
 
 export async function personPage([id]) {
   const route = api.path("people", id);
   const [first, secret] = [await api.get(route), element("div")];
+  const why = whyPanels(id);
   const details = live(async () => {
-    const [person, groups] = await Promise.all([api.get(route), site.groups()]).catch((error) => (error.status === 404 ? [] : Promise.reject(error)));
+    const gone = (error) => (why?.follow(null), error.status === 404 ? [] : Promise.reject(error));
+    const [person, groups, lockdowns] = await Promise.all([api.get(route), site.groups(), site.lockdowns()]).catch(gone);
     if (!person) return element("p", state("good", "Deleted, and gone from every target"));
+    const standings = Object.values(person.sync.targets).map((there) => there.status);
+    why?.follow(JSON.stringify([person.etag, obstacles(person), standings, person.groups.map((each) => lapse(person, each)), lockdowns]));
     const writes = site.may("people:write") && !person.deleted;
     return [
       writes && element("div.actions", actions(person, secret)),
@@ -21,7 +25,7 @@ export async function personPage([id]) {
       element("div.columns", panel("Cards and PIN", credentials(person, writes)), panel("Details", facts(person, groups), syncView(person.sync, id))),
     ];
   }, 2);
-  return [heading(nameOf(first)), secret, details, whyPanels(id)];
+  return [heading(nameOf(first)), secret, details, why];
 }
 
 export const pinPanel = ({ pin, qr }, text) =>

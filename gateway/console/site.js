@@ -6,8 +6,14 @@ let caller;
 
 export const signIn = async () => (caller = await api.get("key"));
 export const may = (...scopes) => scopes.every((scope) => caller.scopes.includes(scope));
+export const keyName = () => caller.name;
+export const isConfined = () => Boolean(caller.doors ?? caller.targets);
+
 // All the doors that this key reaches, as a lockdown names them.
-export const everyDoor = () => caller.doors ?? caller.targets?.map((target) => `${target}/*`) ?? ["*"];
+export async function everyDoor() {
+  if (caller.doors || !caller.targets) return caller.doors ?? ["*"];
+  return (await targets()).items.filter(({ name, capabilities }) => capabilities.doors && caller.targets.includes(name)).map(({ name }) => `${name}/*`);
+}
 
 // Callers within `seconds` share one answer. Any action ends that.
 function shared(seconds, ask) {
@@ -49,6 +55,12 @@ export const knownDoor = (target, id) => known.get(`${target}/${id}`);
 export function doorName(target, id, name = knownDoor(target, id)?.name) {
   if (id == null) return target;
   return name && !/^Switch \d+$/.test(name) ? `${name} (${target})` : `${target} door ${id}`;
+}
+
+// The doors that have a reader, for a picker. They can be found by their target's tags too.
+export function doorOptions(listed, allTargets) {
+  const tags = new Map(allTargets.map((target) => [target.name, target.tags.join(", ")]));
+  return listed.filter((door) => door.reader).map((door) => ({ value: `${door.target}/${door.id}`, text: doorName(door.target, door.id), tags: tags.get(door.target) }));
 }
 
 export function grantInWords({ target, tag, doors: some, remote_group, schedule, call, access }) {

@@ -82,7 +82,7 @@ export function syncView(sync, personId) {
   ];
 }
 
-export const VERDICTS = { live: ["bad", "still works"], unproven: ["wait", "not yet proven"], dead: ["good", "dead"] };
+export const VERDICTS = { live: ["bad", "still works"], unproven: ["wait", "not yet proven"], dead: ["good", "opens nothing here"] };
 
 export function whyNotDead({ records, error }) {
   return [(records ?? []).map((each) => element("p.bad", `Works through ${record(each)}.`)), error && element("p.wait", cause(error))];

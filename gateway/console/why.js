@@ -1,10 +1,10 @@
 // Why someone cannot get in: their last refusals, and each door with its reasons and the way to grant it.
 
 import * as api from "./api.js";
-import { button, confirm, element, line, link, live, muted, panel, rows, state } from "./dom.js";
+import { button, confirm, element, fill, line, link, live, muted, panel, rows, state } from "./dom.js";
 import { browser } from "./forms.js";
 import * as site from "./site.js";
-import { capitalized, cause, nameOf, obstacles, refusal, when } from "./words.js";
+import { capitalized, cause, counted, lapse, nameOf, obstacles, refusal, when } from "./words.js";
 
 const ALLOWED = { true: ["good", "opens"], false: ["bad", "does not open"], null: ["wait", "cannot tell"] };
 
@@ -13,21 +13,29 @@ export function whyPanels(id) {
   if (!(readsDoors || readsEvents)) return null;
   let context;
   const textOf = (door) => site.doorName(door.target, door.door, door.name);
-  const doors = browser("doors", { textOf, row: (door) => doorRow(door, context), ifNone: "No door could be read.", size: 10 });
+  const list = (what, ifNone) => browser(what, { textOf, row: (door) => doorRow(door, context), ifNone, size: 10 });
+  const [theirs, others, summary] = [list("doors", ""), list("other doors", ""), element("summary")];
+  const rest = element("details", summary, others);
+  const doors = Object.assign(element("div.stack", theirs, rest), { hidden: true });
   const refusals = live(async () => {
-    doors.hidden = !context;
-    const [person, groups, { items: targets }, denied, access] = await Promise.all([
+    const [person, groups, { items: targets }, denied, access, lockdowns] = await Promise.all([
       api.get(api.path("people", id)),
       site.groups(),
       site.targets(),
       readsEvents ? api.get("events", { person: id, type: "access.denied", order: "desc", limit: 5 }) : null,
       readsDoors ? api.get(api.path("people", id, "access")) : { items: [], errors: {} },
+      site.lockdowns(),
       site.learnDoorNames(),
     ]).catch((error) => ((doors.hidden = true), Promise.reject(error)));
-    context = { person, groups, targets };
+    context = { person, groups, targets, lockdowns };
     const withReader = access.items.filter((door) => door.allowed || site.knownDoor(door.target, door.door)?.reader !== false);
     const at = (event) => access.items.find((door) => door.target === event.target && door.door === event.door);
-    doors.show(withReader.sort((a, b) => (a.allowed === true) - (b.allowed === true))).hidden = !readsDoors;
+    const isUngranted = (door) => door.ever === false && !granting(door, context).some((group) => person.groups.includes(group.id));
+    const ungranted = withReader.filter(isUngranted);
+    theirs.show(withReader.filter((door) => !ungranted.includes(door)).sort((a, b) => (b.allowed === true) - (a.allowed === true)));
+    others.show(ungranted);
+    fill(summary, `${counted(ungranted.length, "other door")}, not granted to them`);
+    [rest.hidden, doors.hidden] = [!ungranted.length, !readsDoors];
     const opening = withReader.filter((door) => door.allowed).length;
     return [
       denied && [element("h3", "Last refusals"), rows(denied.items.map((event) => refusalRow(event, at(event), context)), "The log has none.")],
@@ -35,7 +43,17 @@ export function whyPanels(id) {
       Object.entries(access.errors).map(([name, error]) => element("p.wait", `${name} could not be read. ${cause(error)}`)),
     ];
   }, 30);
-  return panel("Why can't they get in?", refusals, doors);
+  // Reading it asks every target, so it is seldom done. But what it said must not outlast a change to what it rests on.
+  let basis;
+  const follow = (now) => {
+    if (basis !== undefined && now !== basis) {
+      fill(refusals, muted("Loading…"));
+      doors.hidden = true;
+      refusals.refresh();
+    }
+    basis = now;
+  };
+  return Object.assign(panel("Why can't they get in?", refusals, doors), { follow });
 }
 
 function refusalRow(event, door, context) {
@@ -55,25 +73,36 @@ function doorRow(door, context) {
 }
 
 // What is wrong with the person themselves is said at the top of their page, and no group would mend it.
-function fix(door, { person, groups, targets }, place) {
-  const isStopped = obstacles(person).some((obstacle) => !obstacle.needsGroup);
-  if (door.allowed !== false || isStopped || site.knownDoor(door.target, door.door)?.lockdowns.length) return null;
+function fix(door, context, place) {
+  const { person, lockdowns } = context;
+  if (door.allowed !== false || obstacles(person).some((obstacle) => !obstacle.needsGroup)) return null;
+  const isShut = ({ doors }) => namesOf(door).some((name) => doors[`${door.target}/${name}`] && !doors[`${door.target}/${name}`].lifted);
+  if (lockdowns.some(isShut)) return muted("No group opens it until the lockdown is ended.");
+  const [all, writes, where] = [granting(door, context), site.may("people:write"), `for ${site.doorName(door.target, door.door, door.name)}, ${place}`];
+  const offer = (verb, group) => button(`${verb} ${site.groupName(group)}`, `${verb} ${site.groupName(group)}, ${where}`, () => join(person, group));
+  const lapsed = all.find((group) => lapse(person, group.id));
+  if (lapsed) return [muted(`Their membership of ${site.groupName(lapsed)} ${lapse(person, lapsed.id)}.`), writes && !lapsed.scim && element("div.actions", offer("Renew", lapsed))];
+  const others = all.filter((group) => !person.groups.includes(group.id));
+  const own = others.filter((group) => !group.scim).slice(0, 3);
+  if (!all.length) return element("p.muted", "No group names this door. ", writes && link("Make one", ["new-group"], { door: `${door.target}/${door.door}` }));
+  if (!(writes && own.length)) return others.length > 0 && muted(`These groups grant it: ${others.map(site.groupName).join(", ")}.`);
+  return element("div.actions", own.map((group) => offer("Add to", group)));
+}
+
+const namesOf = (door) => [door.door, site.knownDoor(door.target, door.door)?.alias];
+
+function granting(door, { groups, targets }) {
   const target = targets.find((each) => each.name === door.target);
-  const granting = groups.filter((group) => !person.groups.includes(group.id) && group.grants.some((grant) => opens(grant, target, door)));
-  const [own, writes] = [granting.filter((group) => !group.scim).slice(0, 3), site.may("people:write")];
-  if (!granting.length) return element("p.muted", "No other group names this door. ", writes && link("Make one", ["new-group"], { door: `${door.target}/${door.door}` }));
-  if (!(writes && own.length)) return muted(`These groups grant it: ${granting.map(site.groupName).join(", ")}.`);
-  const label = (group) => `Add to ${site.groupName(group)}, for ${site.doorName(door.target, door.door, door.name)}, ${place}`;
-  return element("div.actions", own.map((group) => button(`Add to ${site.groupName(group)}`, label(group), () => join(person, group))));
+  return groups.filter((group) => group.grants.some((grant) => opens(grant, target, door)));
 }
 
 function opens(grant, target, door) {
-  const names = [door.door, site.knownDoor(door.target, door.door)?.alias];
+  const names = namesOf(door);
   const reaches = target && (grant.target === target.name || target.tags.includes(grant.tag)) && grant.access !== false;
   return reaches && (grant.doors ? grant.doors.some((name) => names.includes(name)) : target.capabilities.is_one_door);
 }
 
 async function join(person, group) {
   const grants = `It grants ${group.grants.slice(0, 5).map(site.grantInWords).join("; ")}${group.grants.length > 5 ? ", and more" : ""}.`;
-  if (await confirm(`Add ${nameOf(person)} to ${site.groupName(group)}?`, grants, "Add")) await api.write("PUT", api.path("groups", group.id, "members", person.id));
+  if (await confirm(`Add ${nameOf(person)} to ${site.groupName(group)}?`, `${grants} The membership has no end.`, "Add")) await api.write("PUT", api.path("groups", group.id, "members", person.id));
 }

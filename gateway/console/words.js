@@ -42,9 +42,11 @@ export const when = (time, timeStyle = "short") => new Date(time).toLocaleString
 // What keeps this person out everywhere, whatever the targets say, and how to mend that.
 export function obstacles(person) {
   const [now, isHeld] = [Date.now(), person.scim && !person.scim.active];
+  const isShutOut = person.sync.status === "applied" && !person.sync.still_open.length;
+  const blocked = isShutOut ? "Nothing of theirs opens a door until someone unblocks them." : "They MAY STILL GET IN, since not every target has shut them out.";
   if (person.deleted) return [{ label: "deleted", text: "Deleted." }];
   return [
-    person.blocked && { label: "blocked", text: "Blocked. Nothing of theirs opens a door until someone unblocks them." },
+    person.blocked && { label: "blocked", text: `Blocked. ${blocked}` },
     isHeld && { label: "inactive", text: "The identity provider has deactivated them. They can be switched on only there." },
     !person.active && !isHeld && { label: "inactive", text: `${DROPPED[person.dropped] ?? "Inactive."} To let them in, edit them and tick Active.` },
     Date.parse(person.valid_from) > now && { label: "not yet valid", text: `Not valid before ${when(person.valid_from)}. Edit them to change that.` },
@@ -52,6 +54,12 @@ export function obstacles(person) {
     !carried(person).length && { label: "no card", text: "Has no card, PIN or plate. Enrol a card, or give them a PIN." },
     !person.groups.length && { label: "no group", text: "Is in no group. Edit them, and choose one.", needsGroup: true },
   ].filter(Boolean);
+}
+
+// Why their membership of a group does not count now, if it does not.
+export function lapse(person, groupId) {
+  const { valid_from, valid_until } = person.group_validity[groupId] ?? {};
+  return Date.parse(valid_until) <= Date.now() ? `ended on ${when(valid_until)}` : Date.parse(valid_from) > Date.now() && `begins on ${when(valid_from)}`;
 }
 
 export const carried = ({ card_texts, has_pin, plates }) => [...card_texts.map((card) => `card ${card}`), ...(has_pin ? ["a PIN"] : []), ...plates.map((plate) => `plate ${plate}`)];

@@ -28,7 +28,7 @@ async def test_cards_and_people(site, console, doors):
     await console.find(str(int(CARD, 16)), "Mira Okafor")
     await console.press(f"Report {CARD} lost")
     await console.answer("Revoke it")
-    await console.shows("It may still work. 1 of 2 targets", "hqdead", "It cannot be reached")
+    await console.shows("It may still work. 1 of 2 targets", "hqopens nothing here", "It cannot be reached")
     await lobby.simulator.start()
     await console.shows("Dead: it opens no door. 2 of 2 targets")
     assert not hq.lets_in(CARD) and not lobby.lets_in(CARD)

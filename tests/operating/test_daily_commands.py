@@ -1,5 +1,6 @@
 """Each daily job by its command, down to its effect at a simulator's door."""
 
+import asyncio
 import csv
 import io
 import json
@@ -7,6 +8,8 @@ import re
 from datetime import UTC, datetime, timedelta
 
 import pytest
+
+from tests.support.site import eventually
 
 CARD, NEW = "04C7E21B", "04A1B2C3"
 
@@ -40,7 +43,9 @@ async def test_people_and_cards(site, run):
     assert f"{CARD} of e1 is dead" in await run(f"cards revoke {CARD}")
     assert not (hq.lets_in(CARD) or lobby.lets_in(CARD) or lobby.lets_in(NEW))
 
-    assert f"The card {NEW}, shown" in await run("cards enrol e1 --door lobby/1")
+    enrolling = asyncio.create_task(run("cards enrol e1 --door lobby/1"))
+    await eventually(lambda: enrolling.done() or lobby.lets_in(NEW))
+    assert f"The card {NEW}, shown" in await enrolling
     assert lobby.lets_in(NEW) and "WORKS" in await run(f"cards check {NEW}", exits=1)
     assert json.loads(await run("people block e1 --json"))["blocked"] and not lobby.lets_in(NEW)
     await run("people unblock e1")
