@@ -96,16 +96,17 @@ async def _lose_cards(units: int) -> tuple[float, float]:
         await asyncio.gather(*(script.create([_body([_entry(n) for n in theirs])]) for script in scripts))
         items = [{"op": "put", "id": f"p{number}", "person": person(number)} for number in range(_LOST_CARDS)]
         await gateway.api.call("POST", "/v1/people:batch", {"items": items}, wait=60)
-        await gateway.quiet()
-        ours, plain = [], []
-        for number, other in enumerate(theirs):
+        ours = []
+        for number in range(_LOST_CARDS):
             check(await simulators[-1].lets_in(number), "a card to lose")
+            await gateway.quiet()
             body, started = {"card": person(number)["cards"][0], "reason": "lost"}, time.perf_counter()
             reply = await gateway.api.call("POST", "/v1/credentials:revoke", body, wait=60)
             ours.append(time.perf_counter() - started)
             check(reply["verdict"] == "dead" and len(reply["targets"]) == units, "the verdict")
-            await gateway.quiet()
-            plain.append(await timed(asyncio.gather(*(script.revoke(other) for script in scripts))))
+        await gateway.quiet()
+        # Afterwards, or the gateway would also have the script's changes to read.
+        plain = [await timed(asyncio.gather(*(script.revoke(n) for script in scripts))) for n in theirs]
         check(not any([await each.lets_in(_LOST_CARDS - 1) for each in simulators]), "the doors")
         return median(ours), median(plain)
 

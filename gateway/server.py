@@ -1,7 +1,6 @@
 """Serving the API on a socket until told to stop."""
 
 import asyncio
-import gc
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -11,7 +10,7 @@ from pathlib import Path
 import structlog
 from aiohttp import web
 
-from gateway import tasks
+from gateway import garbage, tasks
 from gateway.api.app import create_app
 from gateway.config import Config, ServerTls, load_config
 from gateway.model.errors import CannotStart
@@ -87,11 +86,9 @@ async def serve(config: Config, path: Path, *, restored: bool = False) -> None:
             await tasks.wait_for(reload, None)
             await server.reload(path)
 
-        # What start-up loaded never becomes garbage, and a collection that walked it would hold up an unlock.
-        gc.freeze()
-        gc.set_threshold(10_000, 20, 50)
+        collector = tasks.spawn(garbage.collect_now_and_then())
         reloader = tasks.spawn(tasks.forever(reload_when_asked, "reload"))
         log.info("serving", url=server.url, site=config.site, node=server.gateway.database.node)
         await stop.wait()
-        await tasks.cancel(reloader)
+        await tasks.cancel(reloader, collector)
     log.info("stopped")

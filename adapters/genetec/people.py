@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import AsyncGenerator, Iterable, Sequence
+from functools import partial
 
 from adapters.genetec import credentials, syntax
 from adapters.genetec.cardholders import EVERYONE, NO_PAST_DATES, Cardholders, enabled_before_start
@@ -29,6 +30,7 @@ from gateway.port import (
     cut,
     managed_ids,
     pick_group,
+    turns,
 )
 
 _SCANNED_AT_ONCE = 200
@@ -77,6 +79,7 @@ class GenetecPeople:
             records.append(record := self._record(row, held, assignment) if row else None)
             if record:
                 record.native.orphans = [held[guid] for guid in own if guid in held and not held[guid].holder]
+            await turns.give_way()
         leaving = {r.remote_id: r for a, r in zip(assignments, records, strict=True) if r and a.may_return}
         for guid in await without_extras(self._client, leaving):
             leaving[guid].native.may_have_extras = False
@@ -114,7 +117,7 @@ class GenetecPeople:
                 held = await self._credentials(rows.values(), salvage=salvage)
                 lacking = {g for g, row in rows.items() if salvage.failed.keys() & syntax.guids(row["Credentials"])}
                 rows = {guid: row for guid, row in rows.items() if guid not in lacking}
-                records = [self._record(row, held, None) for row in rows.values()]
+                records = await turns.mapped(partial(self._record, held=held, assignment=None), rows.values())
                 for record, row in zip(records, rows.values(), strict=True):
                     key = next(
                         (value for name, value in row.items() if name.lower() == (key_field or "").lower()), None
@@ -155,7 +158,8 @@ class GenetecPeople:
         fresh = self._experience.created
         known = {guid: fresh.pop(guid) for guid in assigned if guid in fresh}
         rows = await self._client.read({*assigned, *loose} - known.keys(), credentials.FIELDS, salvage=salvage)
-        return known | {guid: credentials.parse(row, self._markers) for guid, row in rows.items()}
+        parsed = await turns.mapped(lambda row: credentials.parse(row, self._markers), rows.values())
+        return known | dict(zip(rows, parsed, strict=True))
 
     async def _marked(self, assignments: Sequence[Assignment], found: dict[str, Row]) -> dict[str, list[str]]:
         """The cardholders and credentials that bear each assignment's tag."""
@@ -188,6 +192,7 @@ class GenetecPeople:
             missing = [each for each in expected if not any(c.is_(*each) for c in held)] if strange else []
             sought |= {credentials.constructor(*each): each for each in missing}
             unexplained += strange
+            await turns.give_way()
         located = await locate(self._client, sought)
         for credential in unexplained:
             if credential.guid in located:

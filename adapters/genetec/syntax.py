@@ -12,6 +12,7 @@ COMMA = "%2C"
 _GUID = re.compile(r"([0-9a-f]{8})-?([0-9a-f]{4})-?([0-9a-f]{4})-?([0-9a-f]{4})-?([0-9a-f]{12})", re.I | re.A)
 _MEMBER = re.compile(r"[A-Za-z][A-Za-z0-9_]*(\.[A-Za-z][A-Za-z0-9_]*)*")
 _ALWAYS_ESCAPED = str.maketrans({char: "\\" + char for char in "\\,@()"})
+_USUAL_GUID = re.compile(r"[0-9a-f]{8}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{12}")
 _ALL_ESCAPED = str.maketrans({char: "\\" + char for char in "\\,@()-*"})
 _ENCODED = [quote(chr(code), safe="") for code in range(128)]
 # Covers the constructor, escaped or not, and the XML form.
@@ -36,8 +37,11 @@ def segment(subject: str, terms: Iterable[str]) -> str:
 def guid(text: object) -> str | None:
     """The usual spelling of a GUID, given as text or as an expanded entity. None for anything else, and for zero."""
     value = text.get("Guid") if isinstance(text, dict) else text
-    found = _GUID.fullmatch(value) if isinstance(value, str) else None
-    spelled = "-".join(found.groups()).lower() if found else NO_GUID
+    if not isinstance(value, str):
+        return None
+    if _USUAL_GUID.fullmatch(value):
+        return None if value == NO_GUID else value
+    spelled = "-".join(found.groups()).lower() if (found := _GUID.fullmatch(value)) else NO_GUID
     return None if spelled == NO_GUID else spelled
 
 

@@ -35,7 +35,7 @@ from adapters.genetec.lookup import locate
 from adapters.genetec.markers import Markers, stamped
 from adapters.genetec.status import Validity
 from gateway.model.errors import Code, Failure, TargetError
-from gateway.port import Assignment, Change, Profile, Written, concurrently, in_halves
+from gateway.port import Assignment, Change, Profile, Written, concurrently, in_halves, turns
 
 _FIELD_OF = {"card": "cards", "plate": "plates", "pin": "pin"}
 
@@ -107,18 +107,21 @@ class Writer:
     async def write(self, changes: Sequence[Change]) -> list[Written]:
         self._jobs = [_job_for(change) for change in changes]
         self._experience.created.clear()
-        await self._post([part for job in self._going() if job.guid for part in self._taking_away(job)])
+        await self._post_for(self._taking_away, [job for job in self._going() if job.guid])
         # Apart, so that trouble with a group cannot keep a card alive.
         await self._post([part for job in self._going() for part in self._memberships(job, leaving=True)])
         await self._each(self._delete, [job for job in self._going() if job.doomed or job.removes])
         await self._claim_existing_credentials()
         await self._create_cardholders()
         await self._create_credentials()
-        await self._post([part for job in self._staying() for part in self._giving(job)])
+        await self._post_for(self._giving, self._staying())
         await self._each(
             self._put_custom_fields, [job for job in self._staying() if self._changed_text(job, inline=False)]
         )
         return [job.written for job in self._jobs]
+
+    async def _post_for(self, parts_of: Callable[[_Job], list[_Part]], jobs: Sequence[_Job]) -> None:
+        await self._post([part for parts in await turns.mapped(parts_of, jobs) for part in parts])
 
     def _going(self) -> list[_Job]:
         return [job for job in self._jobs if not job.stopped]
@@ -196,14 +199,15 @@ class Writer:
 
         new = [job for job in self._staying() if not job.guid]
         try:
-            await self._post([part(job) for job in new])
+            await self._post(await turns.mapped(part, new))
         finally:
             if not all(job.guid for job in new):
                 self._experience.searchable_at = time.monotonic() + self._client.config.search_delay
 
     async def _create_credentials(self) -> None:
         lacking = [(job, *value) for job in self._staying() for value in job.lacking]
-        await self._post([self._new_credential(*each) for each in lacking if not each[0].assignment.in_doubt])
+        together = [each for each in lacking if not each[0].assignment.in_doubt]
+        await self._post(await turns.mapped(lambda each: self._new_credential(*each), together))
         alone = [each for each in lacking if each[0].assignment.in_doubt]
         await concurrently(lambda each: self._create_alone(*each), alone, self._client.config.max_connections)
         await self._confirm_by_search([(job, *each) for job in self._staying() for each in job.unconfirmed])

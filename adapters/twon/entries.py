@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 
 from gateway.model.operations import MASK
+from gateway.model.sharing import PEOPLE_IN_FLIGHT
 
 Entry = dict[str, Any]
 COMMANDER = "ACOM"
@@ -13,6 +15,7 @@ _SECRET = {"pin", "code", "mobkey", "fpt"}
 _UUID = re.compile(r"[0-9A-F]{8}(-[0-9A-F]{4}){3}-[0-9A-F]{12}")
 
 
+@lru_cache(maxsize=2 * PEOPLE_IN_FLIGHT)
 def is_uuid(text: str) -> bool:
     return _UUID.fullmatch(text.upper()) is not None
 

@@ -3,10 +3,11 @@
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import Any
 
-from gateway.model.credentials import Credential
-from gateway.model.sharing import Shared
+from gateway.model.credentials import Credential, Kind
+from gateway.model.sharing import PEOPLE_IN_FLIGHT, Shared
 
 CREDENTIAL_PATHS = ("access.card", "access.pin", "access.code", "access.licensePlates")
 # Stands for whatever an entry has that came without its credentials.
@@ -20,7 +21,12 @@ _WRITTEN = Shared[set[bytes]]()
 
 
 def key_of(credential: Credential) -> bytes:
-    return zlib.crc32(f"{credential.kind}:{credential.ending}".encode(errors="replace")).to_bytes(_KEY, "big")
+    return _key_of(credential.kind, credential.value)
+
+
+@lru_cache(maxsize=4 * PEOPLE_IN_FLIGHT)
+def _key_of(kind: Kind, value: str) -> bytes:
+    return zlib.crc32(f"{kind}:{Credential(kind, value).ending}".encode(errors="replace")).to_bytes(_KEY, "big")
 
 
 def plates_in(text: str) -> list[str]:
@@ -106,6 +112,7 @@ def _offsets(bucket: bytearray, part: bytes, column: int = 0) -> Iterator[int]:
             yield at - column
 
 
+@lru_cache(maxsize=2 * PEOPLE_IN_FLIGHT)
 def _packed(uuid: str) -> bytes:
     return bytes.fromhex(uuid.replace("-", ""))
 

@@ -11,7 +11,7 @@ from adapters.twon.profiles import DISPLAY, Profiles
 from gateway.model.errors import Code, Failure, TargetError
 from gateway.model.people import Person
 from gateway.model.terms import HOURS, PLAIN
-from gateway.port import Assignment, Change, Page, Plan, Record, Written, cut, unreadable
+from gateway.port import Assignment, Change, Page, Plan, Record, Written, cut, turns, unreadable
 
 _PERSON_FIELDS = {"card": "cards", "licensePlates": "plates", "validFrom": "valid_from", "validTo": "valid_until"}
 _PAGE = 200
@@ -86,6 +86,8 @@ class TwoNPeople:
             elif profile:
                 uuid = self.profiles.uuid_for(change.assignment.tag or "")
                 calls["create"].append((change, written, self.profiles.payload(uuid, None, profile, set_aside)))
+            if turns.is_over():
+                await turns.give_way()
         for change, *_ in (*calls["update"], *calls["create"]):
             if change.profile and change.profile.hours and HOURS in change.assignment.terms.traces:
                 hours.note_given(change.assignment, change.profile.hours)

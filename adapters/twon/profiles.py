@@ -6,6 +6,7 @@ import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any
 
 from adapters.twon import calling, entries, hours, landmarks, slots
@@ -15,7 +16,7 @@ from adapters.twon.entries import Entry, at
 from adapters.twon.holdings import plates_in, spelled_uuid
 from adapters.twon.slots import Held
 from gateway.model.people import Person
-from gateway.model.sharing import Shared
+from gateway.model.sharing import PEOPLE_IN_FLIGHT, Shared
 from gateway.model.terms import PLAIN
 from gateway.port import Assignment, Plan, Profile, Record, TargetConfig
 
@@ -63,7 +64,7 @@ class Profiles:
 
     def uuid_for(self, tag: str) -> str:
         """We choose the uuid, so a create that is sent twice cannot make twins."""
-        return spelled_uuid((self._prefix + tag).upper())
+        return _uuid_of(self._prefix, tag)
 
     def record(self, entry: Entry, *, whole: bool = False) -> Record:
         held = self._held(entry, whole=whole and entries.shows(entry, self.template, self._all_paths))
@@ -266,6 +267,11 @@ class Profiles:
             else:
                 held.append(plate)
         return frozenset(held)
+
+
+@lru_cache(maxsize=2 * PEOPLE_IN_FLIGHT)
+def _uuid_of(prefix: str, tag: str) -> str:
+    return spelled_uuid((prefix + tag).upper())
 
 
 def _code(name: str, held: str, wanted: Profile, set_aside: Mapping[str, str]) -> str:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from aiohttp import web
 from pydantic import Field
 
-from gateway.api.cursors import cursor_for, position_of
+from gateway.api.cursors import Cursor, cursor_for, position_of
 from gateway.api.replies import reply
 from gateway.api.routing import Call, Routes
 from gateway.model.fields import Input, Time, checked_id
@@ -27,7 +27,7 @@ class AccessQuery(Input):
 
 class DoorAccessQuery(AccessQuery):
     limit: int = Field(100, ge=1, le=1000, description="The most people on a page")
-    cursor: str = Field("", max_length=1000, description="The last page's `next_cursor`")
+    cursor: Cursor = Field("", description="The last page's `next_cursor`")
 
 
 @routes.add(

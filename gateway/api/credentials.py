@@ -6,7 +6,7 @@ from aiohttp import web
 from pydantic import ConfigDict, Field, StrictBool, WithJsonSchema, model_validator
 from typing_extensions import TypedDict
 
-from gateway.api.cursors import cursor_for, position_of
+from gateway.api.cursors import Cursor, cursor_for, position_of
 from gateway.api.replies import reply
 from gateway.api.routing import Call, Routes, Waiting
 from gateway.model.cards import AnyCard
@@ -51,7 +51,7 @@ class Release(Named):
 
 class CredentialsQuery(Input):
     limit: int = Field(100, ge=1, le=1000)
-    cursor: str = Field("", max_length=1000)
+    cursor: Cursor = ""
     state: Literal["held", "revoked"] | None = None
     verdict: Literal["dead", "unproven", "live"] | None = Field(
         None, description="Revoked ones have a verdict, and those of a switched-off person if `live`"

@@ -1,8 +1,15 @@
 """Places in a listing, in a form that is safe in a URL."""
 
 import base64
+from typing import Annotated
+
+from pydantic import Field
 
 from gateway.model.errors import Rejection
+from gateway.model.fields import matching
+
+_NOT_OURS = "is not a next_cursor of this route"
+Cursor = Annotated[str, Field(max_length=1000), matching(r"^[!-~]*$", _NOT_OURS)]
 
 
 def cursor_for(position: str | None) -> str | None:
@@ -15,5 +22,5 @@ def position_of(cursor: str) -> str:
     except ValueError:
         position = "\0"
     if "\0" in position:
-        raise Rejection.invalid({"field": "cursor", "message": "is not a next_cursor of this route"})
+        raise Rejection.invalid({"field": "cursor", "message": _NOT_OURS})
     return position

@@ -1,25 +1,25 @@
 """The people routes."""
 
-import asyncio
 from collections import Counter
 from collections.abc import Callable
 from typing import Any, Literal, NotRequired, Self, cast
 
 from aiohttp import web
 from pydantic import Field, SkipValidation, StrictBool, model_validator
+from pydantic_core import to_json
 from typing_extensions import TypedDict
 
 from gateway.api import conditions
 from gateway.api.body import too_large
-from gateway.api.cursors import cursor_for, position_of
-from gateway.api.replies import SYNC_STATUS_CODES, AnyCode, reply
+from gateway.api.cursors import Cursor, cursor_for, position_of
+from gateway.api.replies import SYNC_STATUS_CODES, AnyCode, reply, reply_with_items
 from gateway.api.routing import Call, MergePatch, Routes, Waiting
 from gateway.model.cards import AnyCard, Card
 from gateway.model.deliveries import SyncStatus, overall
 from gateway.model.errors import FieldError, Rejection
 from gateway.model.fields import Id, Input, Text, checked_id, iso, validated
 from gateway.model.people import DROPS, Dates, Listing, Person
-from gateway.port import cut
+from gateway.port import turns
 from gateway.services.edits import Edit
 from gateway.services.reports import Report
 from gateway.services.sync import Sync
@@ -98,7 +98,7 @@ class PeoplePage(TypedDict):
 
 class PeopleQuery(Input):
     limit: int = Field(100, ge=1, le=1000)
-    cursor: str = Field("", max_length=1000)
+    cursor: Cursor = ""
     q: Text | None = Field(
         None,
         description="Beginnings of words of the name, or of the id, e-mail, a card or a plate. "
@@ -277,21 +277,20 @@ async def batch_people(call: Call) -> web.Response:
     wait, batch = call.query(Waiting).wait, call.parsed(Batch)
     if len(batch.items) > MAX_BATCH:
         raise too_large(f"a batch has at most {MAX_BATCH} items")
-    parsed: list[Edit | Rejection] = []
-    for items in cut(batch.items, 100):
-        parsed += [_edit_from(item) for item in items]
-        await asyncio.sleep(0)  # Lets an unlock through.
+    parsed: list[Edit | Rejection] = await turns.mapped(_edit_from, batch.items)
     edits, service = [edit for edit in parsed if isinstance(edit, Edit)], call.gateway.people
-    reports = iter(
+    reports = turns.emptying(
         await (service.rehearse(call.caller, edits) if batch.dry_run else service.write(call.caller, edits, wait))
     )
-    results = [
-        _batch_result(item, next(reports) if isinstance(edit, Edit) else edit)
-        for item, edit in zip(batch.items, parsed, strict=True)
-    ]
-    counts = Counter(str(result["status"]) for result in results)
+    del edits
+    counts, items = Counter[str](), []
+    for item, edit in zip(turns.emptying(batch.items), turns.emptying(parsed), strict=True):
+        result = _batch_result(item, next(reports) if isinstance(edit, Edit) else edit)
+        counts[result["status"]] += 1
+        items.append(to_json(result))
+        await turns.give_way()
     shown = dict.fromkeys(("applied", "pending", "partial", "failed", "rejected"), 0) | counts
-    return reply(BatchReport(status=overall(counts), counts=shown, items=results), SYNC_STATUS_CODES[overall(counts)])
+    return reply_with_items({"status": overall(counts), "counts": shown}, items, SYNC_STATUS_CODES[overall(counts)])
 
 
 def _id(call: Call) -> str:

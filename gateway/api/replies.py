@@ -1,6 +1,6 @@
 """JSON replies, and problem replies by RFC 9457."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Annotated, NotRequired, get_args
 
@@ -31,6 +31,12 @@ class Problem(TypedDict):
 def reply(body: object, status: int = 200, headers: Mapping[str, str] | None = None) -> web.Response:
     encoded = to_json(body, inf_nan_mode="strings")
     return web.Response(body=encoded, status=status, headers=headers, content_type="application/json")
+
+
+def reply_with_items(others: Mapping[str, object], items: Sequence[bytes], status: int) -> web.Response:
+    """For `items` that are JSON already: encoding a long list in one step would hold up an unlock."""
+    encoded = b'%b,"items":[%b]}' % (to_json(others).removesuffix(b"}"), b",".join(items))
+    return web.Response(body=encoded, status=status, content_type="application/json")
 
 
 def problem(rejection: Rejection, request_id: str) -> web.Response:

@@ -67,19 +67,11 @@ class Claim:
     def assignment(self, *, look_for_tag: bool = False) -> Assignment:
         """A fresh one, which the adapter may change."""
         delivery = self.delivery
+        in_doubt = delivery.in_doubt or (look_for_tag and not delivery.remote_id)
         assignment = Assignment(
-            tag=self.tag,
-            person=self.person,
-            remote_id=delivery.remote_id,
-            in_doubt=delivery.in_doubt or (look_for_tag and not delivery.remote_id),
-            groups=delivery.groups,
-            person_id=delivery.person_id,
-            memo=dict(delivery.memo),
-            may_return=self.may_return,
-            set_aside=dict(self.set_aside),
-            terms=delivery.terms,
-            lapsed=delivery.lapsed,
-        )
+            self.tag, self.person, delivery.remote_id, in_doubt, delivery.groups, (), delivery.person_id,
+            {**delivery.memo}, self.may_return, {**self.set_aside}, delivery.terms, delivery.lapsed,
+        )  # fmt: skip
         if self.withdrawn:
             retired = self.retired
             names = [f"group:{each.key}" for each in retired if each.kind == "group"]

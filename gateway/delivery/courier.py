@@ -9,13 +9,12 @@ import time
 from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from gateway import turns
 from gateway.delivery.claims import Batch, Claim
 from gateway.delivery.goals import goal_of, read_records
 from gateway.delivery.parcels import Parcel, Result
 from gateway.model.credentials import Credential
 from gateway.model.errors import Code, Failure, StoreUnavailable
-from gateway.port import Change, People, Profile, Written
+from gateway.port import Change, People, Profile, Written, turns
 from gateway.port.link import loose_writes
 from gateway.proof.asking import Answer, Asked, ask, search_of
 from gateway.store.credentials import by_key, key_for, keys_of
@@ -50,6 +49,7 @@ class Courier:
         answer, fault = None, None
         try:
             await self._carry(parcels)
+            await turns.give_way()
             answer = await self._ask_around(parcels, batch, started)
         except Exception as error:
             fault = _as_failure(error)
@@ -122,6 +122,7 @@ class Courier:
         await self._read(unconfirmed, back=True)
         for parcel in unconfirmed:
             parcel.judge_read_back()
+            await turns.give_way()
 
     async def _revoke_alone(self, parcels: Sequence[Parcel]) -> None:
         too_wide = [parcel for parcel in parcels if parcel.narrowed]

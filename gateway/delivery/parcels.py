@@ -159,18 +159,16 @@ class Parcel:
             late = self.claim.late and replace(self.claim.late, sent=None)
             return Result(self.claim, Outcome(), late, self.loose)
         plan, record = self.goal.plan, self.record
-        outcome = Outcome(
-            failure=self.failure or (plan.shortfall if plan and self.arrived and not self.goal.held_back else None),
-            found_too_wide=self.was_too_wide,
-            remote_id=self.remote_id,
-            warnings=(*plan.warnings, *self.notes) if plan else self.notes,
-            memo=self.assignment.memo,
-        )
-        taken_away = self.revokes and (self.arrived or self.revoked_alone) and self.asked_around
+        outcome, revokes = Outcome(), self.revokes
+        shortfall = plan.shortfall if plan and self.arrived and not self.goal.held_back else None
+        outcome.failure, outcome.found_too_wide = self.failure or shortfall, self.was_too_wide
+        outcome.remote_id, outcome.memo = self.remote_id, self.assignment.memo
+        outcome.warnings = (*plan.warnings, *self.notes) if plan else self.notes
+        taken_away = revokes and (self.arrived or self.revoked_alone) and self.asked_around
         if taken_away and self.late and self.late.holds_back(self.claim.delivery.revision, self.begun_at):
             outcome.unsure_until = self.late.holds_until
             return Result(self.claim, outcome, self.late, self.loose, self.forgotten)
-        complete = self.arrived and (taken_away or not self.revokes)
+        complete = self.arrived and (taken_away or not revokes)
         outcome.revocation_confirmed, outcome.held_back = taken_away, complete and self.goal.held_back
         outcome.confirmed = complete and not (outcome.failure or outcome.held_back)
         outcome.absent = outcome.confirmed and record is None

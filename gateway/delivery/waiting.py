@@ -47,7 +47,7 @@ class Waiters:
     def __init__(self, targets: Mapping[str, Target]) -> None:
         self._targets = targets
         self._watches: set[Watch] = set()
-        self._by_person: dict[str, list[Watch]] = {}
+        self._by_person: dict[str, tuple[Watch, ...]] = {}
         self._closing = False
 
     @contextmanager
@@ -57,16 +57,16 @@ class Waiters:
             raise Rejection(503, "too_many_waiters", message, headers={"Retry-After": "1"})
         watch = Watch()
         self._watches.add(watch)
+        alone = (watch,)
         for person_id in person_ids:
-            self._by_person.setdefault(person_id, []).append(watch)
+            self._by_person[person_id] = self._by_person.get(person_id, ()) + alone
         try:
             yield watch
         finally:
             self._watches.remove(watch)
             for person_id in person_ids:
-                self._by_person[person_id].remove(watch)
-                if not self._by_person[person_id]:
-                    del self._by_person[person_id]
+                if (watches := self._by_person.pop(person_id)) != alone:
+                    self._by_person[person_id] = tuple(each for each in watches if each is not watch)
 
     async def wait(self, watch: Watch, seconds: float, serial: int = 0, *, proof: bool = False) -> None:
         """Until each target has answered or is known to be unable to, and has been asked about revocations to `serial`.

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from functools import cache, lru_cache
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, SkipValidation, ValidationError
 from pydantic_core import ErrorDetails
@@ -104,10 +104,11 @@ def _excess(model: type[BaseModel], value: object, path: str) -> FieldError | No
     if len(value) > len(model.model_fields) + _MOST_UNKNOWN:
         return {"field": path.removesuffix("."), "message": "has too many fields that are not known"}
     for name, most, inner in _collections(model):
-        given = value.get(name)
-        if isinstance(given, list | dict) and most is not None and len(given) > most:
+        if not isinstance(given := value.get(name), (list, dict)):
+            continue
+        if most is not None and len(given) > most:
             return {"field": path + name, "message": f"must have at most {most} items"}
-        for position, item in enumerate(given if inner and isinstance(given, list) else [given] * bool(inner)):
+        for position, item in enumerate(given if isinstance(given, list) else [given]) if inner else ():
             if excess := inner and _excess(inner, item, f"{path}{name}{f'[{position}]' * (item is not given)}."):
                 return excess
     return None
@@ -119,9 +120,11 @@ def _collections(model: type[BaseModel]) -> list[tuple[str, int | None, type[Bas
     found = []
     for name, field in model.model_fields.items():
         kinds = [field.annotation, *get_args(field.annotation)]
+        notes = [*field.metadata, *(note for kind in kinds for note in getattr(kind, "__metadata__", ()))]
+        kinds = [get_args(kind)[0] if get_origin(kind) is Annotated else kind for kind in kinds]
         inner = next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)), None)
         most = next((rule.max_length for rule in field.metadata if hasattr(rule, "max_length")), None)
-        if any(type(rule) is SkipValidation for rule in field.metadata):
+        if any(type(note) is SkipValidation for note in notes):
             continue  # It is validated later, by itself.
         if inner or (most is not None and field.annotation is not str):
             found.append((name, most, inner))

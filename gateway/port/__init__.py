@@ -1,5 +1,6 @@
 """All that an adapter may use besides `gateway.model`."""
 
+from gateway.port import turns
 from gateway.port.adapter import Adapter, Capabilities, Doors, Events, Finding, Heard, Operations, Parking, People
 from gateway.port.batching import concurrently, cut, in_halves
 from gateway.port.config import Secret, Section, TargetConfig
@@ -71,6 +72,7 @@ __all__ = [
     "may_be_one_record",
     "neighbours",
     "pick_group",
+    "turns",
     "unreadable",
     "unsupported",
 ]

@@ -10,7 +10,6 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
 
-from gateway import turns
 from gateway.config import Config
 from gateway.events.audit import Audit
 from gateway.metrics import Metrics
@@ -18,7 +17,7 @@ from gateway.model.doors import Assurance, Door
 from gateway.model.errors import Code, Failure, Rejection, TargetError, Unanswered
 from gateway.model.events import Event, EventType
 from gateway.model.fields import is_id
-from gateway.port import Doors
+from gateway.port import Doors, turns
 from gateway.services.caller import Caller, forbidden
 from gateway.targets import Target
 from gateway.tasks import failure_of

@@ -94,9 +94,10 @@ class Editor:
 
     async def load_for(self, edits: Sequence[Edit]) -> "Editor":
         await self.load({edit.id for edit in edits}, (edit.mentions() for edit in edits))
-        marks = {edit: self._new_marks(edit) for edit in edits if edit.content and not edit.provider}
-        known = await leavers.among(self._transaction.connection, set().union(*marks.values()))
-        self._of_leavers = {edit for edit, its in marks.items() if its & known}
+        if await leavers.exist(self._transaction.connection):
+            marks = {edit: self._new_marks(edit) for edit in edits if edit.content and not edit.provider}
+            known = await leavers.among(self._transaction.connection, set().union(*marks.values()))
+            self._of_leavers = {edit for edit, its in marks.items() if its & known}
         return self
 
     async def save(self) -> None:

@@ -1,6 +1,5 @@
 """Writing and reading people: commit, wait for the targets, report."""
 
-import asyncio
 import time
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from contextlib import nullcontext, suppress
@@ -8,13 +7,12 @@ from dataclasses import replace
 
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from gateway import turns
 from gateway.config import Config
-from gateway.delivery.waiting import Waiters
+from gateway.delivery.waiting import Waiters, Watch
 from gateway.model.cards import Card
 from gateway.model.errors import Rejection, StoreUnavailable
 from gateway.model.people import Dates, Person
-from gateway.port import cut
+from gateway.port import cut, turns
 from gateway.services.caller import Caller
 from gateway.services.editor import Editor, Receipt
 from gateway.services.edits import Edit
@@ -58,18 +56,20 @@ class PeopleService:
                 results = [freed.get(edit, result) for edit, result in zip(edits, results, strict=True)]
             await self._pins.note_refusals(caller, results)
             if watch:
-                receipts = [result for result in results if isinstance(result, Receipt)]
-                watch.expect(delivery for receipt in receipts for delivery in receipt.deliveries)
-                await self._waiters.wait(watch, wait, max((receipt.serial for receipt in receipts), default=0))
+                await self._wait(watch, [result for result in results if isinstance(result, Receipt)], wait)
         reports: list[Report | Rejection] = []
-        for part in cut(results, most):
+        for part in cut(turns.emptying(results), most):
             made = iter(await self._reports.of_writes([r for r in part if isinstance(r, Receipt)], waited=bool(wait)))
             reports += [next(made) if isinstance(result, Receipt) else result for result in part]
-            if len(reports) < len(results):
-                await asyncio.sleep(0)
+            if results:
+                await turns.give_way()
         if wait:
             await self._await_the_pending(caller, [report for report in reports if isinstance(report, Report)])
         return reports
+
+    async def _wait(self, watch: Watch, receipts: Sequence[Receipt], seconds: float) -> None:
+        await turns.mapped(watch.expect, (receipt.deliveries for receipt in receipts))
+        await self._waiters.wait(watch, seconds, max((receipt.serial for receipt in receipts), default=0))
 
     async def _await_the_pending(self, caller: Caller, reports: Sequence[Report]) -> None:
         """The write itself is stored, so a store that fails now must not make it look refused."""
@@ -83,7 +83,7 @@ class PeopleService:
                 await self._store.database.write(job)
 
     async def write_one(self, caller: Caller, edit: Edit, wait: float) -> Report:
-        (report,) = await self.write(caller, [replace(edit, insists=edit.takes_away)], wait)
+        (report,) = await self.write(caller, [replace(edit, insists=True) if edit.takes_away else edit], wait)
         if isinstance(report, Rejection):
             raise report
         return report
@@ -94,10 +94,7 @@ class PeopleService:
         edits, unchecked = await self._pins.ration(caller, edits)
         async with self._store.database.reading() as connection:
             editor = await self.editor(Transaction(connection)).load_for(edits)
-        results = []
-        for some in cut(edits, _MOST_PER_COMMIT):
-            results += [editor.apply(edit, caller) for edit in some]
-            await asyncio.sleep(0)
+        results: list[Result] = await turns.mapped(lambda edit: editor.apply(edit, caller), edits)
         freed = editor.exchange(_blocked(edits, results), caller)
         results = [freed.get(edit, result) for edit, result in zip(edits, results, strict=True)]
         for edit, result in zip(edits, results, strict=True):
@@ -281,7 +278,7 @@ def _giving_up(holder: Stored, key: str) -> Edit:
 
 def _blocked(edits: Sequence[Edit], results: Sequence[Result]) -> list[Edit]:
     """Edits refused for a credential that another edit of the same batch may be giving up."""
-    if len(edits) == 1:
+    if len(edits) == 1 or not any(isinstance(result, Rejection) for result in results):
         return []
     last = {edit.id: (edit, result) for edit, result in zip(edits, results, strict=True)}.values()
     return [edit for edit, result in last if isinstance(result, Rejection) and result.status == 409]

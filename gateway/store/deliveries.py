@@ -46,14 +46,15 @@ _DETAILS: dict[str, Callable[[Any], Any]] = {
     "terms": TypeAdapter(Terms).validate_python,
     "lapsed": tuple,
 }
+# The table and the class begin with the same fields, up to this column.
+_LEADING = deliveries.columns.keys().index("details")
 _details_of = attrgetter(*_DETAILS)
 _NO_DETAILS, _USUAL_DETAILS = "{}", _details_of(Delivery("", ""))
 
 
 def from_row(row: Any) -> Delivery:
-    person_id, target, status, revision, wanted, due_at, revoked_at, remote_id, in_doubt, attempts = row[:10]
-    delivery = Delivery(person_id, target, status, revision, wanted, due_at, revoked_at, remote_id, in_doubt, attempts)
-    delivery.request_id, delivery.review_at, delivery.alone = row.request_id, row.review_at, row.alone
+    delivery = Delivery(*row[:_LEADING])
+    delivery.review_at, delivery.alone = row.review_at, row.alone
     if row.details != _NO_DETAILS:
         for name, value in from_json(row.details).items():
             setattr(delivery, name, _DETAILS[name](value))

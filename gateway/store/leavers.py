@@ -13,6 +13,7 @@ from gateway.store.tables import leavers
 from gateway.store.vault import Vault
 
 _AMONG = sa.select(leavers.c.mark).where(sql.IsAmong(leavers.c.mark))
+_ANY = sa.select(leavers.c.mark).limit(1)
 
 
 def marks(vault: Vault, ids: Iterable[str | None] = (), emails: Iterable[str | None] = ()) -> set[str]:
@@ -20,6 +21,10 @@ def marks(vault: Vault, ids: Iterable[str | None] = (), emails: Iterable[str | N
         f"{kind} {text.strip().casefold()}" for kind, some in (("id", ids), ("email", emails)) for text in some if text
     ]
     return {vault.digest(text.encode()) for text in texts}
+
+
+async def exist(connection: AsyncConnection) -> bool:
+    return bool(await sql.rows(connection, _ANY))
 
 
 async def among(connection: AsyncConnection, wanted: Collection[str]) -> set[str]:

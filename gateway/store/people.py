@@ -13,10 +13,10 @@ import sqlalchemy as sa
 from pydantic import TypeAdapter
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from gateway import turns
 from gateway.model.accounts import Claimed
 from gateway.model.people import Person, in_force
 from gateway.model.sharing import PEOPLE_IN_FLIGHT
+from gateway.port import turns
 from gateway.store import sql
 from gateway.store.tables import memberships, people, terms
 from gateway.store.vault import Vault

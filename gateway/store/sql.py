@@ -19,7 +19,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 
-from gateway import turns
+from gateway.port import turns
 
 MOST = sa.bindparam("most", type_=sa.Integer)
 _KEYS_AT_ONCE, _ROWS_AT_ONCE = 500, 250

@@ -10,7 +10,7 @@ from dataclasses import replace
 import pytest
 
 from adapters.tribefire import search as tribefire_search
-from adapters.twon.holdings import Holdings
+from adapters.twon.holdings import Holdings, _packed
 from gateway.model.credentials import Credential
 from gateway.model.errors import TargetError
 from gateway.port import Change, Question
@@ -187,10 +187,11 @@ def test_2n_keeps_a_full_unit_in_half_a_megabyte():
     holdings = Holdings()
     for entry, keys in rows:
         holdings.add(entry, keys)
+    _packed.cache_clear()  # All units share it.
     used, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert used < 500_000
-    assert rows[7][0].upper() in holdings.candidates(rows[7][1][1])
+    assert (rows[7][0].upper(), rows[7][1][1]) in holdings.candidates(rows[7][1][1:])
 
 
 async def test_tribefire_reads_around_our_entities_and_understands_handwriting(bench_for):

@@ -3,7 +3,7 @@
 import time
 from types import SimpleNamespace
 
-from gateway.delivery import parcels
+from gateway.delivery import courier, parcels
 from gateway.delivery.courier import Courier
 from tests.support.site import eventually
 
@@ -22,7 +22,10 @@ async def test_a_read_from_before_a_late_write_was_due_confirms_nothing(site, mo
     async def slowly(*arguments):
         """After the read-back, the write lands and its time runs out."""
         await lobby.land()
-        monkeypatch.setattr(parcels, "time", SimpleNamespace(time=lambda: time.time() + 30))
+        for module in (courier, parcels):
+            monkeypatch.setattr(
+                module, "time", SimpleNamespace(time=lambda: time.time() + 30, monotonic=time.monotonic)
+            )
         return await ask_around(*arguments)
 
     monkeypatch.setattr(Courier, "_ask_around", slowly)

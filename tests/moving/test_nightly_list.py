@@ -105,6 +105,11 @@ async def test_a_list_that_is_too_long_is_refused_before_its_items_are_judged(si
     people = {"a": {"cards": [{}] * 5000}, "b": {"cards": [dict.fromkeys(map(str, range(5000)), 0)]}}
     errors = [item["error"]["errors"] for item in (await site.batch(people))["items"]]
     assert [[each["field"] for each in some] for some in errors] == [["cards"], ["cards[0]"]]
+    items = [dict.fromkeys(map(str, range(5000)), 0), {"op": "put", "id": "c", "person": {"first_name": "C"}}]
+    assert [item["status"] for item in (await site.post("/v1/people:batch", {"items": items}))["items"]] == [
+        "rejected",
+        "applied",
+    ]
 
 
 async def test_only_the_column_that_made_someone_a_leaver_brings_them_back(site, opens):

@@ -25,7 +25,12 @@ async def test_init_writes_a_private_config_that_loads_and_never_overwrites(site
 def test_the_sample_configs_load(monkeypatch):
     for path in (*(ROOT / "config").glob("*.toml"), ROOT / "deploy" / "config" / "gateway.toml"):
         for name in re.findall(r'env = "(\w+)"', path.read_text()):
-            monkeypatch.setenv(name, "sqlite:///x.db" if "DATABASE" in name else name.replace("_", "").ljust(32, "0"))
+            monkeypatch.setenv(
+                name,
+                "sqlite:///x.db"
+                if "DATABASE" in name
+                else name.replace("_", "").ljust(0 if "SITE" in name else 32, "0"),
+            )
         assert load_config(path).api_keys
 
 

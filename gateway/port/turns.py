@@ -2,10 +2,14 @@
 
 import asyncio
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any, TypeVar
 
-_TURN = 0.002
+T = TypeVar("T")
+_TURN = 0.001
+# A request needs this many rounds of the loop to get from its socket to its handler.
+_ROUNDS_TO_A_HANDLER = 4
 # A slow door must not slow all else, and a stream of unlocks must not stop a revocation.
 _HEAD_START = 0.008
 
@@ -24,11 +28,29 @@ async def give_way() -> None:
     """Call between the steps of long work. It costs next to nothing unless the turn is over."""
     if not is_over():
         return
-    await asyncio.sleep(0)
+    for _ in range(_ROUNDS_TO_A_HANDLER):
+        await asyncio.sleep(0)
     latest = time.perf_counter() + _HEAD_START
     while time.perf_counter() < min(latest, max(_Loop.head_starts.values(), default=0)):  # noqa: ASYNC110
         await asyncio.sleep(0.001)
     _Loop.turn_began = time.perf_counter()
+
+
+async def mapped(work: Callable[..., T], *arguments: Iterable[Any]) -> list[T]:
+    """Like `map`, giving way between the items."""
+    results = []
+    for result in map(work, *arguments):
+        results.append(result)
+        if is_over():
+            await give_way()
+    return results
+
+
+def emptying(items: list[T]) -> Iterator[T]:
+    """Each item in order, dropped from the list. Freeing them all at once would be one long step."""
+    items.reverse()
+    while items:
+        yield items.pop()
 
 
 @contextmanager
