@@ -17,6 +17,9 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from benchmarks.postgresql_server import Postgresql
+from gateway.config import load_config
+from gateway.store import tables
+from gateway.store.engines import engine_for
 from tests.faults.clients import Client, DoorClient
 from tests.faults.lockdowns import Lockdowns
 from tests.faults.model import TARGETS, Share, Way
@@ -104,7 +107,7 @@ class Run:
                 return found | {
                     "called_closed_yet_open": self.witness.broken,
                     "given_back_by_a_restore": self.given_back,
-                    "never_delivered": [f"{name}: {count} pending" for name, count in stuck.items()],
+                    "never_delivered": stuck,
                     "crashes": [line for node in self.nodes for line in node.log() if "error_type" in line],
                 }
             await asyncio.sleep(0.3)
@@ -191,7 +194,7 @@ class Run:
         return await eventually(report, 60)
 
     async def _stuck(self):
-        """Waits until nothing is pending. Gives what is, by target, if that stops shrinking for a longest backoff."""
+        """Waits until nothing is pending. Describes what is, if that stops shrinking for a longest backoff."""
         fewest, since = float("inf"), time.monotonic()
         while True:
             listed = (await self.nodes[0].get("/v1/targets"))["items"]
@@ -199,8 +202,17 @@ class Run:
             if sum(pending.values()) < fewest:
                 fewest, since = sum(pending.values()), time.monotonic()
             if not pending or time.monotonic() > since + LONGEST_BACKOFF + self.patience:
-                return pending
+                return [f"{name}: {count} pending: {await self._queue_of(name)}" for name, count in pending.items()]
             await asyncio.sleep(0.1)
+
+    async def _queue_of(self, target):
+        """As the store has it, since a throw-away server is gone by the time anyone reads the report."""
+        engine, found = engine_for(load_config(self.nodes[0].path).database_url), [time.time()]
+        async with engine.connect() as connection:
+            for query in (tables.deliveries.select().filter_by(status="pending"), tables.strays.select()):
+                found += [row._asdict() for row in await connection.execute(query.filter_by(target=target).limit(3))]
+        await engine.dispose()
+        return [*found, (await self.nodes[0].targets())[target]]
 
 
 async def prove(
