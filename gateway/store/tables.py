@@ -114,7 +114,11 @@ withdrawals = sa.Table(
     sa.Column("confirmed_at", sa.Double),
     sqlite_with_rowid=False,
 )
-_partial_index("withdrawals_of_credentials", withdrawals, "key", "target", where="kind = 'credential'")
+# Unless it has every column, SQLite prefers the primary key, and walks all that a target ever lost.
+_partial_index(
+    "withdrawals_of_credentials", withdrawals,
+    "key", "target", "kind", "remote_id", "pending_for", "confirmed_at", where="kind = 'credential'",
+)  # fmt: skip
 
 # A credential that the gateway knows, found in working order in a record that is not its holder's.
 sightings = sa.Table(
@@ -242,7 +246,8 @@ _partial_index("deliveries_due", deliveries, "target", "due_at", "person_id", wh
 _partial_index("deliveries_revoking", deliveries, "target", "revoked_at", "person_id", where="revoked_at IS NOT NULL")
 _partial_index("deliveries_failed", deliveries, "target", "person_id", where="status = 'failed'")
 _partial_index("deliveries_to_review", deliveries, "review_at", where="review_at IS NOT NULL")
-_partial_index("deliveries_alone", deliveries, "target", "person_id", where="alone")
+# Without the flag among its columns, SQLite prefers the primary key.
+_partial_index("deliveries_alone", deliveries, "target", "alone", where="alone")
 
 # Whose record an id has been, on any target. An index on `deliveries` would write a page at random for each delivery,
 # whereas this has one row for a whole fleet that gives a person the same id.

@@ -28,7 +28,7 @@ def upgrade() -> None:
     op.add_column("deliveries", sa.Column("alone", sa.Boolean, nullable=False, server_default=sa.false()))
     _partial_index("people_deleted", "people", "updated_at", where="remains IS NOT NULL")
     _partial_index("deliveries_to_review", "deliveries", "review_at", where="review_at IS NOT NULL")
-    _partial_index("deliveries_alone", "deliveries", "target", "person_id", where="alone")
+    _partial_index("deliveries_alone", "deliveries", "target", "alone", where="alone")
     _create_tables()
     op.execute("UPDATE people SET remains = 'details' WHERE deleted")
     _move_revocations()
@@ -70,7 +70,8 @@ def _create_tables() -> None:
         sa.Column("confirmed_at", sa.Double),
         sqlite_with_rowid=False,
     )
-    _partial_index("withdrawals_of_credentials", "withdrawals", "key", "target", where="kind = 'credential'")
+    covered = "key", "target", "kind", "remote_id", "pending_for", "confirmed_at"
+    _partial_index("withdrawals_of_credentials", "withdrawals", *covered, where="kind = 'credential'")
     op.create_table(
         "sightings",
         sa.Column("key", Key, primary_key=True),
