@@ -161,9 +161,10 @@ async def _prepare_checks(connection: AsyncConnection, store: Store, target: str
 
 
 async def take_strays(transaction: Transaction, target: Target, most: int) -> Batch:
-    transaction.require_write_lock()
     connection, now = transaction.connection, time.time()
     due = [stray for stray in await strays.earliest(connection, target.name, most) if stray.due_at <= now]
+    if due:
+        transaction.require_write_lock()
     # One that has failed goes by itself, so that it fails no other.
     due = due[:1] if due and due[0].attempts else [stray for stray in due if not stray.attempts]
     return Batch([_stray_claim(stray) for stray in await _still_stray(transaction, target, due)])

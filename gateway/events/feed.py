@@ -25,7 +25,7 @@ async def follow(
                 end, complete = await event_log.last_id(connection), await event_log.complete_through(connection)
                 # A place past the end comes from before a restore that nobody recognised.
                 after = min(after, end)
-                page = await event_log.read(connection, wanted, after, _PAGE)
+                page = await event_log.read(connection, wanted, after, complete, _PAGE)
             after = page[-1]["id"] if len(page) == _PAGE else max([after, complete, *(event["id"] for event in page)])
             yield page, after
             if len(page) < _PAGE:

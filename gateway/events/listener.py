@@ -14,7 +14,7 @@ from gateway.metrics import Metrics
 from gateway.model.deliveries import backoff
 from gateway.model.errors import Failure, StoreUnavailable
 from gateway.port import Events, Heard
-from gateway.store import state
+from gateway.store import erasure, state
 from gateway.store.notices import Topic
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
@@ -86,13 +86,15 @@ class Listener:
     async def _save(self, heard: Heard) -> None:
         async def job(transaction: Transaction) -> None:
             await self._lease.verify(transaction.connection)
-            transaction.events += heard.events
+            if heard.events:
+                await erasure.hold_off(transaction.connection)
+                await attribute(transaction.connection, self._vault, self._target, heard.events)
+                transaction.events += heard.events
+                await transaction.log_events()  # Now, since an erasure may follow within the same commit.
             await self._cursor.put(transaction.connection, heard.cursor)
 
         # Before the write: a store that fails must not keep anyone from being paged.
         self._metrics.duress.labels(self._target.name).inc(sum(e.type == "access.duress" for e in heard.events))
-        async with self._database.reading() as connection:
-            await attribute(connection, self._vault, self._target, heard.events)
         await self._database.write(job, target=self._target.name)
 
     async def _note(self, **changes: object) -> None:

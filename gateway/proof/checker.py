@@ -129,18 +129,20 @@ class Checker:
         """Of those that a caller has just taken from their holder by name. A unit serves one request at a time, so
         asking it beside the delivery would only delay both. If the delivery finds anything, or is slow, we do ask."""
         target = self._target
-        named = {
-            r.key: r.revoked_at for r in news if r.named_at and r.named_at <= r.revoked_at and not r.remove_foreign
+        holders = {
+            r.key: r.last_holder
+            for r in news
+            if r.was_taken_by_name and not r.remove_foreign and r.revoked_at >= self._since
         }
-        keys = {each.key for each in own if each.key in named and named[each.key] >= self._since}
+        # Only what is seen to be confirmed from here on counts, since other nodes' times prove no order.
+        keys = {each.key for each in own if each.pending_for and each.pending_for == holders.get(each.key)}
         if not keys or target.obstacle:
             return set()
-        if any(each.pending_for for each in own if each.key in keys):
-            await tasks.wait_for(self._answered, _PATIENCE_WITH_A_DELIVERY)
+        await tasks.wait_for(self._answered, _PATIENCE_WITH_A_DELIVERY)
         async with self._store.database.reading() as connection:
             own = await withdrawals.of_credentials(connection, keys, target.name)
             sighted = await sightings.of_credentials(connection, keys, target.name)
-        confirmed = {each.key for each in own if (each.confirmed_at or 0) > named[each.key]}
+        confirmed = {each.key for each in own if each.confirmed_at}
         return confirmed - {each.key for each in own if each.pending_for} - {each.key for each in sighted}
 
     async def _round(self) -> None:

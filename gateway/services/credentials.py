@@ -1,6 +1,7 @@
 """Cards and plates by themselves: revoking one wherever it is, and saying whether it is dead."""
 
 import asyncio
+import math
 import time
 from collections.abc import Mapping, Sequence
 from typing import Literal
@@ -135,7 +136,8 @@ class CredentialService:
     ) -> Revocation:
         connection, now = transaction.connection, time.time()
         holding = await self._known_as(connection, credential)
-        for holder in (await people.load(connection, self._store.vault, [holding.person_id])).values():
+        holders = await people.load(connection, self._store.vault, [holding.person_id])
+        for holder in holders.values():
             await self._people.apply_all(transaction, caller, [Edit.taking_away(holder, holding.key)])
         await credentials.note_revoked(connection, holding)
         earlier = (await revocations.load(connection, [holding.key])).get(holding.key, Revocation(holding.key, 0, now))
@@ -144,7 +146,7 @@ class CredentialService:
         revocation = earlier._replace(
             serial=await revocations.next_serial(transaction),
             reason=earlier.reason if keeps_reason else reason,
-            named_at=now,
+            named_at=earlier.revoked_at if holders else max(now, math.nextafter(earlier.revoked_at, math.inf)),
             remove_foreign=earlier.remove_foreign or remove_foreign,
             followed_as=earlier.followed_as or "unproven",
         )

@@ -90,7 +90,8 @@ class Editor:
         self._grants = await grants.load(connection, group_ids)
         self._index = await CredentialIndex.load(connection, keys, matched_by_ending(self._targets.values()))
         self._revoked = await revocations.load(connection, self._index.revoked())
-        await self._assigner.load(self._loaded)
+        # Also of those who are not on file: a record that came back after its person was purged is being removed.
+        await self._assigner.load(ids)
 
     async def load_for(self, edits: Sequence[Edit]) -> "Editor":
         await self.load({edit.id for edit in edits}, (edit.mentions() for edit in edits))

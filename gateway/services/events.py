@@ -63,11 +63,13 @@ class EventService:
     ) -> tuple[list[LoggedEvent], int | None]:
         """Events, and the place to go on from; None if the log holds nothing further."""
         visible = await self._visible(caller, wanted)
-        read = event_log.newest if newest_first else event_log.read
         await self._audit.flush()
         async with self._database.reading() as connection:
             end = await event_log.complete_through(connection)
-            items = await read(connection, visible, after or None, limit)
+            if newest_first:  # Bounded too, since a reader may go on upwards from the first that it got.
+                items = await event_log.newest(connection, visible, min(after or end + 1, end + 1), limit)
+            else:
+                items = await event_log.read(connection, visible, after or None, end, limit)
         position = items[-1]["id"] if items else 0
         if not newest_first and len(items) < limit and end > (after or 0):
             position = max(position, end)  # Past what the filter left out, or pruning that would look like a gap.

@@ -61,7 +61,7 @@ class WebhookService:
             EventFilter(self._config().webhooks[name].types),
             await state.WEBHOOK_CURSORS[name].get(connection) or 0,
         )
-        waiting = await event_log.read(connection, wanted, after, 1)
+        waiting = await event_log.read(connection, wanted, after, await event_log.complete_through(connection), 1)
         backlog = await event_log.count_after(connection, wanted, after, _MOST_COUNTED)
         return ShownWebhook(name=name, backlog=backlog, next_event=waiting[0] if waiting else None)
 

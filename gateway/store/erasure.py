@@ -27,17 +27,24 @@ _EVENTS = sa.select(events.c.id, events.c.data).where(events.c.person.is_not(Non
 _BLANK = people.update().where(sql.IsAmong(_p.id)).values(document=NAMELESS, terms=" ", remains=sa.bindparam("left"))
 _FORGET_HOLDERS = revocations.update().where(sql.IsAmong(revocations.c.last_holder)).values(last_holder=None)
 _FORGET_RECORDS = sightings.update().where(sql.IsAmong(sightings.c.person_id)).values(person_id=None, name="")
+_LOCK = 0x6572_6173_696E_6700
+
+
+async def hold_off(connection: AsyncConnection) -> None:
+    """For a job without the write lock, before it looks up people in order to name them in events."""
+    if not sql.is_sqlite(connection):
+        await sql.run(connection, f"SELECT pg_advisory_xact_lock_shared({_LOCK})")
 
 
 async def purge(connection: AsyncConnection, ids: Collection[str]) -> None:
     """Drop those among `ids` who are deleted and on no target any more. A block outlives that."""
+    await links.forget(connection, ids)
     if not (gone := await sql.among(connection, _GONE_EVERYWHERE, ids)):
         return
     erased = {row.id for row in gone if row.remains == Remains.ERASING}
     await _blank(connection, [row for row in gone if row.blocked and row.id not in erased], Remains.BLOCK)
     await sql.delete(connection, terms, [(term, row.id) for row in gone for term in row.terms.split()])
     await sql.delete(connection, people, [(row.id,) for row in gone if not row.blocked or row.id in erased])
-    await links.forget(connection, [row.id for row in gone])
     await _forget(connection, erased)
 
 
@@ -67,6 +74,8 @@ async def _blank(connection: AsyncConnection, rows: Collection[Any], remains: Re
 
 
 async def _forget(connection: AsyncConnection, ids: Collection[str]) -> None:
+    if ids and not sql.is_sqlite(connection):
+        await sql.run(connection, f"SELECT pg_advisory_xact_lock({_LOCK})")
     await sql.delete(connection, tables.awaited, [(person_id,) for person_id in ids])
     await sql.among(connection, _FORGET_HOLDERS, ids)
     await sql.among(connection, _FORGET_RECORDS, ids)

@@ -106,9 +106,11 @@ async def continue_numbering(connection: AsyncConnection) -> None:
         await connection.execute(sa.select(sa.func.setval(sequence, next_id, False)))
 
 
-async def read(connection: AsyncConnection, wanted: EventFilter, after: int | None, limit: int) -> list[LoggedEvent]:
+async def read(
+    connection: AsyncConnection, wanted: EventFilter, after: int | None, through: int, limit: int
+) -> list[LoggedEvent]:
     """Oldest first. A reader whose place was pruned, or is before a restore, gets an `events.gap` despite filters."""
-    unread = events.c.id > (after or 0), events.c.id <= await complete_through(connection)
+    unread = events.c.id > (after or 0), events.c.id <= through
     query = sa.select(events).where(*unread, *wanted.conditions()).order_by(events.c.id)
     found = [_shown(row) for row in await connection.execute(query.limit(limit))]
     if after is not None and wanted.conditions():
@@ -148,10 +150,12 @@ async def last_id(connection: AsyncConnection) -> int:
 
 
 async def complete_through(connection: AsyncConnection) -> int:
-    """No event will yet appear with this id or a lower one."""
+    """No event will yet appear with this id or a lower one. The next answer may be lower, so ask once for a page."""
     last = await last_id(connection)
     unfinished = None if sql.is_sqlite(connection) else await sql.value(connection, _LOWEST_BEING_WRITTEN)
-    return last if unfinished is None else min(last, int(unfinished))
+    if unfinished is None:
+        return last
+    return min(last, int(unfinished) or await state.EVENTS_PRUNED.get(connection) or 0)
 
 
 async def count_after(connection: AsyncConnection, wanted: EventFilter, after: int, most: int) -> int:

@@ -6,10 +6,11 @@ import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.store import sql
-from gateway.store.tables import links
+from gateway.store.tables import ON_ANY_TARGET, deliveries, links
 
 _OF_RECORDS = sa.select(links.c.remote_id, links.c.person_id).where(sql.IsAmong(links.c.remote_id))
-_FORGET = links.delete().where(sql.IsAmong(links.c.person_id))
+_IS_DELIVERED = sa.exists().where(ON_ANY_TARGET, deliveries.c.person_id == links.c.person_id)
+_FORGET = links.delete().where(sql.IsAmong(links.c.person_id), ~_IS_DELIVERED)
 
 
 async def people_behind(connection: AsyncConnection, remote_ids: Collection[str]) -> set[str]:
@@ -23,4 +24,5 @@ async def note(connection: AsyncConnection, targets: Mapping[tuple[str, str], st
 
 
 async def forget(connection: AsyncConnection, person_ids: Collection[str]) -> None:
+    """Those among them who have no delivery left."""
     await sql.among(connection, _FORGET, person_ids)

@@ -33,6 +33,11 @@ class Revocation(NamedTuple):
     remove_foreign: bool = False
     followed_as: str | None = None
 
+    @property
+    def was_taken_by_name(self) -> bool:
+        """The very call that last named it took it from its holder. No other call sets the two times alike."""
+        return self.named_at == self.revoked_at
+
     def pin(self, vault: Vault) -> str | None:
         return vault.open(self.sealed_pin, self.key).decode() if self.sealed_pin else None
 

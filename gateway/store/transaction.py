@@ -39,6 +39,7 @@ class Transaction:
     async def log_events(self) -> None:
         if self.events:
             await event_log.append(self.connection, self.events)
+            self.events = []
             self.notify(Topic.EVENTS)
 
     async def commit(self) -> None:

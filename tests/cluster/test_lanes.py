@@ -8,6 +8,7 @@ import pytest
 from gateway.model.events import Event
 from gateway.store import deliveries, event_log
 from tests.cluster.test_nodes import CARD, duties
+from tests.doors.test_event_log import frames, stream
 from tests.support.site import eventually, staff
 
 
@@ -91,7 +92,29 @@ async def test_a_cursor_does_not_pass_an_event_that_is_yet_to_be_committed(site)
     async with stalled(site, lambda connection: event_log.append(connection, [slow]), target="other"):
         await site.put("e1")
         assert await site.events(after=cursor) == []
+        assert (await site.events(order="desc"))[0]["id"] == cursor
     assert [event["type"] for event in await site.events(after=cursor)] == ["door.opened", "person.updated"]
+
+
+@pytest.mark.parametrize("how", ["pages", "stream"])
+async def test_a_reader_skips_nothing_when_a_late_writer_holds_the_log_back_again(site, monkeypatch, how):
+    """A writer reads the highest id a moment before it takes its lock, so the bound can fall."""
+    await site.start()
+    cursor = (await site.events(1))[-1]["id"]
+    await site.put("e1")
+    bounds = iter([cursor + 1, cursor])
+
+    async def falling(connection, complete_through=event_log.complete_through):
+        return next(bounds, None) or await complete_through(connection)
+
+    monkeypatch.setattr(event_log, "complete_through", falling)
+    if how == "pages":
+        first = await site.get("/v1/events", after=cursor)
+        seen = first["items"] + await site.events(after=first["next_cursor"] or cursor)
+    else:
+        async with stream(site, f"?after={cursor}") as response:
+            seen = await asyncio.wait_for(frames(response, 1), 5)
+    assert [event["person"] for event in seen] == ["e1"]
 
 
 async def test_a_writer_is_not_taken_for_one_more_node(site):

@@ -1,7 +1,11 @@
 """Revoking a credential by itself, and what the gateway then says about it."""
 
+import time
+from types import SimpleNamespace
+
 import pytest
 
+from gateway.services import credentials, editor
 from tests.support.site import VENDORS
 
 pytestmark = pytest.mark.one_reading
@@ -217,3 +221,19 @@ async def test_a_holder_who_cannot_be_read_leaves_only_their_card_unproven(site)
     assert await site.metric('gateway_credential_check_failing{target="hq"}') == 1
     hq.faults.clear()
     await site.events(1, type="credential.live")
+
+
+@pytest.mark.parametrize("lost_earlier", [{"cards": []}, {"groups": []}], ids=["the card", "the target"])
+async def test_a_node_with_a_slow_clock_takes_no_earlier_answer_for_proof(site, monkeypatch, lost_earlier):
+    await site.add("lobby", probe_interval=5)
+    await site.start()
+    started = time.time()
+    await site.put("e1", cards=[{"uid": CARD}])
+    before_the_answer = time.time()
+    assert (await site.patch("e1", **lost_earlier)).status == 200
+    await site.systems["lobby"].add("Care Taker", card=CARD)
+    slow_clock = SimpleNamespace(time=lambda: (started + before_the_answer) / 2, monotonic=time.monotonic)
+    for module in (credentials, editor):
+        monkeypatch.setattr(module, "time", slow_clock)
+    assert (await site.revoke(CARD))["verdict"] == "live"
+    assert site.systems["lobby"].lets_in(CARD)

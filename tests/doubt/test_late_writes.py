@@ -137,3 +137,25 @@ async def test_the_twin_of_a_late_create_is_found_although_its_person_is_pending
     await site.post("/v1/targets/hq/pause")
     await site.patch("e1", phone="5550100", wait=0)
     assert (await site.reconcile("hq", dry_run=True))["counts"]["stray"] == 1
+
+
+async def test_making_a_person_anew_does_not_call_off_the_removal_of_their_revived_record(either_store):
+    site = either_store
+    hq, system = await site.add("hq", timeout=1), site.systems["hq"]
+    site.config["reconcile"] = {"interval": 0}
+    await site.start()
+    await site.put("e1", cards=[{"uid": CARD}])
+    backup = hq.snapshot()
+    await lose_a_write(site, hq, "504", first_name="Other")  # From now on their record is looked at again and again.
+    await site.settled()
+    await hq.land()
+    await site.patch("e1", cards=[])
+    assert (await site.delete("e1")).status == 200
+    hq.restore(backup)
+    hq.inject("error", status=503, writes_only=True)
+    await site.until("hq", counts={"applied": 0, "pending": 1, "failed": 0})
+    await site.put("e1", cards=[{"uid": OTHER}], wait=0)
+    hq.faults.clear()
+    await site.until("hq", counts={"applied": 1, "pending": 0, "failed": 0})
+    assert await system.names() == ["Mira e1"]
+    assert system.lets_in(OTHER) and not system.lets_in(CARD)

@@ -1,7 +1,10 @@
 """Mistakes that are easily made must do no harm, and be undone as easily."""
 
+import asyncio
+
 import pytest
 
+from gateway.events import listener
 from tests.support.site import eventually, staff
 
 pytestmark = pytest.mark.one_reading
@@ -123,6 +126,27 @@ async def test_erasing_leaves_nothing_of_the_person_but_their_revoked_card(site,
     assert (card["value"], card["last_holder"]) == (CARD, None)
     lobby.restore(backup)
     await eventually(lambda: not site.systems["lobby"].lets_in(CARD))
+
+
+async def test_an_event_that_is_being_logged_does_not_outlast_an_erasure(either_store, monkeypatch):
+    site, is_attributed = either_store, asyncio.Event()
+
+    async def slowly(connection, vault, target, events, attribute=listener.attribute):
+        await attribute(connection, vault, target, events)
+        if any(event.person for event in events):
+            is_attributed.set()
+            await asyncio.sleep(0.4)
+
+    await site.add("lobby", events=True)
+    await site.start()
+    await site.put("e1", cards=[{"uid": CARD}])
+    await site.delete("e1")
+    monkeypatch.setattr(listener, "attribute", slowly)
+    site.systems["lobby"].lets_in(CARD)
+    await asyncio.wait_for(is_attributed.wait(), 10)
+    assert (await site.call("DELETE", "/v1/people/e1", erase="true")).status == 200
+    (event,) = await site.events(1, type="access.denied")
+    assert event["person"] is None and "last_holder" not in event["data"]
 
 
 async def test_a_deleted_person_goes_with_the_event_retention(either_store):

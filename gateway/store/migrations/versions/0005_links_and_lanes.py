@@ -22,9 +22,8 @@ def upgrade() -> None:
         "GROUP BY remote_id, person_id"
     )
     op.drop_index("deliveries_linked", "deliveries")
-    counted = op.get_bind().execute(sa.text("SELECT target, status, total FROM tallies")).mappings().all()
     op.drop_table("tallies")
-    tallies = op.create_table(
+    op.create_table(
         "tallies",
         sa.Column("target", Key, primary_key=True),
         sa.Column("status", Key, primary_key=True),
@@ -32,4 +31,4 @@ def upgrade() -> None:
         sa.Column("total", sa.BigInteger, nullable=False),
         sqlite_with_rowid=False,
     )
-    op.bulk_insert(tallies, [{**row, "under_write_lock": True} for row in counted])
+    op.execute("INSERT INTO tallies SELECT target, status, true, count(*) FROM deliveries GROUP BY target, status")
