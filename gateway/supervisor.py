@@ -119,6 +119,14 @@ class Supervisor:
                 target.standing.update({"state": "unknown", "listening": False})
 
     async def _serve(self, target: Target, lease: Lease) -> None:
+        bulk = target.link.bulk
+        unfenced, bulk.before_write = bulk.before_write, lease.check
+        try:
+            await self._run_jobs(target, lease)
+        finally:  # A caller may have any node reconcile the target, also one that has lost it.
+            bulk.before_write = unfenced
+
+    async def _run_jobs(self, target: Target, lease: Lease) -> None:
         def grace() -> float:
             return _GRACE_AT_STOP if self._stopping else target.config.timeout
 

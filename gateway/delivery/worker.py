@@ -66,7 +66,6 @@ class Worker:
 
     async def run(self) -> None:
         notices, name = self._store.database.notices, f"worker {self._target.name}"
-        self._target.link.bulk.before_write = self._lease.check
         subscribed = partial(notices.subscribed, about=self._target.name)
         with (
             subscribed(self._queued, Topic.QUEUED, Topic.MISSED),

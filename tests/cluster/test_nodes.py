@@ -3,9 +3,11 @@
 import asyncio
 import signal
 
+import asyncpg
 import pytest
 
 from benchmarks.postgresql_server import Postgresql, find_programs
+from gateway.cluster.postgresql import _key
 from tests.doors.test_event_log import frames, stream
 from tests.support.needs import need
 from tests.support.site import eventually, staff
@@ -75,6 +77,27 @@ async def test_a_frozen_node_loses_its_targets_and_writes_nothing_stale_when_it_
     )
     await eventually(lambda: len(duties(other) ^ duties(frozen)) == 4)
     assert not system.lets_in(CARD)
+
+
+async def test_a_node_that_has_lost_a_target_can_still_reconcile_it_for_a_caller(site, postgresql):
+    site.config["database"] = postgresql.new_database()
+    await site.add("lobby", probe_interval=5)
+    await site.start()
+    assert (await site.revoke(CARD, foreign="remove")).status == 200
+    successor = await asyncpg.connect(site.config["database"])
+    holder = """SELECT pid FROM pg_locks JOIN pg_stat_activity USING (pid)
+        WHERE classid = $1 AND objid = $2 AND datname = current_database()"""
+    key = _key("target:lobby")
+    pid = await successor.fetchval(holder, key >> 32, key & 0xFFFF_FFFF)
+    await successor.execute("SELECT pg_terminate_backend($1), pg_advisory_lock($2)", pid, key)
+    await site.systems["lobby"].add("Care Taker", card=CARD)
+
+    async def is_reconciled():
+        return (await site.post("/v1/targets/lobby/reconcile", {})).status == 200
+
+    await eventually(is_reconciled, 5)
+    assert not site.systems["lobby"].lets_in(CARD)
+    await successor.close()
 
 
 async def test_a_restart_of_postgresql_is_a_503_and_then_all_goes_on(site):
