@@ -78,7 +78,7 @@ class Route:
     handler: Handler
     # None: any key will do.
     scope: Scope | None
-    # Each status of success with the type of its body; None for no body, a string for another media type.
+    # Each status of success with the type of its body, or with the name of a media type other than JSON.
     replies: Mapping[int, Any]
     # None: the handler reads the query itself.
     query: type[BaseModel] | None = NoQuery
@@ -88,7 +88,7 @@ class Route:
     large: bool = False
     # Running it twice does no harm, so a request that was cut off may run again under its Idempotency-Key.
     repeatable: bool = False
-    # The handler checks the scope itself, in order to log refusals.
+    # The handler checks the scope itself: to log refusals, or since another scope will do too.
     checks_scope: bool = False
     # It must not wait for the store, so its Idempotency-Key is checked only as far as the store answers promptly.
     urgent: bool = False

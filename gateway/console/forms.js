@@ -37,10 +37,10 @@ export function searchBox(label, value, changed) {
   return box;
 }
 
-export const matches = (text, words) => words.toLowerCase().split(/\s+/).every((word) => text.toLowerCase().includes(word));
+const matches = (text, words) => words.toLowerCase().split(/\s+/).every((word) => text.toLowerCase().includes(word));
 
 // Pages through a list that is at hand. The place outlasts redraws.
-export function pager(what, size, turned) {
+function pager(what, size, turned) {
   let page = 0;
   const turn = (by) => async () => void ((page += by), turned());
   return {

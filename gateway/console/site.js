@@ -15,7 +15,7 @@ export async function everyDoor() {
   return (await targets()).items.filter(({ name, capabilities }) => capabilities.doors && caller.targets.includes(name)).map(({ name }) => `${name}/*`);
 }
 
-// Callers within `seconds` share one answer. Any action ends that.
+// Callers within `seconds` share one answer. Any action ends that, unless it is kept for ten seconds or more.
 function shared(seconds, ask) {
   let [answer, askedAt] = [undefined, -Infinity];
   if (seconds < 10) document.addEventListener("changed", () => (askedAt = -Infinity));

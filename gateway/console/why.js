@@ -13,8 +13,8 @@ export function whyPanels(id) {
   if (!(readsDoors || readsEvents)) return null;
   let context;
   const textOf = (door) => site.doorName(door.target, door.door, door.name);
-  const list = (what, ifNone) => browser(what, { textOf, row: (door) => doorRow(door, context), ifNone, size: 10 });
-  const [theirs, others, summary] = [list("doors", ""), list("other doors", ""), element("summary")];
+  const list = (what) => browser(what, { textOf, row: (door) => doorRow(door, context), ifNone: "", size: 10 });
+  const [theirs, others, summary] = [list("doors"), list("other doors"), element("summary")];
   const rest = element("details", summary, others);
   const doors = Object.assign(element("div.stack", theirs, rest), { hidden: true });
   const refusals = live(async () => {

@@ -107,7 +107,7 @@ class DoorService:
         self._last_seen: dict[str, list[Door]] = {}
 
     async def list_all(self, caller: Caller) -> dict[str, tuple[list[Door], Failure | None]]:
-        """Each target's doors. For one that does not answer: the doors last seen, with their state unknown."""
+        """Each target's doors. For one that does not answer: the doors last seen, as offline."""
         caller.require("doors:read")
         names = [
             name for name, target in self._targets.items() if target.adapter.doors and caller.reaches_doors_of(name)

@@ -100,7 +100,7 @@ class Standings:
             found = {key: door for key, door in blocks.doors.items() if is_named({name}, key, door.alias)}
             for key, door in found.items():
                 if self._reaches(target, key, door.alias):
-                    shown = doubt or self._door(lockdown, target, key, door, lifted=lifted)
+                    shown = doubt or self._door(target, key, door, lifted=lifted)
                     yield f"{target}/{key if name == EVERY else name}", shown | {"name": door.name}
             if not found and (name == EVERY or self._reaches(target, name)):
                 yield f"{target}/{name}", doubt or _entry("applied" if lifted else "failed", _no_door(name), lifted)
@@ -116,7 +116,7 @@ class Standings:
             return _entry("pending" if Failure.from_json(blocks.error).passing else "failed", blocks.error, lifted)
         return _entry("pending", None, lifted) if blocks.through < lockdown.serial else None
 
-    def _door(self, lockdown: Lockdown, target: str, key: str, door: DoorState, *, lifted: bool) -> LockedDoor:
+    def _door(self, target: str, key: str, door: DoorState, *, lifted: bool) -> LockedDoor:
         if lifted and door.wanted:
             others = (
                 each for each in self.lockdowns.values() if is_named(names_on(target, each.doors), key, door.alias)

@@ -50,6 +50,6 @@ class Directory:
             page = await accounts.page_of_groups(connection, offset, limit)
             return page, await accounts.count(connection, tables.provided_groups)
 
-    async def members(self, group_id: str, among: Collection[str] | None = None, most: int | None = None) -> list[str]:
+    async def members(self, group_id: str, among: Collection[str] | None = None) -> list[str]:
         async with self._reading() as connection:
-            return list(await accounts.members(connection, group_id, among, most))
+            return list(await accounts.members(connection, group_id, among))
