@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Collection, Mapping
 from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -69,10 +69,14 @@ class Api:
 
     async def get_if_allowed(self, path: str, **query: str | int) -> Any:
         """None if the key may not read it."""
+        return await self.get_unless({403}, path, **query)
+
+    async def get_unless(self, statuses: Collection[int], path: str, **query: str | int) -> Any:
+        """None if the gateway refuses with one of these statuses."""
         try:
             return await self.call("GET", path, **query)
         except ApiError as error:
-            if error.status != 403:
+            if error.status not in statuses:
                 raise
             return None
 

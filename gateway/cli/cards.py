@@ -154,12 +154,8 @@ async def _just_shown(api: Api, door: str | None, wait: float, *, asking: bool) 
 
 async def _known(api: Api, value: str) -> Any:
     """None for a number that the gateway does not take for a card."""
-    try:
-        return (await api.call("GET", "/v1/credentials", card=value))["items"][0]
-    except ApiError as error:
-        if error.status != 422:
-            raise
-        return None
+    page = await api.get_unless({422}, "/v1/credentials", card=value)
+    return page and page["items"][0]
 
 
 def _is_unsettled(report: dict[str, Any], removing: bool) -> bool:

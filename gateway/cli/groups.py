@@ -53,7 +53,7 @@ def set_group(
         if (shared and not grants) or (nothing and (grants or add)):
             raise ApiError("--schedule and --call go with --door, --target or --tag, and --nothing goes alone")
         async with connect(url, key, ca_file) as api:
-            before = await _existing(api, path)
+            before = await api.get_unless({404}, path)
             unchanged = {"If-Match": api.etag or ""} if before else {"If-None-Match": "*"}
             kept = before["grants"] if before and not nothing and (add or not grants) else []
             body = {
@@ -86,15 +86,6 @@ def _grants(doors: list[str], targets: list[str], tags: list[str]) -> list[dict[
     for target, _, group in (each.partition(":") for each in targets):
         found.append({"target": target} | ({"remote_group": group} if group else {}))
     return found + [{"tag": tag} for tag in tags]
-
-
-async def _existing(api: Api, path: str) -> Any:
-    try:
-        return await api.call("GET", path)
-    except ApiError as error:
-        if error.status != 404:
-            raise
-        return None
 
 
 async def _require_known(api: Api, grants: list[dict[str, Any]]) -> None:

@@ -291,11 +291,8 @@ async def _with_pin(api: Api, person: dict[str, Any]) -> Any:
 
 
 async def _find(api: Api, text: str) -> Any:
-    try:
-        return await api.call("GET", path_of("people", text))
-    except ApiError as error:
-        if error.status not in (404, 422):
-            raise
+    if person := await api.get_unless({404, 422}, path_of("people", text)):
+        return person
     found = (await api.call("GET", "/v1/people", q=text, limit=9))["items"]
     if len(found) == 1:
         return found[0]

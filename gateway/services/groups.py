@@ -68,6 +68,12 @@ class GroupSync(TypedDict):
     still_open: list[StillOpen]
 
 
+async def save_and_log(transaction: Transaction, caller: Caller, group_id: str, group: Group) -> None:
+    await groups.save(transaction.connection, group_id, group)
+    data = {"group": group_id, **group.to_event(), "request_id": caller.request_id}
+    transaction.events.append(Event("group.updated", actor=caller.name, data=data))
+
+
 class GroupService:
     def __init__(self, store: Store, targets: Mapping[str, Target], waiters: Waiters) -> None:
         self._store, self._targets, self._waiters = store, targets, waiters
@@ -172,9 +178,7 @@ class GroupService:
         (before, group), tags = await self._resolve(connection, edit), await grants.tags(connection)
         had, has = allowances([before or group], tags), allowances([group], tags)
         if group != before:
-            await groups.save(connection, edit.id, group)
-            data = {"group": edit.id, **group.to_event(), "request_id": caller.request_id}
-            transaction.events.append(Event("group.updated", actor=caller.name, data=data))
+            await save_and_log(transaction, caller, edit.id, group)
         # A restored store cannot tell whether the members have what its copy of the group says.
         is_in_doubt = "grants" in edit.fields and any(t.standing.restored_at for t in self._targets.values())
         if regrants := had != has or is_in_doubt:

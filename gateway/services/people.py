@@ -23,6 +23,7 @@ from gateway.store.notices import Topic
 from gateway.store.people import Remains, Stored
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
+from gateway.store.vault import Vault
 from gateway.targets import Target, matched_by_ending
 from gateway.tasks import Batcher
 
@@ -33,6 +34,14 @@ _MOST_PER_COMMIT, _DELIVERIES_PER_COMMIT = 100, 5000
 def people_per_commit(targets: Collection[object]) -> int:
     """Few enough that a revocation does not wait long. With fewer, a commit would write pages that are mostly old."""
     return max(5, min(_MOST_PER_COMMIT, _DELIVERIES_PER_COMMIT // max(1, len(targets))))
+
+
+async def existing_person(connection: AsyncConnection, vault: Vault, person_id: str) -> Stored:
+    """Raises a 404 `Rejection`, also for someone who is deleted."""
+    stored = (await people.load(connection, vault, [person_id])).get(person_id)
+    if stored is None or stored.deleted:
+        raise Rejection.missing("person", person_id)
+    return stored
 
 
 class PeopleService:
@@ -126,9 +135,7 @@ class PeopleService:
         """None ends it."""
 
         async def edits(connection: AsyncConnection) -> list[Edit]:
-            stored = (await people.load(connection, self._store.vault, [person_id])).get(person_id)
-            if stored is None or stored.deleted:
-                raise Rejection.missing("person", person_id)
+            stored = await existing_person(connection, self._store.vault, person_id)
             if not await groups.load(connection, [group_id]):
                 raise Rejection.missing("group", group_id)
             theirs = stored.person.groups

@@ -19,10 +19,10 @@ from gateway.port import Question
 from gateway.proof.asking import search_of
 from gateway.services.caller import Caller
 from gateway.services.edits import Edit
-from gateway.services.people import PeopleService
+from gateway.services.people import PeopleService, existing_person
 from gateway.services.reports import Report
 from gateway.services.sync import with_warnings
-from gateway.store import credentials, grants, people
+from gateway.store import credentials, grants
 from gateway.store.store import Store
 from gateway.targets import Target
 
@@ -46,9 +46,7 @@ class PinService:
     async def generate(self, caller: Caller, person_id: str, wait: float, *, qr: bool) -> tuple[NewPin, Report]:
         caller.require("people:write")
         async with self._store.database.reading() as connection:
-            stored = (await people.load(connection, self._store.vault, [person_id])).get(person_id)
-        if stored is None or stored.deleted:
-            raise Rejection.missing("person", person_id)
+            stored = await existing_person(connection, self._store.vault, person_id)
         return await self.issue(caller, stored.person, lambda pin: Edit(person_id, {"pin": pin}), wait, qr=qr)
 
     async def issue(

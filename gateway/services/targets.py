@@ -12,6 +12,7 @@ from gateway.model.errors import Rejection, TargetError
 from gateway.model.events import Event
 from gateway.reconcile.reconciler import Reconciler, ReconcileReport
 from gateway.services.caller import Caller, forbidden
+from gateway.services.groups import save_and_log
 from gateway.store import deliveries, grants, groups, lockdowns, moving_targets, queue, sightings, state
 from gateway.store.notices import Topic
 from gateway.store.store import Store
@@ -196,6 +197,4 @@ async def _rename_grants(transaction: Transaction, old: str, new: str, caller: C
         if any(grant.target == old for grant in group.grants):
             renamed = (g.model_copy(update={"target": new}) if g.target == old else g for g in group.grants)
             group = group.model_copy(update={"grants": tuple(dict.fromkeys(renamed))})
-            await groups.save(transaction.connection, group_id, group)
-            data = {"group": group_id, **group.to_event(), "request_id": caller.request_id}
-            transaction.events.append(Event("group.updated", actor=caller.name, data=data))
+            await save_and_log(transaction, caller, group_id, group)

@@ -8,12 +8,11 @@ from functools import partial
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.errors import Rejection
-from gateway.model.events import Event
 from gateway.model.groups import Group
 from gateway.port import cut
 from gateway.services.caller import Caller
 from gateway.services.edits import Edit
-from gateway.services.groups import GroupService
+from gateway.services.groups import GroupService, save_and_log
 from gateway.services.people import PeopleService, people_per_commit
 from gateway.services.provisioning.users import new_id
 from gateway.store import accounts, groups, people
@@ -88,9 +87,7 @@ class ProvidedGroupService:
         await accounts.save_group(connection, after)
         stored = (await groups.load(connection, [before.id])).get(before.id, Group())
         group = stored.model_copy(update={"name": "".join(filter(str.isprintable, name))[:255].strip()})
-        await groups.save(connection, before.id, group)
-        data = {"group": before.id, **group.to_event(), "request_id": caller.request_id}
-        transaction.events.append(Event("group.updated", actor=caller.name, data=data))
+        await save_and_log(transaction, caller, before.id, group)
 
     async def _move(self, caller: Caller, group_id: str, account_ids: Collection[str], *, joining: bool) -> None:
         """An id that is nobody's is passed over: it may be a nested group's."""

@@ -36,8 +36,12 @@ def marks_of(vault: Vault, details: Details, order: Sequence[MatchKey] | None) -
 
 def may_be_another(account: Account, details: Details, stored: Stored) -> bool:
     """Whether the account's badge may be with someone other than the person to whom it is linked."""
-    is_numbered = stored.id.casefold() == (details.employee_number or "").casefold()
-    return not (is_numbered and has_badge(stored)) if account.made_person else not (is_numbered or has_badge(stored))
+    numbered = is_numbered(stored, details)
+    return not (numbered and has_badge(stored)) if account.made_person else not (numbered or has_badge(stored))
+
+
+def is_numbered(stored: Stored, details: Details) -> bool:
+    return stored.id.casefold() == (details.employee_number or "").casefold()
 
 
 def has_badge(stored: Stored) -> bool:

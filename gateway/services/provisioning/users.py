@@ -17,9 +17,9 @@ from gateway.model.events import Event
 from gateway.model.fields import is_id
 from gateway.services.caller import Caller
 from gateway.services.edits import Edit
-from gateway.services.people import PeopleService
+from gateway.services.people import PeopleService, existing_person
 from gateway.services.provisioning.cards import cards_in, swapped
-from gateway.services.provisioning.matching import has_badge, matches, may_be_another
+from gateway.services.provisioning.matching import has_badge, is_numbered, matches, may_be_another
 from gateway.services.provisioning.twins import NO_TWINS, Twins, alike, find_twins, ids_of
 from gateway.services.reports import Report
 from gateway.store import accounts, leavers, people
@@ -98,10 +98,7 @@ class UserService:
         """Nothing is switched on by this. The provider's groups go, since nobody could take them away later."""
 
         async def edits(connection: AsyncConnection) -> list[Edit]:
-            stored = (await people.load(connection, self._vault, [person_id])).get(person_id)
-            if stored is None or stored.deleted:
-                raise Rejection.missing("person", person_id)
-            return [await _unlinking(connection, stored)]
+            return [await _unlinking(connection, await existing_person(connection, self._vault, person_id))]
 
         return await self._people.write_together(caller, edits, wait)
 
@@ -191,7 +188,7 @@ class UserService:
         self, connection: AsyncConnection, account: Account, details: Details, stored: Stored
     ) -> Stored | None:
         """Someone with a badge whom the account now turns out to be, while its own person has none."""
-        if has_badge(stored) or stored.id.casefold() == (details.employee_number or "").casefold():
+        if has_badge(stored) or is_numbered(stored, details):
             return None
         found = await alike(connection, self._vault, (details, account.details), self._config().scim.match, stored.id)
         if len(found) != 1 or found[0].id in account.were_off or not has_badge(found[0]):
