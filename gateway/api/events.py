@@ -16,6 +16,7 @@ from gateway.model.errors import Rejection, StoreUnavailable
 from gateway.model.events import types_matching
 from gateway.model.fields import Input, Text, Time, validated
 from gateway.services.events import Pages
+from gateway.services.wording import counted
 from gateway.store.event_log import EventFilter, LoggedEvent
 
 routes = Routes()
@@ -76,7 +77,8 @@ async def stream_events(call: Call) -> web.StreamResponse:
     after = validated(StreamQuery, {"after": resumed}).after if resumed else query.after
     pages = await gateway.events.follow(call.caller, _filter(query), after)
     if len(streams) >= gateway.config.limits.streams:
-        raise Rejection(503, "too_many_streams", f"{len(streams)} streams are open", headers={"Retry-After": "5"})
+        message = f"{counted(len(streams), 'stream is', 'streams are')} open"
+        raise Rejection(503, "too_many_streams", message, headers={"Retry-After": "5"})
     response = web.StreamResponse(headers=_STREAM_HEADERS | {"X-Request-Id": call.request_id})
     streams.add(task := asyncio.create_task(_send(call, response, pages)))
     try:

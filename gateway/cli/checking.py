@@ -15,6 +15,7 @@ from gateway import logs
 from gateway.cli.at_hand import DEFAULT_CONFIG
 from gateway.cli.local import ConfigFile
 from gateway.cli.terminal import Exit, run, say, stop
+from gateway.services.wording import counted
 
 if TYPE_CHECKING:
     from gateway.port import Finding
@@ -87,7 +88,8 @@ def _sum_up(found: Mapping[str, Sequence["Finding"]]) -> Exit:
     broken = [name for name, counts in levels.items() if counts["problem"]]
     warned = [name for name, counts in levels.items() if counts["warning"] and not counts["problem"]]
     targets = len(found) - 1
-    say(f"\nSummary: {targets - len({*broken, *warned} - {'the store'})} of {targets} targets are fine.")
+    fine = targets - len({*broken, *warned} - {"the store"})
+    say(f"\nSummary: {fine} of {counted(targets, 'target')} {'is' if 1 in (fine, targets) else 'are'} fine.")
     for title, names in (("Problems", broken), ("Warnings", warned)):
         if names:
             say(f"{title}: {', '.join(names)}.")

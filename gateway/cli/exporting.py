@@ -38,8 +38,9 @@ def export(
 
         run(fetch())
         if dated:
+            who = f"{len(dated)} people, such as {dated[0]}, have" if len(dated) > 1 else f"{dated[0]} has"
             warn(
-                f"{len(dated)} people, such as {dated[0]}, have memberships with dates, which the file lacks. "
+                f"{who} memberships with dates, which the file lacks. "
                 "This gateway keeps them on an import; another would give those groups without end."
             )
         spool.seek(0)

@@ -6,7 +6,8 @@ import typer
 
 from gateway.cli.api_client import DEFAULT_URL, Api, AsJson, CaFile, Key, Url, Yes, connect, path_of
 from gateway.cli.outcomes import finish
-from gateway.cli.terminal import ApiError, confirm, counted, run, say, show_json, show_table
+from gateway.cli.terminal import ApiError, confirm, run, say, show_json, show_table
+from gateway.services.wording import counted
 
 app = typer.Typer(help="See and set where the members of a group get in.", no_args_is_help=True)
 

@@ -12,6 +12,7 @@ import typer
 from gateway import logs
 from gateway.cli.at_hand import DEFAULT_CONFIG
 from gateway.cli.terminal import run, say, stop
+from gateway.services.wording import counted
 
 ConfigFile = Annotated[Path, typer.Option("--config", envvar="ACCESS_GATEWAY_CONFIG", help="The config file.")]
 
@@ -137,5 +138,7 @@ def migrate(
         return await move(load_config(config).database_url, url)
 
     counts = run(work())
-    say(f"Moved {counts['people']} people, {counts['deliveries']} deliveries and {counts['events']} events.")
+    people = counted(counts["people"], "person", "people")
+    deliveries = counted(counts["deliveries"], "delivery", "deliveries")
+    say(f"Moved {people}, {deliveries} and {counted(counts['events'], 'event')}.")
     say(f"Now set `database` in {config} to that address, and start the gateway.")

@@ -8,7 +8,8 @@ import typer
 
 from gateway.cli.api_client import DEFAULT_URL, AsJson, CaFile, Key, Url, connect
 from gateway.cli.outcomes import some_of
-from gateway.cli.terminal import Exit, counted, run, say, show_json, show_table, warn
+from gateway.cli.terminal import Exit, run, say, show_json, show_table, warn
+from gateway.services.wording import counted
 
 _TOLERABLE_SKEW = 60
 
@@ -45,7 +46,12 @@ def status(
     else:
         rows.sort(key=lambda row: not row[-1])
         show_table(("Target", "Vendor", "State", "Applied", "Pending", "Failed", "Needs attention"), rows)
-        say(f"{troubled} of {len(rows)} targets need attention." if troubled else "No target needs attention.")
+        needs = "needs" if troubled == 1 else "need"
+        say(
+            f"{troubled} of {counted(len(rows), 'target')} {needs} attention."
+            if troubled
+            else "No target needs attention."
+        )
         if reply["config_error"]:
             say(f"The last reload was REFUSED, and the config before it is in force: {reply['config_error']}")
     for text in behind:

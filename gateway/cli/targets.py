@@ -7,18 +7,21 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from gateway.cli.api_client import DEFAULT_URL, AsJson, CaFile, Key, Login, Url, ask, path_of
-from gateway.cli.terminal import Exit, counted, say, show_json, show_table, stop
+from gateway.cli.terminal import Exit, say, show_json, show_table, stop
+from gateway.services.wording import counted
 
-# For each kind of finding: what is to be done, and the same once it is.
+# For each kind of finding: what is to be done, the same once it is, and what one and several are called.
 _DEEDS = {
-    "missing": ("send {} missing people again", "Sent {} missing people again"),
-    "edited": ("put back {} edited records", "Sent {} edited records again, as they should be"),
-    "stray": ("remove {} records that belong to nobody", "Asked for {} records that belong to nobody to be removed"),
-    "rule": (
-        "mend or remove {} of the gateway's rules",
-        "Mended or removed {} of the gateway's rules, as far as is due",
+    "missing": ("send {} again", "Sent {} again", "missing person", "missing people"),
+    "edited": ("put back {}", "Sent {} again, as {they} should be", "edited record", "edited records"),
+    "stray": (
+        "remove {}",
+        "Asked for {} to be removed",
+        "record that belongs to nobody",
+        "records that belong to nobody",
     ),
-    "retried": ("try {} failed deliveries again", "Tried {} failed deliveries again, which were not compared"),
+    "rule": ("mend or remove {}", "Mended or removed {}, as far as is due", *["of the gateway's rules"] * 2),
+    "retried": ("try {} again", "Tried {} again, which {were} not compared", "failed delivery", "failed deliveries"),
 }
 TargetName = Annotated[str, typer.Argument(metavar="TARGET", help="The target's name in the config.")]
 
@@ -44,8 +47,9 @@ def _for_each(
     if as_json and (replies or every):
         show_json(replies if every or len(names) > 1 else replies[names[0]])
     elif len(names) > 1:
+        done = len(names) - len(troubled)
         say(
-            f"\n{len(names) - len(troubled)} of {len(names)} targets are done."
+            f"\n{done} of {len(names)} targets {'is' if done == 1 else 'are'} done."
             + f" See above for {', '.join(troubled)}." * bool(troubled)
         )
     raise typer.Exit(
@@ -71,7 +75,7 @@ def resume(
 
     def one(target: str) -> tuple[Any, Exit]:
         reply = ask((url, key, ca_file), "POST", _action(target, "resume"))
-        say(f"{target} is resumed, with {reply['counts']['pending']} deliveries to go.")
+        say(f"{target} is resumed, with {counted(reply['counts']['pending'], 'delivery', 'deliveries')} to go.")
         return reply, Exit.DONE
 
     _for_each((url, key, ca_file), targets, every, one)
@@ -92,7 +96,7 @@ def rename(
 ) -> None:
     """After renaming a target in the config: carry over its people, its grants and what was revoked there."""
     moved = ask((url, key, ca_file), "POST", _action(old, "rename"), {"to": new})["people"]
-    say(f"{old} is now {new}, with its {moved} people. Groups that granted {old} grant {new}.")
+    say(f"{old} is now {new}, with its {counted(moved, 'person', 'people')}. Groups that granted {old} grant {new}.")
 
 
 def _action(target: str, name: str) -> str:
@@ -151,13 +155,15 @@ def _deeds(report: dict[str, Any]) -> Iterator[str]:
     for kind, count in (report["counts"] | {"retried": report["retried"]}).items():
         count -= unmended * (kind == "rule")
         if count and kind in _DEEDS:
-            would, did = _DEEDS[kind]
+            would, did, one, many = _DEEDS[kind]
             deed = f"Would {would}" if report["dry_run"] else f"Did not {would}" if kind in held else did
-            yield deed.format(count) + "."
+            they, were = ("it", "was") if count == 1 else ("they", "were")
+            yield deed.format(counted(count, one, many), they=they, were=were) + "."
         elif count:
             yield f"Left {count} {kind.replace('_', ' ')} for you to mend on the target."
     if not report["dry_run"] and (report["pending"] or report["failed"]):
-        yield f"The target has yet to confirm {report['pending']} people, and has refused {report['failed']}."
+        pending = counted(report["pending"], "person", "people")
+        yield f"The target has yet to confirm {pending}, and has refused {report['failed']}."
 
 
 def _difference(found: dict[str, Any]) -> str:
@@ -214,9 +220,10 @@ def _tell_of_adoption(target: str, report: dict[str, Any], *, apply: bool) -> No
     if report["groups_created"]:
         say(f"New groups: {', '.join(report['groups_created'])}.")
         say("An import with a groups column replaces people's groups, and takes them off the target if it lacks these.")
-    if report["without_record"]:
+    if count := report["without_record"]:
         say(
-            f"{report['without_record']} people have no record on {target}, and get a new one when it is resumed. "
+            f"{counted(count, 'person has', 'people have')} no record on {target}, "
+            f"and get{'s' * (count == 1)} a new one when it is resumed. "
             "If a record that was left alone is theirs, settle that first, or they will have two."
         )
     if not apply:

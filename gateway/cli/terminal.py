@@ -68,10 +68,6 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
     Console(width=None if sys.stdout.isatty() else 1000).print(table)
 
 
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count} {one if count == 1 else many or one + 's'}"
-
-
 def will_ask(*, yes: bool) -> bool:
     return not yes and bool(sys.stdin) and sys.stdin.isatty()
 

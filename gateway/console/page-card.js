@@ -5,7 +5,7 @@ import { button, confirm, element, fill, go, heading, line, link, live, muted, p
 import { browser, field, form, input } from "./forms.js";
 import * as site from "./site.js";
 import { VERDICTS, whyNotDead } from "./standing.js";
-import { capitalized, counted, nameOf, when } from "./words.js";
+import { capitalized, haveConfirmed, nameOf, when } from "./words.js";
 
 const ORDER = Object.keys(VERDICTS);
 const known = async (kind, value) => (await api.get("credentials", { [kind]: value })).items[0];
@@ -55,7 +55,7 @@ function verdictList() {
 
 function verdict(report) {
   const all = Object.values(report.targets);
-  const proven = `${all.filter((there) => there.verdict === "dead").length} of ${counted(all.length, "target")} have confirmed.`;
+  const proven = `${haveConfirmed(all.filter((there) => there.verdict === "dead").length, all.length, "target")}.`;
   const told = {
     dead: ["good", `Dead: it opens no door. ${proven}`],
     unproven: ["wait", `It may still work. ${proven} The gateway keeps asking.`],

@@ -4,7 +4,7 @@ import * as api from "./api.js";
 import { button, confirm, element, failure, fill, heading, live, muted, panel, state } from "./dom.js";
 import { field, form, input, picker, select } from "./forms.js";
 import * as site from "./site.js";
-import { capitalized, cause, counted, someOf, when } from "./words.js";
+import { capitalized, cause, haveConfirmed, someOf, when } from "./words.js";
 
 export function lockdownPage() {
   const ended = element("div");
@@ -71,7 +71,7 @@ function report(lockdown, ended) {
     `${lockdown.ended ? "Ended" : "On"}: ${lockdown.reason ?? `the lockdown ${title}`}`,
     muted(`Since ${when(lockdown.since)}, by ${lockdown.by}`),
     behind.map((each) => element("p.bad", element("b", label(each)), ` ${each[1].lifted ? "is not yet freed" : "is NOT secured"}. ${each[1].error ? cause(each[1].error) : "It has yet to answer."}`)),
-    element("p", state(behind.length ? "wait" : "good", `${doors.length - behind.length} of ${counted(doors.length, "door")} ${lockdown.ended ? "have confirmed the end" : "have confirmed"}`)),
+    element("p", state(behind.length ? "wait" : "good", haveConfirmed(doors.length - behind.length, doors.length, "door") + (lockdown.ended ? " the end" : ""))),
     [...remarks].map(([text, labels]) => element("p.wait", element("b", someOf(labels, "doors", 4)), `: ${capitalized(text)}.`)),
     lockdown.exempt.slice(0, 50).map((each) => element("p.wait", `${each.name} still gets in at ${each.target}, and ${each.why}.`)),
     lockdown.exempt.length > 50 && element("p.wait", `And ${lockdown.exempt.length - 50} more.`),

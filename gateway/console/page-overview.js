@@ -35,7 +35,7 @@ async function problems() {
     ...(config_error ? [element("li.wait", `The last reload was refused, and the config before it is in force: ${config_error}`)] : []),
     ...troubled.slice(0, LISTED).map(targetRow),
   ];
-  const rest = troubled.length > LISTED ? `${troubled.length - LISTED} more need attention` : `All ${counted(targets.length, "target")}`;
+  const rest = troubled.length > LISTED ? `${counted(troubled.length - LISTED, "more needs", "more need")} attention` : targets.length === 1 ? "The target" : `All ${counted(targets.length, "target")}`;
   return [rows(found, targets.length ? "Nothing." : "No target is configured yet."), targets.length > 0 && link(rest, ["targets"])];
 }
 

@@ -35,6 +35,7 @@ const DROPPED = { missing: "Inactive, since the staff list no longer has them.",
 
 export const cause = ({ code, message }) => (code === "paused" ? "Deliveries are paused." : `${CAUSES[code] ?? code}: ${message}.`);
 export const counted = (count, one, many = `${one}s`) => `${count.toLocaleString()} ${count === 1 ? one : many}`;
+export const haveConfirmed = (some, all, one) => `${some} of ${counted(all, one)} ${some === 1 || all === 1 ? "has" : "have"} confirmed`;
 export const someOf = (names, kind, most) => (names.length <= most ? names.join(", ") : `${names.slice(0, most - 1).join(", ")} and ${names.length - most + 1} more ${kind}`);
 export const nameOf = (person) => [person.first_name, person.last_name].filter(Boolean).join(" ") || person.id;
 export const when = (time, timeStyle = "short") => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle });

@@ -11,6 +11,7 @@ from gateway.model.errors import CannotStart, StoreUnavailable
 from gateway.model.grants import allowances
 from gateway.model.terms import Pass
 from gateway.port import Finding
+from gateway.services.wording import counted
 from gateway.store import groups, state
 from gateway.store.database import Database
 from gateway.store.store import check_belonging
@@ -61,4 +62,4 @@ async def look_at_store(config: Config) -> tuple[list[Finding], Known]:
         Finding("problem", f"groups grant {name}, which no revocation can reach", "put it back in the config")
         for name in absent
     ]
-    return findings or [Finding("ok", f"opens, and has {len(stored)} groups")], known
+    return findings or [Finding("ok", f"opens, and has {counted(len(stored), 'group')}")], known

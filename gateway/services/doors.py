@@ -19,6 +19,7 @@ from gateway.model.events import Event, EventType
 from gateway.model.fields import is_id
 from gateway.port import Doors, turns
 from gateway.services.caller import Caller, forbidden
+from gateway.services.wording import counted
 from gateway.targets import Target
 from gateway.tasks import failure_of
 
@@ -84,7 +85,7 @@ class RateLimit:
             times.popleft()
         if len(times) >= most:
             wait = str(math.ceil(times[-most] + _WINDOW - now))
-            message = f"this key has unlocked this door {most} times within a minute"
+            message = f"this key has unlocked this door {counted(most, 'time')} within a minute"
             raise Rejection(429, "rate_limited", message, headers={"Retry-After": wait})
         if take:
             times.append(now)

@@ -13,6 +13,7 @@ from gateway.model.errors import Rejection
 from gateway.model.events import Event
 from gateway.services.caller import Caller
 from gateway.services.edits import Edit
+from gateway.services.wording import counted
 from gateway.store import event_log
 from gateway.store.event_log import EventFilter
 from gateway.store.store import Store
@@ -45,12 +46,14 @@ class PinGuard:
         if count == 1:
             raise _too_many(limit, "tried in dry runs")
         tried = [edit.without_pin() if edit.pin else edit for edit in edits]
-        warning = f"pin: not compared with other people's, since a key's dry runs may try only {limit} PINs an hour"
+        most = counted(limit, "PIN")
+        warning = f"pin: not compared with other people's, since a key's dry runs may try only {most} an hour"
         return tried, {each: warning for each, edit in zip(tried, edits, strict=True) if each is not edit}
 
     def refusal(self, caller: Caller, edit: Edit) -> Rejection | None:
         if self._shut_out and edit.pin and self._shut_out.get(caller.name, 0) > time.time():
-            return _too_many(self._config().limits.pin_tries_per_hour, "that were taken")
+            limit = self._config().limits.pin_tries_per_hour
+            return _too_many(limit, "that was taken" if limit == 1 else "that were taken")
         return None
 
     async def note_refusals(self, caller: Caller, results: Sequence[object]) -> None:
@@ -76,5 +79,5 @@ def _event(caller: Caller, count: int, *, dry_run: bool) -> Event:
 
 
 def _too_many(limit: int, what: str) -> Rejection:
-    message = f"this key has had {limit} PINs {what} within an hour; leave the PIN out, or use pin:generate"
+    message = f"this key has had {counted(limit, 'PIN')} {what} within an hour; leave the PIN out, or use pin:generate"
     return Rejection(429, "rate_limited", message, headers={"Retry-After": str(_HOUR)})

@@ -10,6 +10,7 @@ from typing import Literal
 
 from dateutil import parser
 
+from gateway.services.wording import counted
 from gateway.tabular import folded, vocabulary
 
 DateOrder = Literal["dmy", "mdy"]
@@ -87,9 +88,10 @@ class Dates:
         calendar, tally = self._calendar, self._tally
         remarks = [f"in {calendar.zone} unless a zone is given"]
         remarks += [f"{'day' if calendar.order == 'dmy' else 'month'} first"] * bool(calendar.order)
-        remarks += [f"{tally['placeholders']} placeholders read as no limit"] * bool(tally["placeholders"])
+        remarks += [f"{counted(tally['placeholders'], 'placeholder')} read as no limit"] * bool(tally["placeholders"])
         if self._is_end and tally["midnight"] and not calendar.end_of_day:
-            remarks += [f"{tally['midnight']} end at 00:00, as that day begins; --end-of-day gives them the whole day"]
+            ends = counted(tally["midnight"], "ends", "end")
+            remarks += [f"{ends} at 00:00, as that day begins; --end-of-day gives them the whole day"]
         return remarks
 
     def _means_no_limit(self, text: str) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from gateway.services.wording import counted
 from gateway.tabular import Number, Unreadable, cells, folded, visible
 from gateway.tabular.cards import HEX, Notation, is_all_digits, is_numeric, lost_zeros, several_cards
 from gateway.tabular.columns import Column
@@ -223,8 +224,10 @@ class Fields:
             remarks += [notation.format or by_columns or f"{HEX}, or facility:number"]
             remarks += ["bytes reversed"] * notation.reversed_bytes
         if numbers and column.role in ("pin", "cards"):
-            remarks += [f"WARNING: {numbers} cells are numbers, and may have lost leading zeros"]
-        return remarks + [f"{placeholders} placeholders read as empty"] * bool(placeholders)
+            remarks += [
+                f"WARNING: {counted(numbers, 'cell is a number', 'cells are numbers')}, and may have lost leading zeros"
+            ]
+        return remarks + [f"{counted(placeholders, 'placeholder')} read as empty"] * bool(placeholders)
 
 
 def _settle_end(said: Said, known: Known | None) -> None:

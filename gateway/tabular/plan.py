@@ -10,6 +10,7 @@ from pydantic_core import to_json
 from gateway.model.cards import Card
 from gateway.model.fields import is_id
 from gateway.model.people import DROPS, Listing
+from gateway.services.wording import counted
 from gateway.tabular.effects import after, narrowing
 from gateway.tabular.fields import IS_EMPTY
 from gateway.tabular.reader import Entry
@@ -141,12 +142,14 @@ class Planner:
             reason = (
                 f"more than {choices.max_share:.0%}" if too_many else "and some rows have no usable id or are cut off"
             )
-            parts = [f"{len(missing)} are not in the file ({_some(missing)})"] * bool(missing)
+            parts = [f"{counted(len(missing), 'is', 'are')} not in the file ({_some(missing)})"] * bool(missing)
             parts += [
-                f"{len(emptied)} have an empty cell for their status, cards, groups or plates ({_some(emptied)})"
+                f"{counted(len(emptied), 'has', 'have')} an empty cell for their status, cards, groups or plates "
+                f"({_some(emptied)})"
             ] * bool(emptied and too_many)
+            active = counted(self._active, "active person", "active people")
             brakes.append(
-                f"{losing if too_many else len(missing)} of {self._active} active people would lose access, {reason}: "
+                f"{losing if too_many else len(missing)} of {active} would lose access, {reason}: "
                 f"{', and '.join(parts)}. That was held back. If it is right, pass --confirm-deactivations {losing}."
             )
             self._holds_empty_cells, missing = too_many, []

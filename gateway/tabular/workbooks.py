@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import openpyxl
 from openpyxl.utils import column_index_from_string
 
+from gateway.services.wording import counted
 from gateway.tabular import LOOKED_AT, Number, Row, Score, Unreadable, Verbatim, opendocument
 from gateway.tabular.grids import HAS_ID
 
@@ -41,7 +42,7 @@ def workbook_rows(path: Path, score: Score, notes: list[str], wanted: str | None
     except _DAMAGE as error:
         raise Unreadable(f"the file is no xlsx or ods workbook, or is damaged ({type(error).__name__})") from None
     if hidden:
-        count = "1 hidden row was" if len(hidden) == 1 else f"{len(hidden)} hidden rows were"
+        count = counted(len(hidden), "hidden row was", "hidden rows were")
         notes.append(f"{count} read, from row {hidden[0]} on. A filter does not take anyone off the list.")
 
 

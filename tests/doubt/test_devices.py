@@ -178,7 +178,7 @@ async def test_accept_and_rename_say_so_only_when_it_is_done(site):
     code, output = await site.command("rename", "lobby", "garage")
     assert code == 2 and "another device" in output and "is now" not in output
     code, output = await site.command("rename", "lobby", "front")
-    assert code == 0 and "with its 1 people" in output
+    assert code == 0 and "with its 1 person" in output
     await lobby.stop()
     code, output = await site.command("accept", "front")
     assert code == 2 and "is now" not in output

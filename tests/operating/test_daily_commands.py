@@ -109,5 +109,5 @@ async def test_a_fleet_is_handled_as_one(site, run):
     await lobby.remove((await lobby.named("Mira e1")).id)
     await hq.simulator.stop()
     output = await run("reconcile --all", exits=2)
-    assert "Sent 1 missing people again" in output and "See above for hq" in output
+    assert "Sent 1 missing person again" in output and "See above for hq" in output
     assert lobby.lets_in(CARD)

@@ -15,6 +15,7 @@ from gateway.services.edits import Edit
 from gateway.services.groups import GroupService, save_and_log
 from gateway.services.people import PeopleService, people_per_commit
 from gateway.services.provisioning.users import new_id
+from gateway.services.wording import counted
 from gateway.store import accounts, groups, people
 from gateway.store.accounts import ProvidedGroup
 from gateway.store.store import Store
@@ -95,7 +96,8 @@ class ProvidedGroupService:
         for some in cut(account_ids, people_per_commit(self._targets)):
             refusals += await self._database.write(partial(self._move_some, caller, group_id, some, joining))
         if refusals:
-            raise Rejection(400, "invalid_value", f"{len(refusals)} members were not added: {refusals[0].message}")
+            members = counted(len(refusals), "member was", "members were")
+            raise Rejection(400, "invalid_value", f"{members} not added: {refusals[0].message}")
 
     async def _move_some(
         self, caller: Caller, group_id: str, account_ids: Sequence[str], joining: bool, transaction: Transaction
