@@ -116,4 +116,6 @@ def _filter(query: StreamQuery) -> EventFilter:
         raise Rejection.invalid({"field": "type", "message": str(error)}) from None
     since, until = (moment.timestamp() if moment else None for moment in (query.since, query.until))
     target, _, door = (query.door or "").rpartition("/")
+    if target and query.target not in (None, "", target):
+        raise Rejection.invalid({"field": "door", "message": f"it is on {target!r}, but `target` is {query.target!r}"})
     return EventFilter(types, query.target or target or None, door or None, query.person, since, until)

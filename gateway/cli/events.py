@@ -3,7 +3,7 @@
 import asyncio
 import json
 from collections.abc import AsyncIterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import Annotated, Any
 
 import typer
@@ -61,7 +61,7 @@ def events(
                     line = "  ".join(filter(None, (row[c] for c in _COLUMNS if c != "person" or not name)))
                     say(json.dumps(event) if as_json else line)
 
-    with suppress(KeyboardInterrupt):
+    with suppress(KeyboardInterrupt) if follow else nullcontext():
         run(show())
     if as_csv:
         with csv_output() as output:

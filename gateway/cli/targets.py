@@ -115,7 +115,7 @@ def reconcile(
 ) -> None:
     """Compare a target with the gateway, and mend what differs.
 
-    Exits with 4 if repairs were held back, and 1 if a record cannot be read or something revoked may still work.
+    Exits with 4 if repairs were held back, and 1 if something cannot be read or mended, or is revoked and may work.
     """
     body = {"dry_run": dry_run, "confirm_removals": confirm_removals}
 
@@ -124,6 +124,7 @@ def reconcile(
         if not as_json:
             _tell_of_reconciliation(target, report)
         left_open = report["revoked_elsewhere"] or report["revocation_pending"] or report["counts"].get("unreadable")
+        left_open = left_open or any("error" in difference for difference in report["differences"])
         return report, Exit.BRAKE if report["brake"] else Exit.REFUSED if left_open else Exit.DONE
 
     _for_each((url, key, ca_file), targets, every, one, as_json)

@@ -93,13 +93,11 @@ async def save_group(connection: AsyncConnection, group: ProvidedGroup) -> None:
     await sql.upsert(connection, provided_groups, [tuple(group)])
 
 
-async def members(
-    connection: AsyncConnection, group_id: str, among: Collection[str] | None = None, most: int | None = None
-) -> dict[str, str]:
+async def members(connection: AsyncConnection, group_id: str, among: Collection[str] | None = None) -> dict[str, str]:
     """Each account's id, with its person's."""
     rows: Any
     if among is None:
-        rows = await connection.execute(_MEMBERS.order_by(_m.person_id).limit(most), {"group": group_id})
+        rows = await connection.execute(_MEMBERS.order_by(_m.person_id), {"group": group_id})
     else:
         rows = await sql.among(connection, _SOME_MEMBERS, among, group=group_id)
     return dict(map(tuple, rows))

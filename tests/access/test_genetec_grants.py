@@ -112,6 +112,18 @@ async def test_a_rule_that_cannot_be_narrowed_loses_its_people_and_is_reported(s
     assert await site.metric('gateway_reconciliation_failing{target="hq"}') == 1
 
 
+@pytest.mark.one_reading
+async def test_a_rule_that_shuts_people_out_and_cannot_be_mended_is_no_success(site, hq):
+    await site.group("cleaners", grant("2"))
+    await site.put("mira", groups=["cleaners"], cards=[{"uid": CARD}])
+    (rule,) = await ours(hq)
+    await site.result("hq", op="delete", type="AccessRule", id=rule["Guid"])
+    hq.simulator.inject("error", writes_only=True, status=400)
+    code, output = await site.command("reconcile", "hq")
+    assert opens(hq) == []
+    assert code == 1 and "not mended" in output
+
+
 @pytest.mark.parametrize("kind", ["drop_reply", "error"])
 async def test_cut_off_at_any_step_a_change_opens_only_old_or_new_doors(site, kind):
     simulator = await site.add("hq", timeout=1)

@@ -53,6 +53,7 @@ async def test_changes_are_the_audit_trail_and_can_be_filtered(either_store):
     assert page["items"] + await site.events(after=page["next_cursor"]) == log[1:]
     assert (await site.get("/v1/events", order="desc", limit=1))["items"] == log[4:]
     assert (await site.get("/v1/events", type="door.openned")).status == 422
+    assert (await site.get("/v1/events", target="lobby", door="garage/1")).status == 422
 
 
 async def test_retention_drops_old_events_and_tells_a_reader_who_missed_them(site):

@@ -1,11 +1,14 @@
 """A command never reports success over a doubt, and never widens access unasked."""
 
 import asyncio
+import signal
 from datetime import UTC, datetime, timedelta
+from functools import partial
+from subprocess import PIPE
 
 import pytest
 
-from tests.support.site import eventually
+from tests.support.site import ADMIN_KEY, COMMAND, eventually
 
 CARD, NEW, PRINTED = "04C7E21B", "04A1B2C3", "0080208411"
 
@@ -108,3 +111,17 @@ async def test_missing_events_are_warned_of(site, run):
     await lobby.simulator.stop()
     await site.until("lobby", state="down")
     assert "no events arrive from lobby" in await run("events --day today --csv")
+
+
+async def test_an_export_of_events_that_is_interrupted_is_no_success(site):
+    lobby = await site.add("lobby")
+    await site.start()
+    lobby.reset_counters()
+    lobby.inject("hang", match="switch")  # The command asks for the doors' names first.
+    arguments = "events", "--csv", "--url", site.url, "--key", ADMIN_KEY
+    hear_it = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # A shell's background job is born deaf to it.
+    process = await asyncio.create_subprocess_exec(*COMMAND, *arguments, stdout=PIPE, preexec_fn=hear_it)
+    await eventually(lambda: any("switch" in route for route in lobby.requests), 30)
+    process.send_signal(signal.SIGINT)
+    output, _ = await process.communicate()
+    assert process.returncode != 0 and not output
