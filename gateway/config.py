@@ -1,7 +1,6 @@
 """The config file."""
 
 import base64
-import binascii
 import tomllib
 from collections.abc import Iterator
 from functools import cache
@@ -130,7 +129,7 @@ def signing_key(secret: SecretStr) -> bytes:
     try:
         text = secret.get_secret_value().removeprefix("whsec_").rstrip("=")
         return base64.b64decode(text + "=" * (-len(text) % 4), validate=True)
-    except (binascii.Error, ValueError):
+    except ValueError:
         return b""
 
 

@@ -52,10 +52,10 @@ def note_dial_codes(assignments: Sequence[Assignment], uuids: Sequence[str], uni
                 holders[code] = {uuid}
 
 
-def cleared(assignment: Assignment, text: Mapping[str, str], *, hides: bool, former: bool) -> dict[str, str]:
+def cleared(assignment: Assignment, text: Mapping[str, str], *, hides: bool) -> dict[str, str]:
     """The slots in `text` that hold something of ours, each as it is without that."""
     traces = {*assignment.terms.traces, *assignment.lapsed}
-    traces |= {NUMBER + number for number in assignment.memo.get(_FORMER, "").split() if former}
+    traces |= {NUMBER + number for number in assignment.memo.get(_FORMER, "").split()}
     found = {name: "" for name, peer in text.items() if name.startswith(slots.NUMBER) and NUMBER + peer in traces}
     if DIAL_CODE + text.get(slots.DIAL_CODE, "") in traces:
         found[slots.DIAL_CODE] = ""
@@ -76,7 +76,7 @@ def plan(
 ) -> tuple[dict[str, str], Failure | None]:
     """`held` has the slots that the model has. Returns those that change."""
     terms, has_begun = assignment.terms, not person.valid_from or person.valid_from.timestamp() <= time.time()
-    text = cleared(assignment, held, hides=hides, former=True)
+    text = cleared(assignment, held, hides=hides)
     if not (terms.call and person.active and has_begun):
         left = [peer for name, peer in {**held, **text}.items() if peer and name.startswith(slots.NUMBER)]
         if left and not person.active:

@@ -5,7 +5,7 @@ from typing import Any
 from gateway.model.errors import Code, Failure, TargetError, TooLarge
 
 DOES_NOT_EXIST, ALREADY_EXISTS = "EDIR_UUID_DOES_NOT_EXIST", "EDIR_UUID_ALREADY_EXISTS"
-ACTION_FAILED, BAD_VALUE = "14", "12"
+ACTION_FAILED = "14"
 _REQUEST_CODES = {
     1: Code.UNSUPPORTED,
     2: Code.UNSUPPORTED,

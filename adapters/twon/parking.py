@@ -20,7 +20,7 @@ class TwoNParking:
     def plan(self, assignment: Assignment, record: Record) -> Plan | None:
         held: Held = record.native
         profiles, filled = self._people.profiles, held.slots()
-        ours = calling.cleared(assignment, record.profile.text, hides=profiles.may_hide, former=True)
+        ours = calling.cleared(assignment, record.profile.text, hides=profiles.may_hide)
         # A deputy that comes from an attribute is cleared too, and returns with the person.
         theirs = {n: v for n, v in slots.worth_keeping(filled).items() if n not in profiles.managed and n not in ours}
         assignment.set_aside |= theirs
