@@ -60,7 +60,7 @@ class GenetecAccessMap:
         return _Reading(self._client, await read_layout(self._client))
 
     async def schedules(self) -> dict[str, str | None]:
-        guids = await self._client.search("EntityConfiguration", "EntityTypes@Schedule")
+        guids = await self._client.all_of("Schedule")
         found = map(schedules.parse, (await self._client.read(guids, schedules.FIELDS)).values())
         return {each.name: each.in_words for each in found}
 

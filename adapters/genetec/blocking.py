@@ -36,7 +36,7 @@ class GenetecBlocking:
         self._at: dict[Place, list[str]] = {}
 
     async def read(self, names: Collection[str], ours: Collection[str] = ()) -> list[DoorBlock]:
-        every = await self._client.search("EntityConfiguration", "EntityTypes@Door") if EVERY in names else []
+        every = await self._client.all_of("Door") if EVERY in names else []
         rows = [*(await read_doors(self._client, [*every, *sorted(names)], ALL_FIELDS)).values()]
         at, ways = await self._own.rules_at(rows), await read_ways_in(self._client, rows)
         attached = {rule for rules in at.values() for rule in rules}

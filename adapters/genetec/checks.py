@@ -43,7 +43,7 @@ def advise(failure: Failure) -> str | None:
 
 
 async def inspect(client: Client) -> list[Finding]:
-    doors = await client.search("EntityConfiguration", "EntityTypes@Door")
+    doors = await client.all_of("Door")
     findings = [
         Finding("ok", f"the account sees {len(doors)} doors")
         if doors

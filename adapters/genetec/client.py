@@ -126,6 +126,10 @@ class Client:
         """By GUID: the names of this type that have this GUID, or begin so. Older servers have no exact search."""
         guid, by_name = syntax.guid(name), f"Name={syntax.escape(name)}"
         guids = [guid] if guid else await self.search("EntityConfiguration", f"EntityTypes@{kind}", by_name)
+        return await self.names(kind, guids)
+
+    async def names(self, kind: str, guids: Iterable[str]) -> dict[str, str]:
+        """By GUID: the names of those that exist and are of this type."""
         rows = await self.read(guids, ["EntityType", "Name"])
         return {guid: str(row["Name"]) for guid, row in rows.items() if row["EntityType"] == kind}
 
@@ -204,6 +208,14 @@ class Client:
             refused[subject] = error
         return found
 
+    async def delete(self, guid: str) -> None:
+        """One that is gone already counts as deleted."""
+        try:
+            await self.call("DELETE", f"entity/{guid}", may_grant=False)
+        except TargetError as error:
+            if not await self.means_missing(guid, error):
+                raise
+
     async def means_missing(self, subject: str, error: TargetError) -> bool:
         if error.failure.vendor_code != envelope.WRAPPER:
             return error.failure.code is Code.NOT_FOUND
@@ -259,6 +271,9 @@ class Client:
 
     async def search(self, report: str, *filters: str) -> list[str]:
         return list(dict.fromkeys([guid async for page in self.pages(report, *filters) for guid in page]))
+
+    async def all_of(self, kind: str) -> list[str]:
+        return await self.search("EntityConfiguration", f"EntityTypes@{kind}")
 
 
 def is_refusal(error: TargetError) -> bool:

@@ -20,7 +20,7 @@ class GenetecDoors:
         self._commands, self._listings = commands, listings
 
     async def list_all(self) -> list[Door]:
-        rows = await self._listings.read(await self._listings.search("EntityConfiguration", "EntityTypes@Door"), FIELDS)
+        rows = await self._listings.read(await self._listings.all_of("Door"), FIELDS)
         return sorted(map(door_of, rows.values()), key=lambda door: door.name)
 
     async def find(self, door_id: str) -> Door:

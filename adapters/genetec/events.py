@@ -111,7 +111,7 @@ class _Session:
             await in_halves(
                 wanted, send, lambda each, _: self._refused.add(each), lambda e: e.failure.code is Code.INVALID_VALUE
             )
-        self._doors = await self._client.search("EntityConfiguration", "EntityTypes@Door")
+        self._doors = await self._client.all_of("Door")
         self._door_of |= {door: door for door in self._doors}
 
     async def _ring(self, fields: dict[str, Any]) -> None:

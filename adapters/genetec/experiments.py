@@ -8,7 +8,7 @@ import asyncio
 import time
 from datetime import UTC, datetime, timedelta
 
-from adapters.genetec import credentials, history, syntax
+from adapters.genetec import credentials, history, lookup, syntax
 from adapters.genetec.blocking import DENIES_ALL
 from adapters.genetec.client import Client, Row, is_refusal
 from adapters.genetec.credentials import Kind
@@ -48,7 +48,7 @@ async def run(client: Client, record: Record, site: str) -> list[Finding]:
 
 
 async def _door_report(client: Client) -> list[Finding]:
-    if not (doors := await client.search("EntityConfiguration", "EntityTypes@Door")):
+    if not (doors := await client.all_of("Door")):
         return [Finding("open", "the door activity report: not tried, since the account sees no door")]
     try:
         await history.door_events(client, doors[:1], time.time() - 3600)
@@ -94,7 +94,7 @@ async def _denying_rule(own: OwnRules, _: str | None) -> list[Finding]:
 
 
 async def _a_door(own: OwnRules) -> str | None:
-    guids = (await own.client.search("EntityConfiguration", "EntityTypes@Door"))[:20]
+    guids = (await own.client.all_of("Door"))[:20]
     rows = await read_doors(own.client, guids, DOOR_FIELDS)
     return next((guid for guid, row in rows.items() if reader_of(row, "in")), None)
 
@@ -186,7 +186,7 @@ class _Trial:
         return [lag, several, Finding.answer(_REFUSED_SEARCH, refusal)]
 
     async def _find(self, *constructors: str) -> list[str]:
-        return await self._client.search("CredentialConfiguration", "UniqueIds@" + "@".join(constructors))
+        return await lookup.with_values(self._client, constructors)
 
     async def _after(self, *terms: str, also: str = "Name") -> Row | None:
         """None if the server refuses."""

@@ -85,7 +85,7 @@ class Layout:
 
 
 async def read_layout(client: Client) -> Layout:
-    layout = Layout(await client.read(await _all(client, "Door"), doors.ALL_FIELDS))
+    layout = Layout(await client.read(await client.all_of("Door"), doors.ALL_FIELDS))
     await _read_doorways(client, layout)
     await _read_people(client, layout)
     named = [rule for doorway in layout.doorways.values() for rule in doorway.rules]
@@ -145,22 +145,18 @@ async def _rules_of_areas(client: Client, areas: Sequence[str], side: str) -> di
 
 async def _read_people(client: Client, layout: Layout) -> None:
     try:
-        layout.visitors = frozenset(await _all(client, "Visitor"))
+        layout.visitors = frozenset(await client.all_of("Visitor"))
     except TargetError as error:
         if not is_refusal(error):  # Without the licence option there are none.
             raise
-    layout.people = layout.visitors.union(await _all(client, "Cardholder"))
-    listed = [guid for guid in await _all(client, "CardholderGroup") if guid != EVERYONE]
+    layout.people = layout.visitors.union(await client.all_of("Cardholder"))
+    listed = [guid for guid in await client.all_of("CardholderGroup") if guid != EVERYONE]
     layout.groups[EVERYONE] = Group("All cardholders", [], [])
     for guid, row in (await _read_in_fives(client, listed, ("Name", "Members"))).items():
         if isinstance(row["Members"], list):
             members = syntax.guids(row["Members"])
             people = [each for each in members if each in layout.people]
             layout.groups[guid] = Group(str(row["Name"]), people, [g for g in members if g not in layout.people])
-
-
-async def _all(client: Client, kind: str) -> list[str]:
-    return await client.search("EntityConfiguration", f"EntityTypes@{kind}")
 
 
 async def _read_in_fives(client: Client, guids: Iterable[str], fields: Collection[str]) -> dict[str, Row]:

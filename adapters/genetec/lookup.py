@@ -23,7 +23,7 @@ async def hits(client: Client, constructors: Iterable[str]) -> dict[str, Sequenc
     refused: dict[str, TargetError] = {}
 
     async def search(some: Sequence[str]) -> None:
-        for guid in await _search(client, some):
+        for guid in await with_values(client, some):
             found[guid] = [*found[guid], *some] if guid in found else some
 
     async def search_in_halves(some: Sequence[str]) -> None:
@@ -36,7 +36,7 @@ async def hits(client: Client, constructors: Iterable[str]) -> dict[str, Sequenc
     # A value that the server calls invalid cannot be there. But it says the same of a search that it cannot make at
     # all, so it has to take a plain value of that format.
     for plain in {_plain(constructor) for constructor in refused}:
-        await _search(client, [plain])
+        await with_values(client, [plain])
     return found
 
 
@@ -49,9 +49,10 @@ async def locate(client: Client, constructors: Iterable[str]) -> dict[str, str]:
     found: dict[str, str] = {}
 
     async def identify(some: Sequence[str]) -> None:
-        numbers = dict.fromkeys(await _search(client, some), 0)
+        numbers = dict.fromkeys(await with_values(client, some), 0)
         for bit in range((len(some) - 1).bit_length() if numbers else 0):
-            for guid in numbers.keys() & await _search(client, [value for n, value in enumerate(some) if n >> bit & 1]):
+            with_bit = [value for n, value in enumerate(some) if n >> bit & 1]
+            for guid in numbers.keys() & await with_values(client, with_bit):
                 numbers[guid] |= 1 << bit
         found.update((guid, some[number]) for guid, number in numbers.items() if number < len(some))
 
@@ -64,7 +65,7 @@ async def locate(client: Client, constructors: Iterable[str]) -> dict[str, str]:
     return found
 
 
-async def _search(client: Client, constructors: Iterable[str]) -> list[str]:
+async def with_values(client: Client, constructors: Iterable[str]) -> list[str]:
     return await client.search("CredentialConfiguration", "UniqueIds@" + "@".join(constructors))
 
 

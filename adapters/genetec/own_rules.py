@@ -132,11 +132,7 @@ class OwnRules:
                 with suppress(TargetError):  # If that stands in the way, deleting will say so.
                     await self.detach(rule, [place])
         for guid in (*rules, *groups):
-            try:
-                await self.client.call("DELETE", f"entity/{guid}", may_grant=False)
-            except TargetError as error:
-                if not await self.client.means_missing(guid, error):
-                    raise
+            await self.client.delete(guid)
         if await self.client.read([*rules, *groups], ["EntityType"]):
             raise TargetError(Code.UPSTREAM_ERROR, "the server accepted the deletion, but the rule is still there")
 

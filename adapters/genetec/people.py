@@ -134,8 +134,7 @@ class GenetecPeople:
         return found
 
     async def name_groups(self, ids: Sequence[str]) -> dict[str, str]:
-        rows = await self._client.read(ids, ["EntityType", "Name"])
-        return {guid: str(row["Name"]) for guid, row in rows.items() if row["EntityType"] == "CardholderGroup"}
+        return await self._client.names("CardholderGroup", ids)
 
     def _record(self, row: Row, held: dict[str, Credential], assignment: Assignment | None) -> Record:
         return self._cardholders.record(

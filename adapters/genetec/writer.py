@@ -152,11 +152,7 @@ class Writer:
     async def _delete(self, job: _Job) -> None:
         # What deleting a cardholder does to its credentials is unknown, so they go first.
         for guid in [*(credential.guid for credential in job.doomed), *([job.guid] if job.removes else [])]:
-            try:
-                await self._client.call("DELETE", f"entity/{guid}", may_grant=False)
-            except TargetError as error:
-                if not await self._client.means_missing(guid, error):
-                    raise
+            await self._client.delete(guid)
 
     async def _claim_existing_credentials(self) -> None:
         """Search before creating: a value that is there is a conflict, unless nobody holds it."""
