@@ -29,7 +29,7 @@ _TRANSPORT = {*TargetConfig.model_fields} - {"url", "vendor"}
 
 @dataclass
 class Standing:
-    """What all nodes know about a target. Stored as one fact."""
+    """What all nodes know about a target. Stored as one value, in `state.STANDINGS`."""
 
     state: State = "unknown"
     since: float | None = None

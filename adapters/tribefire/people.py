@@ -1,8 +1,4 @@
-"""People on tribefire.
-
-An entity's new values go in one step. Only clearing a property takes a call of its own, and that comes last, since
-a cleared date widens access.
-"""
+"""People on tribefire: finding and reading them. `writer` changes them."""
 
 from collections.abc import AsyncGenerator, Sequence
 

@@ -1,7 +1,8 @@
 """HTTP to one target.
 
 A link has four channels, so that no kind of work waits for another: `bulk` for deliveries, `direct` for
-operations (these two share `max_connections`), and `door` and `listen` with connections of their own.
+operations (these two share `max_connections`), and `door` and `listen` with connections of their own. An adapter
+may add side channels, which use the pool of `door`.
 
 Only the link decides on a resend, and it never resends a write. No error made here quotes a URL or a body, since
 either can hold a PIN.
@@ -218,7 +219,7 @@ class Link:
         self.listen = Channel(self, "listen", LoginGate())
 
     def side_channel(self) -> Channel:
-        """One more connection, for reads that the account may be refused without that stopping anything else."""
+        """One more connection, for calls that the account may be refused without that stopping anything else."""
         self._side_channels.append(channel := Channel(self, "door", LoginGate(), asyncio.Semaphore(1)))
         return channel
 

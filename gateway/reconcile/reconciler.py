@@ -98,7 +98,7 @@ class Reconciler:
         wait: float = 0,
         actor: str | None = None,
     ) -> ReconcileReport:
-        """Raises `TargetError` if the target cannot be read, and then changes nothing."""
+        """Raises `TargetError` if the target cannot be read, and then queues no repair of a record."""
         async with self._turns[target.name]:
             started, (survey, epoch) = time.time(), await self._compare(target, cursor, dry_run)
             brake = await self._brake(target, len(survey.of_kind("stray")), confirmed_removals)
