@@ -131,7 +131,7 @@ class Supervisor:
             return _GRACE_AT_STOP if self._stopping else target.config.timeout
 
         schedule = Schedule(target, self.reconciler, self._config, self._reconciliation_turn)
-        checker = Checker(target, self._store)
+        checker = Checker(target, self._store, self.targets)
 
         async def on_probe() -> None:
             await devices.admit(target, self.targets, self._database)

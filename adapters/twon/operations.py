@@ -137,6 +137,8 @@ class _Run:
         _picked(defaults, [*(operation.fields or ()), *where])
         listed: dict[str, Entry] = {}
         async for found in self._directory.changes(None, None, roots):
+            if found.gapped:
+                raise TargetError(Code.UPSTREAM_ERROR, "the unit did not show its whole directory")
             listed.update((entry["uuid"].upper(), entry) for entry in found.entries)
         page: list[Entry] = []
         for uuid in sorted(

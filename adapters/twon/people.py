@@ -14,6 +14,8 @@ from gateway.model.terms import HOURS, PLAIN
 from gateway.port import Assignment, Change, Page, Plan, Record, Written, cut, turns, unreadable
 
 _PERSON_FIELDS = {"card": "cards", "licensePlates": "plates", "validFrom": "valid_from", "validTo": "valid_until"}
+# Stands for the entries that a unit made us pass over, whose ids are not known.
+_PASSED_OVER = "(not shown)"
 _PAGE = 200
 _ON_DISPLAY = "name: the unit does not let an entry be hidden, so this name may be on its display"
 _Item = tuple[Change, Written, Entry]
@@ -117,6 +119,7 @@ class TwoNPeople:
                 shown = {e["uuid"].upper(): e for e in live if ours_only or profiles.shows_access(e)}
                 records = [replace(profiles.record(e), key=entries.at(e, key_field or "")) for e in shown.values()]
                 unread = tuple(uuid for entry in live if (uuid := entry["uuid"].upper()) not in shown)
+                unread += (_PASSED_OVER,) * found.gapped
                 deleted = None if found.whole else [entry["uuid"].upper() for entry in some if entry.get("deleted")]
                 yield Page(records, deleted, f"{found.series}:{found.timestamp}", unread)
 

@@ -27,7 +27,7 @@ from gateway.store.notices import Topic
 from gateway.store.transaction import Transaction
 from gateway.store.vault import Vault
 from gateway.store.withdrawals import Withdrawal
-from gateway.targets import Target
+from gateway.targets import Target, stored_standing
 
 _ANSWERS_PER_NOTICE = 45  # A PostgreSQL notification holds 8,000 bytes.
 
@@ -37,6 +37,7 @@ async def settle(transaction: Transaction, target: Target, vault: Vault, runner:
     if any(r.forgotten or r.loose or r.late != r.claim.late or r.claim.person is None for r in attempt.results):
         transaction.require_write_lock()  # For revocations, late writes, and people who may be gone everywhere.
     connection, now = transaction.connection, time.time()
+    await _release_if_confirmed(transaction, target, attempt.results)
     results = {result.claim.delivery.person_id: result for result in attempt.results}
     changes = deliveries.DeliveryChanges(transaction)
     settled = changes.track(await deliveries.of_people(connection, results, target.name))
@@ -91,6 +92,15 @@ async def set_aside(
         delivery.set_aside = sealed(vault, delivery.person_id, kept[delivery.person_id])
         changes.put(delivery)
     await changes.save()
+
+
+async def _release_if_confirmed(transaction: Transaction, target: Target, results: Sequence[Result]) -> None:
+    """An operator may have confirmed the restore while this attempt was under way."""
+    if held := [result.outcome for result in results if result.outcome.held_back]:
+        transaction.require_write_lock()
+        if (await stored_standing(transaction.connection, target.name)).restored_at is None:
+            for outcome in held:
+                outcome.held_back = False
 
 
 def _events(delivery: Delivery, result: Result) -> list[Event]:

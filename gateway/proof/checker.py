@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence, Sized
 
 import structlog
 
@@ -27,14 +27,15 @@ _MOST_ASKED_AGAIN = 500
 _PROBES_BETWEEN_ROUNDS = 6
 _TIMES_KEPT = 20
 _MOST_UNCHECKED = 100
-_PATIENCE_WITH_A_DELIVERY = 1.0
+# The second is for each target: in a large fleet, deliveries also wait for each other.
+_PATIENCE_WITH_A_DELIVERY, _MORE_FOR_EACH = 1.0, 0.01
 
 
 class Checker:
     """Two loops, so that a question which hangs in one does not hold up the other."""
 
-    def __init__(self, target: Target, store: Store) -> None:
-        self._target, self._store = target, store
+    def __init__(self, target: Target, store: Store, fleet: Sized) -> None:
+        self._target, self._store, self._fleet = target, store, fleet
         self._news, self._round_due, self._answered = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._in_contact = False
         self._scanned_at = 0.0
@@ -138,7 +139,7 @@ class Checker:
         keys = {each.key for each in own if each.pending_for and each.pending_for == holders.get(each.key)}
         if not keys or target.obstacle:
             return set()
-        await tasks.wait_for(self._answered, _PATIENCE_WITH_A_DELIVERY)
+        await tasks.wait_for(self._answered, _PATIENCE_WITH_A_DELIVERY + _MORE_FOR_EACH * len(self._fleet))
         async with self._store.database.reading() as connection:
             own = await withdrawals.of_credentials(connection, keys, target.name)
             sighted = await sightings.of_credentials(connection, keys, target.name)

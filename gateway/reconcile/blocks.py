@@ -30,8 +30,10 @@ async def review(target: Target, database: Database, *, mend: bool) -> list[Drif
         return []
     try:
         found = await blocking.read([EVERY])
-    except TargetError:  # An account that may not read blocks cannot have made any.
-        return []
+    except TargetError as error:
+        if error.failure.passing:
+            raise
+        return []  # An account that may not read blocks cannot have made any.
     named = {name for each in stored.values() for name in names_on(target.name, each.doors)}
     named |= {key.lower() for key, door in known.doors.items() if door.ours}
     doors = [

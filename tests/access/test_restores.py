@@ -2,6 +2,8 @@
 
 import pytest
 
+from adapters.genetec.blocking import GenetecBlocking
+from gateway.model.errors import Code, TargetError
 from tests.support.site import eventually
 
 CARD = "04C7E21B"
@@ -126,3 +128,24 @@ async def test_someone_whose_record_id_was_given_out_again_is_found_missing(site
     assert (await site.put("ode", first_name="Ode")).on("records")["remote_id"] == first
     assert (await site.reconcile("records"))["counts"]["missing"] == 1
     assert records.lets_in(CARD)
+
+
+async def test_a_restore_is_not_confirmed_while_the_doors_blocks_cannot_be_read(site, monkeypatch):
+    async def times_out(*_):
+        raise TargetError(Code.TIMEOUT, "no answer")
+
+    await site.add("hq")
+    await site.start()
+    await site.put("mira", cards=[{"uid": CARD}])
+    await site.lock_down("old", "hq/2")
+    await site.lift("old")
+    site.copy_store()
+    await site.lock_down("forgotten", "hq/1")
+    with monkeypatch.context() as meanwhile:
+        meanwhile.setattr(GenetecBlocking, "read", times_out)
+        await site.restore_store()
+        for dry_run in (True, False):
+            await site.post("/v1/targets/hq/reconcile", {"dry_run": dry_run})
+    await site.reconcile("hq")
+    assert [each["id"] for each in (await site.get("/v1/lockdowns"))["items"]] == ["restored"]
+    assert not site.systems["hq"].lets_in(CARD, door=1)

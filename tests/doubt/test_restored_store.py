@@ -4,6 +4,8 @@ import asyncio
 
 import pytest
 
+from gateway.delivery.courier import Courier
+from gateway.reconcile.reconciler import Reconciler
 from tests.support.site import eventually
 
 pytestmark = pytest.mark.one_reading
@@ -161,3 +163,32 @@ async def test_a_card_that_has_moved_since_is_found_in_its_new_holders_record(si
     await site.restore_store()
     answer = await site.patch("e1", cards=[])
     assert (answer.status, [each["person"] for each in answer["sync"]["still_open"]]) == (207, ["e2"])
+
+
+async def test_an_attempt_that_straddles_the_confirmation_is_made_again_at_once(site, monkeypatch):
+    is_planned, may_settle = asyncio.Event(), asyncio.Event()
+
+    async def slow_to_settle(courier, batch, deliver=Courier.deliver):
+        attempt = await deliver(courier, batch)
+        is_planned.set()
+        await may_settle.wait()
+        return attempt
+
+    async def after_an_edit(reconciler, target, survey, actor, dry_run, judge=Reconciler._judge_restore):
+        if actor:
+            await site.patch("mira", phone="5550100", wait=0)
+            await is_planned.wait()
+        return await judge(reconciler, target, survey, actor, dry_run)
+
+    await site.add("hq")
+    await site.start()
+    await site.put("mira", cards=[{"uid": "04C7E21B"}])
+    site.copy_store()
+    await site.patch("mira", cards=[])
+    await site.restore_store()
+    await site.reconcile("hq", dry_run=True)
+    monkeypatch.setattr(Courier, "deliver", slow_to_settle)
+    monkeypatch.setattr(Reconciler, "_judge_restore", after_an_edit)
+    assert (await site.post("/v1/targets/hq/reconcile", {}, wait=0))["restore"]["confirmed"]
+    may_settle.set()
+    await eventually(lambda: site.systems["hq"].lets_in("04C7E21B"), 5)

@@ -198,3 +198,13 @@ async def test_the_command_fails_while_the_target_refuses_to_take_a_revived_card
     await site.post("/v1/targets/hq/retry")
     await site.settled()
     assert ((await site.command("reconcile", "hq"))[0], site.systems["hq"].lets_in("04C7E21B")) == (0, False)
+
+
+async def test_a_2n_unit_that_shows_only_a_part_of_its_directory_is_not_called_clean(site):
+    lobby = await site.add("lobby")
+    await site.start()
+    for number in range(7):
+        await site.systems["lobby"].add(f"Other Person{number}", card=f"05{number:06X}")
+    lobby.switches.query_page_size, lobby._device.store.invalid = 2, 4
+    assert (await site.reconcile("lobby", dry_run=True))["counts"].get("unreadable") == 1
+    assert (await site.result("lobby", op="list", type="user"))["status"] != "ok"
