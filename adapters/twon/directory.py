@@ -235,7 +235,8 @@ class Directory:
                 # Nobody else has written since we last looked, so there is nothing to read.
                 if call == "delete":
                     unit.holdings.forget(uuid)
-                unit.holdings.add(uuid, keys_written(user["access"]) if "access" in user else ())
+                keys = keys_written(user["access"]) if "access" in user else ()
+                unit.holdings.add(uuid, keys, is_new=call == "create")
                 unit.landmarks.wrote(uuid, "" if call == "delete" else user.get(landmarks.DIAL_CODE))
                 unit.holdings.reached(timestamp, sent_at)
         return results

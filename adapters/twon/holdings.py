@@ -70,12 +70,13 @@ class Holdings:
             self._rows_when_read = self._rows
         self.position, self.exact_at = max(self.position or 0, position), max(self.exact_at, exact_at)
 
-    def add(self, uuid: str, keys: Iterable[bytes]) -> None:
+    def add(self, uuid: str, keys: Iterable[bytes], *, is_new: bool = False) -> None:
+        """`is_new` spares the search for the same row. One too many does no harm."""
         self.additions += 1
         packed = _packed(uuid)
         for key in keys:
             bucket, row = self._buckets[key[0]], key + packed
-            if row not in bucket or next(_offsets(bucket, row), None) is None:
+            if is_new or row not in bucket or next(_offsets(bucket, row), None) is None:
                 bucket += row
                 self._rows += 1
 

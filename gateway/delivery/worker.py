@@ -155,12 +155,14 @@ class Worker:
         self._due_at = None
         lane, batch = await self._write(partial(self._take, _MAIN, self._pacing.offers()))
         if not batch.claims:
-            async with self._store.database.reading() as connection:
-                due_at = await queue.next_due(connection, self._target.name)
-            self._due_at = due_at if self._due_at is None else self._due_at
+            await self._look_ahead()
             return
-        self._due_at, started = 0.0, time.time()
+        started = time.time()
         self._pacing.note(lane, len(batch.claims), await self._deliver(_MAIN, batch))
+        if len(batch.claims) == self._target.config.batch_size:
+            self._due_at = 0.0
+        elif self._due_at is None:
+            await self._look_ahead()
         self._wake.clear()
         if len(self._lone_faults) > 2:
             # The target answers probes and fails every write: do not run through the whole queue at full speed.
@@ -168,6 +170,12 @@ class Worker:
         elif len({c.delivery.request_id for c in batch.claims if (c.delivery.due_at or 0) > started - 1}) > _CROWD:
             # Callers who have just been answered tend to write again at once, and had better share the next batch.
             await tasks.wait_for(self._wake, min((time.time() - started) / 3, _LONGEST_LINGER))
+
+    async def _look_ahead(self) -> None:
+        async with self._store.database.reading() as connection:
+            due_at = await queue.next_due(connection, self._target.name)
+        if self._due_at is None:  # Otherwise a notice has come meanwhile.
+            self._due_at = due_at
 
     async def _serve_alone(self, runner: int) -> None:
         async def take(transaction: Transaction) -> Batch:

@@ -183,7 +183,7 @@ class Delivery:
         elif outcome.found_too_wide:
             self.revoked_at = self.revoked_at or now
         if outcome.confirmed:
-            self.status, self.error, self.warnings = "applied", None, outcome.warnings
+            self.status, self.error, self.warnings, self.request_id = "applied", None, outcome.warnings, None
             self.due_at, self.attempts, self.known_as, self.lapsed = None, 0, outcome.known_as, ()
             self.set_aside = self.set_aside if self.parked else outcome.set_aside
         elif outcome.unsure_until:

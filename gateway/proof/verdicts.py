@@ -1,6 +1,7 @@
 """Whether a revoked credential is dead. This is the only place that says so."""
 
 import asyncio
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Literal, NoReturn, NotRequired
@@ -118,7 +119,8 @@ async def announce_the_dead(database: Database, targets: Mapping[str, Target]) -
     """Log `credential.dead` for those that a caller revoked by name, or that had been logged as live."""
 
     async def died(connection: AsyncConnection) -> list[Revocation]:
-        followed = await revocations.followed(connection)
+        asked_through = min((t.checked_through for t in targets.values() if t.adapter.people), default=math.inf)
+        followed = [each for each in await revocations.followed(connection) if each.serial <= asked_through]
         verdicts = await of_revoked(connection, targets, followed) if followed else {}
         return [each for each in followed if worst(verdicts[each.key].values()) == "dead"]
 

@@ -28,7 +28,7 @@ from gateway.targets import Target, matched_by_ending
 from gateway.tasks import Batcher
 
 Result = Receipt | Rejection
-_MOST_PER_COMMIT, _DELIVERIES_PER_COMMIT = 100, 5000
+_MOST_PER_COMMIT, _DELIVERIES_PER_COMMIT = 100, 10_000
 
 
 def people_per_commit(targets: Collection[object]) -> int:

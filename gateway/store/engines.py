@@ -19,7 +19,7 @@ _PRAGMAS = (
     "synchronous=FULL",
     "secure_delete=ON",  # What is erased must not stay in the file's free pages.
     "cache_size=-4000",
-    "wal_autocheckpoint=24000",
+    "wal_autocheckpoint=48000",
     "temp_store=MEMORY",  # A statement may keep a journal of its own.
 )
 # Only the writer gains from a large cache: each commit empties those of the readers.

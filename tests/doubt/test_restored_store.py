@@ -182,7 +182,7 @@ async def test_an_attempt_that_straddles_the_confirmation_is_made_again_at_once(
 
     await site.add("hq")
     await site.start()
-    await site.put("mira", cards=[{"uid": "04C7E21B"}])
+    await site.put("mira", cards=[{"uid": LOST}])
     site.copy_store()
     await site.patch("mira", cards=[])
     await site.restore_store()
@@ -191,4 +191,4 @@ async def test_an_attempt_that_straddles_the_confirmation_is_made_again_at_once(
     monkeypatch.setattr(Reconciler, "_judge_restore", after_an_edit)
     assert (await site.post("/v1/targets/hq/reconcile", {}, wait=0))["restore"]["confirmed"]
     may_settle.set()
-    await eventually(lambda: site.systems["hq"].lets_in("04C7E21B"), 5)
+    await eventually(lambda: site.systems["hq"].lets_in(LOST), 5)
