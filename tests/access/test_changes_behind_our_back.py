@@ -130,6 +130,7 @@ async def test_a_grant_does_not_follow_its_number_to_another_door(site, at_once)
     await site.restart()
     await site.reconcile("hq")
     assert (hq.lets_in(CARD, door=1), hq.lets_in(CARD, door=3)) == (False, True)
+    await site.settled()
     assert "other doors" in (await site.sync("mira"))["targets"]["hq"]["error"]["message"]
 
     await site.group("staff", {"target": "hq", "doors": [seed.LOADING_DOCK, "3"]})

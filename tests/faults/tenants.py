@@ -64,6 +64,8 @@ class Tenants:
             yield write
 
     def hear(self, write, reply):
+        if self._is_restored:  # Until it has reconciled, the gateway repeats what was confirmed before the restore.
+            return
         sync = reply.get("sync", {})
         if write.person:
             done = {name for name, there in sync.get("targets", {}).items() if there["status"] == "applied"}
