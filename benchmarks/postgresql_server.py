@@ -45,9 +45,11 @@ class Postgresql:
     def stop(self) -> None:
         self._run("pg_ctl", "stop", "-D", "data", "-m", "immediate")
 
-    def new_database(self) -> str:
+    def new_database(self, copy_of: str | None = None) -> str:
+        """The URL of an empty database, or of a copy of the one at that URL."""
+        template = copy_of.rpartition("/")[2] if copy_of else "template1"
         name = f"test_{secrets.token_hex(4)}"
-        self._run("createdb", "-h", "127.0.0.1", "-p", str(self.port), "-U", "gateway", name)
+        self._run("createdb", "-h", "127.0.0.1", "-p", str(self.port), "-U", "gateway", "-T", template, name)
         return f"postgresql://gateway@127.0.0.1:{self.port}/{name}"
 
     def _run(self, program: str, *arguments: str) -> None:

@@ -1,5 +1,6 @@
 import gc
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import uvloop
@@ -7,7 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from benchmarks.postgresql_server import Postgresql, find_programs
 from gateway import logs
-from tests.support.head_start import share_compiled_statements
+from tests.support.head_start import migrate, share_compiled_statements
 from tests.support.needs import need
 from tests.support.site import VENDORS, Site
 
@@ -79,11 +80,20 @@ def postgresql():
         yield server
 
 
+@pytest.fixture(scope="session")
+def new_postgresql_store(postgresql):
+    """Copying a migrated database is several times quicker than migrating one."""
+    empty = postgresql.new_database()
+    with ThreadPoolExecutor() as beside_the_tests_loop:
+        beside_the_tests_loop.submit(uvloop.run, migrate(empty)).result()
+    return lambda: postgresql.new_database(copy_of=empty)
+
+
 @pytest.fixture(params=["sqlite", "postgresql"])
 def either_store(request, site):
     """The site, once on each kind of database."""
     if request.param == "postgresql":
-        site.config["database"] = request.getfixturevalue("postgresql").new_database()
+        site.config["database"] = request.getfixturevalue("new_postgresql_store")()
     return site
 
 

@@ -18,11 +18,15 @@ def _directory():
     return tempfile.TemporaryDirectory()
 
 
+async def migrate(url):
+    async with open_database(sa.make_url(url)):
+        pass
+
+
 async def copy_empty_store(to):
     empty = Path(_directory().name) / "empty.db"
     if not empty.exists():
-        async with open_database(sa.make_url(f"sqlite:///{empty}")):
-            pass
+        await migrate(f"sqlite:///{empty}")
     shutil.copy(empty, to)
 
 
