@@ -140,7 +140,10 @@ class World:
             name = f"Twin {value}"
             if way in self.twins:
                 return
-            if kind != "plate":
+            if TARGETS[way.target] == "genetec":
+                if not (made := await self._add_genetec_twin(system, name, value)):
+                    return
+            elif kind != "plate":
                 made = await system.add(name, **{kind: value})
             elif TARGETS[way.target] == "2n":
                 made = await system.add(name, access={"licensePlates": value})
@@ -149,6 +152,19 @@ class World:
                 system.simulator.update("example.Person", int(made), plates=[value])
             self.twins[way] = made
             self._counts["twins"] += 1
+
+    async def _add_genetec_twin(self, system, name, card):
+        """A card that opens nothing may still exist, on an inactive cardholder, say. Genetec then refuses a second."""
+        made = await system.add(name)
+        try:
+            await system.give(made, f"RawCardCredentialFormat({card},{len(card) * 4})")
+        except AssertionError as error:
+            if "same value already exists" not in str(error):
+                raise
+            self._counts["twins_refused"] += 1
+            await system.remove(made)
+            return None
+        return made
 
     async def add_extra(self, name, person_id):
         async with self._at_the_system(name) as system:
