@@ -49,11 +49,11 @@ class Client(_Caller):
     async def take(self, steps):
         for step in steps:
             match step:
-                case Twin(way):
+                case Twin(way, holder):
                     # Genetec refuses a card that it still has.
                     if way.target != "hq" or self._witness.was_called_closed(way):
                         self._witness.forget({way})
-                        await self._world.add_twin(way)
+                        await self._world.add_twin(way, holder)
                 case Extra(target, person_id):
                     await self._world.add_extra(target, person_id)
                 case Snag():

@@ -77,7 +77,7 @@ class Run:
             self.witness.forget_target(target)
         for client in self.door_clients:
             client.share.suspend()
-        self.world.restore(snapshot)
+        await self.world.restore(snapshot)
         if store_restore:
             await self._back_up(store_restore)
         await self._storm(writes * 0.2)
@@ -158,7 +158,8 @@ class Run:
             self.witness.forget_target(target)
         allowed = {way for share in self.shares for key in share.people for way in share.ways_in(key)}
         ways = {Way(target, each) for target in TARGETS for share in self.shares for each in share.issued}
-        closed = [way for way in ways - allowed if not self.world.opens(way)]
+        # A twin may be shut only because a unit finds the holder's disabled entry first, and opens once that is gone.
+        closed = [way for way in ways - allowed - self.world.twins.keys() if not self.world.opens(way)]
         if how == "plain copy":
             for path in directory.glob("gateway.db-*"):
                 path.unlink()

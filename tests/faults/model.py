@@ -49,6 +49,7 @@ class Twin(NamedTuple):
     """An operator makes a record with one of our credentials."""
 
     way: Way
+    holder: str | None = None
 
 
 class Extra(NamedTuple):
@@ -121,7 +122,7 @@ class Share:
         def twin(target, kind):
             credential = Credential(kind, self._issue(kind))
             given = self._patch(one, **self._with(one, credential))
-            return [given, Twin(Way(target, credential)), self._stopping(one, credential)]
+            return [given, Twin(Way(target, credential), one), self._stopping(one, credential)]
 
         drills = (
             lambda: [Snag("lobby", card.value, "504"), give(one), self._stopping(one, card)],
@@ -315,7 +316,7 @@ class Share:
         if not ways:
             return None
         way = self.random.choice(ways)
-        return [Twin(way), self._stopping(one, way.credential)]
+        return [Twin(way, one), self._stopping(one, way.credential)]
 
     def _park(self, one, _):
         if not (targets := sorted(self.grants(one))):

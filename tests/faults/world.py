@@ -25,6 +25,8 @@ class World:
         self.twins = {}
         # The people, with the target, on whose record an operator has put something.
         self.extras = set()
+        # By id, on the target that gives its ids out again.
+        self._names_before_restore = {}
         self._turns = {name: asyncio.Lock() for name in ALL_TARGETS}
 
     async def build(self, alternate):
@@ -134,7 +136,7 @@ class World:
             yield self.systems[name]
             faults += waiting
 
-    async def add_twin(self, way):
+    async def add_twin(self, way, holder):
         kind, value = way.credential
         async with self._at_the_system(way.target) as system:
             name = f"Twin {value}"
@@ -143,13 +145,12 @@ class World:
             if TARGETS[way.target] == "genetec":
                 if not (made := await self._add_genetec_twin(system, name, value)):
                     return
-            elif kind != "plate":
-                made = await system.add(name, **{kind: value})
-            elif TARGETS[way.target] == "2n":
+            elif TARGETS[way.target] == "tribefire":
+                made = await self._add_tribefire_twin(system, name, way.credential, holder)
+            elif kind == "plate":
                 made = await system.add(name, access={"licensePlates": value})
             else:
-                made = await system.add(name)
-                system.simulator.update("example.Person", int(made), plates=[value])
+                made = await system.add(name, **{kind: value})
             self.twins[way] = made
             self._counts["twins"] += 1
 
@@ -164,6 +165,15 @@ class World:
             self._counts["twins_refused"] += 1
             await system.remove(made)
             return None
+        return made
+
+    async def _add_tribefire_twin(self, system, name, credential, holder):
+        """A record with both someone's former id and their credential counts as theirs, so it would be no twin."""
+        made = await system.add(name)
+        if self._names_before_restore.get(made, "").endswith(f" {holder}"):
+            in_the_way, made = made, await system.add(name)
+            await system.remove(in_the_way)
+        system.simulator.update("example.Person", int(made), **{f"{credential.kind}s": [credential.value]})
         return made
 
     async def add_extra(self, name, person_id):
@@ -183,7 +193,8 @@ class World:
     def snapshot(self):
         return {name: simulator.snapshot() for name, simulator in self.simulators.items()}, dict(self.twins)
 
-    def restore(self, snapshot):
+    async def restore(self, snapshot):
+        self._names_before_restore = {held.id: held.name for held in await self.systems["records"].people()}
         backups, self.twins = snapshot
         for name, backup in backups.items():
             self.simulators[name].restore(backup)
