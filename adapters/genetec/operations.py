@@ -73,11 +73,14 @@ class _Stage:
 
     def _requests(self, steps: Sequence[Step]) -> Iterator[list[Step]]:
         run: list[Step] = []
+        # What the run does to each entity. Only reads can share one.
+        ops: dict[str, str] = {}
         for step in steps:
-            if run and not (step.shares and _may_join(run, step)):
+            if run and not _may_join(run, step, ops.get(step.subject)):
                 yield from self._fitted(run)
-                run = []
+                run, ops = [], {}
             run.append(step)
+            ops[step.subject] = step.op
         yield from self._fitted(run)
 
     def _fitted(self, run: list[Step]) -> Iterator[list[Step]]:
@@ -227,12 +230,11 @@ class _Stage:
         step.job.result = {"status": "ok", "value": found, "next_cursor": f"{number + 1}x{size}" if more else None}
 
 
-def _may_join(run: Sequence[Step], step: Step) -> bool:
-    if not run[0].shares or not (run[-1].repeatable or run[-1].op == "create"):
+def _may_join(run: Sequence[Step], step: Step, earlier_op: str | None) -> bool:
+    # A run of several has begun with a step that shares.
+    if not (step.shares and (len(run) > 1 or run[0].shares) and (run[-1].repeatable or run[-1].op == "create")):
         return False
-    if step.op == "create":
-        return True
-    return not any(other.subject == step.subject and (other.op, step.op) != ("get", "get") for other in run)
+    return step.op == "create" or earlier_op is None or earlier_op == step.op == "get"
 
 
 def _finish(step: Step, row: Row) -> None:

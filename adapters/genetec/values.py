@@ -88,7 +88,7 @@ def masked(value: Any) -> Any:
         return value
     is_pin = value.get("Type") == "Keypad" or ("Code" in value and "FormatId" in value)
     # A credential's own name is harmless; that of its format may spell the value.
-    hidden = _SECRET_KEYS | (_PIN_KEYS - ({"name"} if "Guid" in value else set()) if is_pin else set())
+    hidden = _SECRET_KEYS | (_PIN_KEYS - ({"name"} if "Guid" in value else set())) if is_pin else _SECRET_KEYS
     return {key: MASK if item and key.lower() in hidden else masked(item) for key, item in value.items()}
 
 

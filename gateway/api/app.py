@@ -3,8 +3,6 @@
 import random
 import re
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache, partial
 
 import structlog
@@ -120,29 +118,28 @@ class _Front:
             call.query(NoQuery)  # An ignored `?dry_run=true` would do for real what was meant as a trial.
         limit = self._gateway.config.limits.body_bytes
         limit = limit if route.large else min(limit, SMALL_BODY)
-        with self._room_for(request, limit):
+        held = self._make_room(request, limit)
+        try:
             if request.body_exists:
                 call.body = await read_body(request, limit)
             if route.method == "POST" and IDEMPOTENCY_KEY in request.headers:
                 response = await self._idempotency.run(route, call)
             else:
                 response = await route.handler(call)
+        finally:
+            self._bytes_held -= held
         if route.secret_reply:
             response.headers["Cache-Control"] = "no-store"
         return response
 
-    @contextmanager
-    def _room_for(self, request: web.Request, limit: int) -> Iterator[None]:
+    def _make_room(self, request: web.Request, limit: int) -> int:
         """Bounds the memory of all bodies together. Small ones, unlocks among them, always fit."""
         size = (request.content_length or limit) if request.body_exists else 0
         size = size if SMALL_BODY // 16 < size <= limit else 0
         if size and self._bytes_held + size > _LARGE_BODIES_AT_ONCE * self._gateway.config.limits.body_bytes:
             raise Rejection(503, "busy", "too many large requests are under way", headers={"Retry-After": "1"})
         self._bytes_held += size
-        try:
-            yield
-        finally:
-            self._bytes_held -= size
+        return size
 
     def _observe(self, request: web.Request, status: int, seconds: float) -> None:
         resource = request.match_info.route.resource

@@ -4,7 +4,7 @@ import asyncio
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from typing_extensions import TypedDict
@@ -32,7 +32,7 @@ class VendorRequest(TypedDict):
 
 class OperationService:
     def __init__(self, targets: Mapping[str, Target], audit: Audit, metrics: Metrics) -> None:
-        self._targets, self._audit, self._metrics = targets, audit, metrics
+        self._targets, self._audit, self._counter = targets, audit, cache(metrics.operations.labels)
         self._batchers: dict[Target, Batcher[list[Job], None]] = {}
 
     async def run(self, caller: Caller, jobs: Sequence[Job]) -> None:
@@ -42,7 +42,7 @@ class OperationService:
             await submitted
         for target, some in by_target.items():
             for job in some:
-                self._metrics.operations.labels(target.name, job.result and job.result["status"]).inc()
+                self._counter(target.name, job.result and job.result["status"]).inc()
         self._log_writes(caller, jobs)
 
     async def rehearse(self, caller: Caller, jobs: Sequence[Job]) -> list[VendorRequest]:
@@ -56,8 +56,9 @@ class OperationService:
         """Log each write by its field names. Values stay out, since any of them may be a PIN."""
         by_target: dict[str, list[object]] = {}
         for job in jobs:
-            operation, result = job.operation, result_of(job)
+            operation = job.operation
             if not operation.is_read and operation.target in self._targets and caller.reaches(operation.target):
+                result = result_of(job)
                 entry = operation.model_dump(include={"op", "type", "id", "field", "method"}, exclude_none=True)
                 entry |= (
                     {"fields": [name[:100] for name in operation.assignments][:50]} if operation.assignments else {}
