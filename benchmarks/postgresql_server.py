@@ -3,11 +3,12 @@
 import os
 import secrets
 import shutil
-import socket
 import subprocess
 import tempfile
 from pathlib import Path
 from typing import Self
+
+from benchmarks.ports import free_port
 
 
 def find_programs() -> Path | None:
@@ -20,8 +21,7 @@ def find_programs() -> Path | None:
 class Postgresql:
     def __init__(self, *, parent: Path | None = None, memory: str = "32MB") -> None:
         self._programs, self._memory = find_programs() or Path(), memory
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self.port: int = probe.getsockname()[1]
+        self.port = free_port()
         self._directory = Path(tempfile.mkdtemp(prefix="access-gateway-pg-", dir=parent))
         # The server refuses to run as root.
         self._user = "postgres" if hasattr(os, "geteuid") and os.geteuid() == 0 else None

@@ -2,7 +2,6 @@
 
 import asyncio
 import re
-import socket
 import sys
 from collections.abc import AsyncIterator, Awaitable, Callable
 from statistics import median
@@ -10,6 +9,7 @@ from urllib.parse import quote
 
 from benchmarks.bulk import VENDORS
 from benchmarks.load import rate, request
+from benchmarks.ports import free_port
 from benchmarks.rig import Rig, Row, Size, check, person, rig
 from simulators.genetec.seed import FRONT_DOOR
 
@@ -33,8 +33,7 @@ async def _in_turns(*sides: Callable[[int], Awaitable[tuple[float, int]]]) -> tu
 
 
 async def _nginx(bench: Rig, upstream: str) -> str:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     folders = " ".join(f"{kind}_temp_path .;" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
     (bench.directory / "nginx.conf").write_text(
         f"daemon off; master_process off; pid nginx.pid; events {{}} http {{ access_log off; {folders} "

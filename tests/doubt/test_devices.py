@@ -4,7 +4,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tests.support.site import eventually, free_port, staff
+from benchmarks.ports import free_port
+from tests.support.site import eventually, staff
 
 pytestmark = pytest.mark.one_reading
 

@@ -7,11 +7,12 @@ import sys
 from pathlib import Path
 from typing import get_args
 
+from benchmarks.ports import free_port
 from gateway.config import Config, adapter_class
 from gateway.metrics import Metrics
 from gateway.model.errors import Code, ProblemCode
 from gateway.model.events import EVENT_TYPES
-from tests.support.site import COMMAND, free_port
+from tests.support.site import COMMAND
 
 ROOT = Path(__file__).parents[2]
 README = (ROOT / "README.md").read_text()

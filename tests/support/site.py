@@ -4,7 +4,6 @@ import asyncio
 import json
 import os
 import signal
-import socket
 import sys
 import tempfile
 import time
@@ -14,6 +13,7 @@ from pathlib import Path
 
 import aiohttp
 
+from benchmarks.ports import free_port
 from gateway.cli.simulating import make_simulator
 from gateway.config import load_config
 from gateway.server import serving
@@ -52,11 +52,6 @@ def toml(value):
 
 def write_config(path, config):
     path.write_text("".join(f"{key} = {toml(value)}\n" for key, value in config.items()))
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 async def eventually(ask, seconds=15):
