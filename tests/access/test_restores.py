@@ -44,6 +44,17 @@ async def test_a_number_that_the_store_has_forgotten_is_taken_off_and_the_instal
     assert await numbers(lobby) == ["2246"]
 
 
+async def test_a_forgotten_number_that_stays_after_the_confirmation_draws_a_warning(site):
+    lobby = await start(site, "lobby", CALLED)
+    site.copy_store()
+    await site.patch("mira", call_numbers=["6000"])
+    await site.restore_store()
+    await site.reconcile("lobby", dry_run=True)
+    assert (await site.reconcile("lobby"))["restore"]["confirmed"]
+    (warning,) = (await site.post("/v1/people/mira/block", wait=20)).on("lobby")["warnings"]
+    assert "6000" in warning and await numbers(lobby) == ["6000"]
+
+
 async def test_someone_who_is_stopped_and_can_still_be_rung_draws_a_warning(site):
     lobby = await start(site, "lobby", CALLED, call_numbers=["5014"])
     await lobby.update((await lobby.named("Mira mira")).id, callPos=[{"peer": "5014"}, {"peer": "2246"}])
