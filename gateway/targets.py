@@ -149,7 +149,8 @@ class Target:
 
     async def close(self) -> None:
         with suppress(TargetError, TimeoutError):
-            await asyncio.wait_for(self.adapter.close(), _TIME_TO_LOG_OUT)
+            async with asyncio.timeout(_TIME_TO_LOG_OUT):
+                await self.adapter.close()
         await self.link.close()
 
     async def load(self, connection: AsyncConnection) -> None:

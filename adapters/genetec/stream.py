@@ -36,8 +36,8 @@ async def open_stream(client: Client) -> AsyncIterator[aiohttp.ClientResponse]:
         finally:
             if connection_id := syntax.guid(response.headers.get("ConnectionId")):
                 with suppress(TargetError, TimeoutError):  # It holds a licence until the server notices.
-                    closing = client.call("POST", f"events/closeconnection/{connection_id}", write=False)
-                    await asyncio.wait_for(closing, 1)
+                    async with asyncio.timeout(1):
+                        await client.call("POST", f"events/closeconnection/{connection_id}", write=False)
 
 
 class StreamParser:

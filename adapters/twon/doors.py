@@ -94,7 +94,8 @@ class TwoNDoors:
     async def _state(self, door: Door) -> dict[str, Any] | None:
         """None if it cannot be read, which must not pass for a command that failed."""
         try:
-            return (await asyncio.wait_for(switches(self._client, "status"), _READ)).get(int(door.id))
+            async with asyncio.timeout(_READ):
+                return (await switches(self._client, "status")).get(int(door.id))
         except (TargetError, TimeoutError):
             return None
 

@@ -63,7 +63,8 @@ class TwoNEvents:
             yield channel
         finally:
             with suppress(TargetError, TimeoutError):
-                await asyncio.wait_for(self._client.post("log/unsubscribe", write=False, id=channel), 1)
+                async with asyncio.timeout(1):
+                    await self._client.post("log/unsubscribe", write=False, id=channel)
 
     async def _next(self, channel: int) -> list[_Raw]:
         asked_at = time.monotonic()

@@ -98,7 +98,8 @@ async def _send(call: Call, response: web.StreamResponse, pages: Pages) -> None:
             async for page in pages:
                 if page or time.monotonic() >= beat_at:
                     # A write blocks only when the reader has stopped reading.
-                    await asyncio.wait_for(response.write(b"".join(map(_frame, page)) or b": heartbeat\n\n"), heartbeat)
+                    async with asyncio.timeout(heartbeat):
+                        await response.write(b"".join(map(_frame, page)) or b": heartbeat\n\n")
                     beat_at = time.monotonic() + heartbeat * 0.9
     except (OSError, StoreUnavailable):
         if call.request.transport:

@@ -203,7 +203,8 @@ class _Round:
     async def _read_exempt(self, patience: float | None) -> None:
         self._blocks.exempt = None
         with suppress(TargetError, TimeoutError):
-            self._blocks.exempt = list(await asyncio.wait_for(self._blocking.exempt(), patience))
+            async with asyncio.timeout(patience):
+                self._blocks.exempt = list(await self._blocking.exempt())
 
     async def _save(self) -> None:
         async def job(transaction: Transaction) -> None:

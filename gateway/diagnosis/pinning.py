@@ -24,7 +24,8 @@ _PATIENCE = 5.0
 async def fingerprint(config: TargetConfig, context: ssl.SSLContext | None = None) -> str:
     """Raises OSError. Nothing is sent but the handshake."""
     url, context = URL(config.url), context or unverified_context(legacy=config.tls.legacy)
-    _, writer = await asyncio.wait_for(asyncio.open_connection(url.host, url.port, ssl=context), _PATIENCE)
+    async with asyncio.timeout(_PATIENCE):
+        _, writer = await asyncio.open_connection(url.host, url.port, ssl=context)
     certificate = writer.get_extra_info("ssl_object").getpeercert(binary_form=True)
     writer.transport.abort()
     return f"sha256:{hashlib.sha256(certificate).hexdigest()}"

@@ -242,7 +242,8 @@ class Link:
     async def make_way(self) -> None:
         if self._door_commands:
             with suppress(TimeoutError):  # A stream of unlocks may slow revocations, but not stop them.
-                await asyncio.wait_for(self._way_is_clear.wait(), LONGEST_GIVING_WAY)
+                async with asyncio.timeout(LONGEST_GIVING_WAY):
+                    await self._way_is_clear.wait()
 
     def doubt_identity(self) -> None:
         """Have the device identified again before the next write."""

@@ -224,7 +224,8 @@ async def _page(
 
 async def _tried(target: Target, work: Awaitable[T]) -> T | Failure:
     try:
-        return await asyncio.wait_for(work, _WHEN_DOWN if target.standing.state == "down" else None)
+        async with asyncio.timeout(_WHEN_DOWN if target.standing.state == "down" else None):
+            return await work
     except TimeoutError:
         return Failure(Code.TIMEOUT, f"{target.name} does not answer")
     except Rejection as rejection:

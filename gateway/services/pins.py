@@ -93,7 +93,8 @@ async def _in_use(target: Target, pins: list[Credential]) -> set[str] | None:
     """In hand-made records. None if the target cannot say now."""
     if target.standing.state != "down":
         with suppress(TargetError, TimeoutError):
-            records = await asyncio.wait_for(search_of(target).find(Question(pins, time.monotonic())), _PATIENCE)
+            async with asyncio.timeout(_PATIENCE):
+                records = await search_of(target).find(Question(pins, time.monotonic()))
             return {each.value for record in records for each in record.credentials() if each.kind == "pin"}
     return None
 

@@ -73,7 +73,8 @@ class Witness:
                 news.clear()
                 await self._update()
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(stop.wait(), _PAUSE)
+                    async with asyncio.timeout(_PAUSE):
+                        await stop.wait()
             await self._update()
 
         if await self._update():

@@ -36,7 +36,8 @@ class LateRequests:
             task.add_done_callback(self._releases.pop)
             held.set_result(None)
             with suppress(TimeoutError):
-                await asyncio.wait_for(release.wait(), seconds)
+                async with asyncio.timeout(seconds):
+                    await release.wait()
 
         async def run() -> web.StreamResponse:
             _hold.set(wait)

@@ -43,7 +43,8 @@ class Streams:
             while not transport.is_closing():
                 transport.write(self._part("text/plain", "KeepAlive"))
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(ended.wait(), self._switches.keep_alive_seconds)
+                    async with asyncio.timeout(self._switches.keep_alive_seconds):
+                        await ended.wait()
                 before_keep_alive()
         finally:
             del self._connections[connection_id]

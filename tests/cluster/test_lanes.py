@@ -113,7 +113,8 @@ async def test_a_reader_skips_nothing_when_a_late_writer_holds_the_log_back_agai
         seen = first["items"] + await site.events(after=first["next_cursor"] or cursor)
     else:
         async with stream(site, f"?after={cursor}") as response:
-            seen = await asyncio.wait_for(frames(response, 1), 5)
+            async with asyncio.timeout(5):
+                seen = await frames(response, 1)
     assert [event["person"] for event in seen] == ["e1"]
 
 

@@ -143,7 +143,8 @@ async def test_an_event_that_is_being_logged_does_not_outlast_an_erasure(either_
     await site.delete("e1")
     monkeypatch.setattr(listener, "attribute", slowly)
     site.systems["lobby"].lets_in(CARD)
-    await asyncio.wait_for(is_attributed.wait(), 10)
+    async with asyncio.timeout(10):
+        await is_attributed.wait()
     assert (await site.call("DELETE", "/v1/people/e1", erase="true")).status == 200
     (event,) = await site.events(1, type="access.denied")
     assert event["person"] is None and "last_holder" not in event["data"]

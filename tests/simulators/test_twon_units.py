@@ -44,7 +44,8 @@ async def test_a_replaced_unit_is_another_and_blank():
         writer.write(b"GET /api/system/info HTTP/1.1\r\nHost: unit\r\n\r\n")
         await reader.readuntil(b"}}")
         await unit.control("replace")
-        assert await asyncio.wait_for(reader.read(), 5) == b""
+        async with asyncio.timeout(5):
+            assert await reader.read() == b""
         writer.close()
         await unit.sim.land()
         listing = await unit.query()
