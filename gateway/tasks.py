@@ -2,6 +2,7 @@
 
 import asyncio
 import contextvars
+import time
 from collections import deque
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
@@ -16,6 +17,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 # Turns of the event loop from a reply going out to the next request on its connection being submitted.
 _QUIET_TURNS = 6
+_BEATS_IN_A_PAUSE = 20
 
 
 def spawn(work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
@@ -44,6 +46,14 @@ async def wait_for(event: asyncio.Event, seconds: float | None) -> bool:
     came = event.is_set()
     event.clear()
     return came
+
+
+def on_the_beat(seconds: float) -> float:
+    """Up to a twentieth less, so that the routine pauses of many targets end together.
+
+    A process that wakes for each one finds the processor's caches cold, and that is most of what idling costs.
+    """
+    return seconds - (time.monotonic() + seconds) % (seconds / _BEATS_IN_A_PAUSE)
 
 
 async def forever(step: Callable[[], Awaitable[object]], name: str) -> NoReturn:

@@ -13,7 +13,7 @@ from gateway.model.events import Event
 from gateway.store.database import Database
 from gateway.store.transaction import Transaction
 from gateway.targets import State, Target
-from gateway.tasks import failure_of, regardless
+from gateway.tasks import failure_of, on_the_beat, regardless
 
 log = structlog.get_logger()
 
@@ -40,7 +40,7 @@ class Breaker:
         if not self.closed:
             await self._record("up")
         self.closed, self._failures = True, 0
-        self.probe_at = time.monotonic() + 2 * interval
+        self.probe_at = time.monotonic() + on_the_beat(2 * interval)
         return True
 
     async def trip(self, failure: Failure) -> None:

@@ -72,11 +72,10 @@ class Checker:
 
         async def step() -> None:
             nonlocal failures
-            pause = every and every * target.config.probe_interval
             try:
                 if self._in_contact and target.standing.state == "up":
                     await work()
-                failures = 0
+                failures, pause = 0, every and tasks.on_the_beat(every * target.config.probe_interval)
             except StoreUnavailable:
                 raise
             except Exception as error:
