@@ -1,6 +1,7 @@
 """From a request about a group to its change. Members go by `value` alone, and a group is never loaded whole for it."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from scim2_models import Path
@@ -13,6 +14,9 @@ from gateway.services.provisioning.groups import GroupChange
 
 _FIELDS = {"displayname": "name", "externalid": "external_id"}
 _LONGEST = 500
+_URN = re.compile(rf"^{re.escape(GROUP)}[:.]", re.I)
+# Of a member. They are not kept, and a change to one is none to the membership.
+_LABELS = (".display", ".type", ".$ref")
 _NEEDS_ID = "each member needs a user's id as its value"
 
 
@@ -32,9 +36,8 @@ def patch(body: Mapping[str, Any]) -> GroupChange:
 def _change_by(operations: list[dict[str, Any]]) -> GroupChange:
     change = GroupChange()
     for operation in operations:
-        op, path, value = operation["op"], operation.get("path"), operation.get("value")
-        parts = [(path, value)] if path or op == "remove" or not isinstance(value, dict) else value.items()
-        for name, part in parts:
+        op = operation["op"]
+        for name, part in _parts(op, operation.get("path"), operation.get("value")):
             try:
                 _apply(change, op, name, part)
             except Rejection as refusal:
@@ -42,17 +45,29 @@ def _change_by(operations: list[dict[str, Any]]) -> GroupChange:
     return change
 
 
+def _parts(op: str, path: object, value: Any) -> Iterator[tuple[object, Any]]:
+    """An operation on the whole group is one on each attribute that it gives."""
+    if path and str(path).strip().lower() != GROUP.lower():
+        yield path, value
+    elif op == "remove" or not isinstance(value, dict):
+        yield None, value
+    else:
+        for name, part in value.items():
+            yield from _parts(op, name, part)
+
+
 def _apply(change: GroupChange, op: str, path: object, value: Any) -> None:
     if op not in ("add", "remove", "replace"):
         raise refused("invalidValue", "op must be add, remove or replace")
     if not (path and isinstance(path, str)):
         raise refused("noTarget", "the operation needs a path")
-    name = path.strip().lower().removeprefix(f"{GROUP}:".lower())
+    path = _URN.sub("", path.strip())
+    name = path.lower()
     if name in _FIELDS:
         change.fields[_FIELDS[name]] = _text(name, None if op == "remove" else value)
     elif name == "members":
         _change_members(change, op, value)
-    elif name.startswith("members"):
+    elif name.startswith("members") and not name.endswith(_LABELS):
         with refusing("invalidPath"):
             chosen = _values_in(Path(path).value_filter)
         _change_members(change, "remove", [{"value": each} for each in chosen if op != "add"])

@@ -17,7 +17,7 @@ from gateway.api.scim.schema import GROUP, Group, User
 from gateway.api.scim.wire import MOST_RESULTS, lowered, refused, refusing
 from gateway.model.accounts import Account
 from gateway.model.errors import Rejection
-from gateway.model.fields import iso
+from gateway.model.fields import is_id, iso
 from gateway.services.provisioning.directory import Directory
 from gateway.store.accounts import ProvidedGroup
 
@@ -42,14 +42,19 @@ class Query:
         """From a URL's parameters or a search's body. Others are ignored: Entra adds flags of its own."""
         given = lowered(given)
         try:
-            start, count = (int(given.get(k, usual)) for k, usual in (("startindex", 1), ("count", _USUAL_COUNT)))
-        except (TypeError, ValueError):
+            start, count = (int(str(given.get(k, usual))) for k, usual in (("startindex", 1), ("count", _USUAL_COUNT)))
+        except ValueError:
             raise refused("invalidValue", "startIndex and count must be whole numbers") from None
         text = given.get("filter")
         if text is not None and not (isinstance(text, str) and len(text) <= _LONGEST_FILTER and "\0" not in text):
             raise refused("invalidFilter", f"the filter must be a text of at most {_LONGEST_FILTER} characters")
         chosen, excluded = (_names(given.get(key)) for key in ("attributes", "excludedattributes"))
         return cls(text, min(max(start, 1), 2**31), min(max(count, 0), MOST_RESULTS), chosen, excluded)
+
+    @classmethod
+    def of_one(cls, given: Mapping[str, Any]) -> "Query":
+        """Paging and filters mean nothing for one resource, and must not get a change to it refused."""
+        return cls.parse({name: value for name, value in given.items() if name.lower().endswith("attributes")})
 
     def wants(self, name: str) -> bool:
         chosen, excluded = (
@@ -183,6 +188,7 @@ class Groups(Resources[ProvidedGroup]):
             isinstance(n, Comparison) and n.op == "eq" and name in ("members", "members.value") for name, n in about
         ):
             named = {str(node.value) for _, node in about if isinstance(node, Comparison)}
+            named = {each for each in named if is_id(each)}
             return await self.directory.members(group_id, named) if named else None
         return await self.directory.members(group_id)
 

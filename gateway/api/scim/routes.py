@@ -89,7 +89,7 @@ def _id(call: Call) -> str:
 
 
 def _resources(call: Call, kind: type[Resources[Any]], query: Query | None = None) -> Resources[Any]:
-    return kind(Directory(call.gateway.store, call.caller), base_of(call), query or Query.parse(call.request.query))
+    return kind(Directory(call.gateway.store, call.caller), base_of(call), query or Query.of_one(call.request.query))
 
 
 _HANDLERS: dict[str, Handler] = {

@@ -17,10 +17,12 @@ from gateway.model.errors import Rejection
 
 _ACTIVE = ("active", f"{USER}:active".lower(), f"{USER}.active".lower())
 _READ_ONLY = ("id", "meta", "groups", "schemas")
+_OPS = ("add", "replace", "remove")
 _WORDS = {"true": True, "false": False}
 _LONGEST_KEY, _MOST_VALUES, _MOST_OPERATIONS = 500, 50, 200
 _CARDS = "cardnumber"
 _NUMBERS = ("employeenumber", _CARDS)
+_CARDS_PATH = f"{ENTERPRISE}:{_CARDS}".lower()
 
 
 class Replacement:
@@ -41,7 +43,7 @@ class Replacement:
         if before and before.cards and _CARDS not in self._extension:
             user[f"{ENTERPRISE}:cardNumber"] = before.cards
         given = [_checked(value) for value in self._active if value is not None]
-        return _details(user, all(given) if given else before.active if before else True)
+        return _details(user, all(given) if given else before.active if before else None)
 
     def first(self) -> Details:
         """Someone who comes as inactive is taken without whatever is wrong with them, so that they are stopped."""
@@ -70,7 +72,7 @@ class Replacement:
 
     def alone(self, before: Details) -> Details:
         cards = self._extension.get(_CARDS, before.cards)
-        return _narrowed(before, cards if isinstance(cards, str | None) else before.cards, stops=self.stops)
+        return _narrowed(before, _readable(cards), stops=self.stops)
 
     @property
     def _extension(self) -> dict[str, Any]:
@@ -94,9 +96,12 @@ class Patch:
 
     def alone(self, before: Details) -> Details:
         cards = before.cards
-        for operation in (each for each in self._rest[:_MOST_OPERATIONS] if _CARDS in str(each).lower()):
-            with suppress(Rejection):
-                cards = _cards_of(_patched(before, [operation]))
+        for operation in (each for each in self._rest if each["op"] in _OPS):
+            path, value, removes = _path_of(operation).lower(), operation.get("value"), operation["op"] == "remove"
+            if path == _CARDS_PATH or (path == ENTERPRISE.lower() and removes):
+                cards = None if removes else _readable(value)
+            elif path == ENTERPRISE.lower() and isinstance(value, dict):
+                cards = _readable(lowered(value).get(_CARDS, cards))
         return _narrowed(before, cards, stops=self.stops)
 
     def sound_part(self, before: Details) -> Details:
@@ -107,27 +112,48 @@ class Patch:
 
     def _besides_active(self, operation: dict[str, Any]) -> Iterator[dict[str, Any]]:
         """An operation without a path is taken apart, so that one part can be applied without the others."""
-        path, value = str(operation.get("path") or "").strip(), operation.get("value")
+        path, value = _path_of(operation), operation.get("value")
         if path.lower() in ("", USER.lower()) and isinstance(value, dict) and operation["op"] != "remove":
             for name in (name for name in value if name.lower() not in _READ_ONLY):
                 part = {"op": "replace" if value[name] is None else operation["op"], "path": name, "value": value[name]}
                 yield from self._besides_active(part) if name else ()
-        elif path.lower() in _ACTIVE and operation["op"] in ("add", "replace", "remove"):
+        elif path.lower() in _ACTIVE and operation["op"] in _OPS:
             self._active.append(None if operation["op"] == "remove" else value)
+        elif path.lower().endswith(_NUMBERS):
+            yield operation | {"path": _in_full(path), "value": _as_text(value)}
         elif not path.lower().endswith("password"):
-            yield operation | {"value": _as_text(value)} if path.lower().endswith(_NUMBERS) else operation
+            yield operation
+
+
+def _path_of(operation: Mapping[str, Any]) -> str:
+    return str(operation.get("path") or "").strip()
+
+
+def _in_full(name: str) -> str:
+    """Without its URN, or joined to it by a dot, a number would pass for an unknown attribute and be ignored."""
+    short = name.lower().removeprefix(f"{ENTERPRISE}.".lower())
+    return f"{ENTERPRISE}:{short}" if short in _NUMBERS else name
+
+
+def _readable(cards: Any) -> str | None:
+    """A value that is no text names no card, so those that it was to replace go."""
+    return text if isinstance(text := _as_text(cards), str) else None
 
 
 def _plain(body: Mapping[str, Any]) -> dict[str, Any]:
     """Core attributes at the top and enterprise ones within their object, wherever the provider has put them."""
-    found, extension, prefix = dict[str, Any](), dict[str, Any](), f"{ENTERPRISE}:".lower()
+    found, extension, loose = dict[str, Any](), dict[str, Any](), dict[str, Any]()
+    prefix = f"{ENTERPRISE}:".lower()
     for name, value in body.items():
         if name.lower() in (USER.lower(), ENTERPRISE.lower()) and isinstance(value, dict):
             (found if name.lower() == USER.lower() else extension).update(value)
         elif name.lower().startswith(prefix):
             extension[name[len(prefix) :]] = value
+        elif _in_full(name) != name:
+            loose[_in_full(name)[len(prefix) :]] = value
         else:
             found[name] = value
+    extension |= {name: value for name, value in loose.items() if name not in lowered(extension)}
     extension = {name: _as_text(value) if name.lower() in _NUMBERS else value for name, value in extension.items()}
     return found | ({ENTERPRISE: extension} if extension else {})
 
