@@ -43,6 +43,8 @@ class Account:
     also_stopped: tuple[str, ...] = ()
     # Those among them who were off already, and so are not switched on with it.
     were_off: tuple[str, ...] = ()
+    # Those among them whom another account had stopped, which is not this one's to lift.
+    were_held: tuple[str, ...] = ()
     # While it is off and its badge holder may yet turn up: the marks by which they would be known.
     marks: tuple[str, ...] = ()
     # The `Details.cards` that were last acted on, and the keys of the cards among them.

@@ -23,6 +23,12 @@ def marks(vault: Vault, ids: Iterable[str | None] = (), emails: Iterable[str | N
     return {vault.digest(text.encode()) for text in texts}
 
 
+def number_marks(vault: Vault, person_id: str, number: str) -> tuple[str, str]:
+    """That this person left under some employee number, and that it was this one."""
+    text = f"number {person_id.casefold()} "
+    return vault.digest(text.encode()), vault.digest((text + number.strip().casefold()).encode())
+
+
 async def exist(connection: AsyncConnection) -> bool:
     return bool(await sql.rows(connection, _ANY))
 

@@ -34,7 +34,7 @@ async def test_an_import_after_the_deactivation_does_not_let_the_leaver_in(idp, 
     await (idp.patch(user, OFF) if how == "deactivated" else idp.call("DELETE", f"/Users/{user['id']}"))
     code, output = await load(idp.site, f"id,name,email,groups,cards\ne7,Ode Brandt,ode@corp.local,staff,{CARD}\n")
     assert not await idp.opens() and "identity provider" in output, (code, output)
-    await (idp.patch(user, ON) if how == "deactivated" else idp.user(emails=work("ode@corp.local")))
+    await (idp.patch(user, ON) if how == "deactivated" else idp.user(emails=work("ode@corp.local"), active=True))
     assert await idp.opens()
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.config import MatchKey
-from gateway.model.accounts import Account, Details
+from gateway.model.accounts import HELD, Account, Details
 from gateway.store import leavers, people, search
 from gateway.store.people import Stored
 from gateway.store.vault import Vault
@@ -20,7 +20,11 @@ async def matches(
     """Those whom the first step that finds anyone finds."""
     steps, wanted = _steps(order), _wanted(details, order)
     near = await search.with_term(connection, wanted.values()) - {besides}
-    everyone = [each for each in (await people.load(connection, vault, near)).values() if not each.deleted]
+    everyone = [
+        each
+        for each in (await people.load(connection, vault, near)).values()
+        if not (each.deleted or await _left_under_another_number(connection, vault, each, details))
+    ]
     for step in steps:
         found = [each for each in everyone if any(wanted.get(key, "") in _names(each, key) for key in step)]
         if found:
@@ -32,6 +36,29 @@ def marks_of(vault: Vault, details: Details, order: Sequence[MatchKey] | None) -
     """Those of anyone whom `matches` would find."""
     wanted = _wanted(details, order)
     return leavers.marks(vault, wanted.values(), [wanted.get(key) for key in _BY_ADDRESS])
+
+
+def address_marks(vault: Vault, details: Details, order: Sequence[MatchKey] | None) -> set[str]:
+    wanted = _wanted(details, order)
+    return leavers.marks(vault, emails=[wanted.get(key) for key in _BY_ADDRESS])
+
+
+def parting_marks(vault: Vault, account: Account, stored: Stored, order: Sequence[MatchKey] | None) -> set[str]:
+    """What is left of a deleted account: enough to know its person again, and to tell them from a successor."""
+    details, number = account.details, (account.details.employee_number or "").strip()
+    marks = set() if is_numbered(stored, details) else marks_of(vault, details, order)
+    theirs = {stored.id, *account.also_stopped} - {*account.were_held} if number else ()
+    return marks.union(*(leavers.number_marks(vault, person_id, number) for person_id in theirs))
+
+
+def better_keys(stored: Stored, details: Details, order: Sequence[MatchKey] | None) -> list[MatchKey]:
+    """The keys that rank above the one by which this person matches. Not addresses, which may be a colleague's."""
+    keys, wanted = list[MatchKey](), _wanted(details, order)
+    for step in _steps(order):
+        if any(wanted.get(key, "") in _names(stored, key) for key in step):
+            break
+        keys += [key for key in step if key in wanted and key not in _BY_ADDRESS]
+    return keys
 
 
 def may_be_another(account: Account, details: Details, stored: Stored) -> bool:
@@ -46,6 +73,17 @@ def is_numbered(stored: Stored, details: Details) -> bool:
 
 def has_badge(stored: Stored) -> bool:
     return bool(stored.person.cards or stored.person.pin or stored.person.plates)
+
+
+async def _left_under_another_number(
+    connection: AsyncConnection, vault: Vault, stored: Stored, details: Details
+) -> bool:
+    """Addresses are handed on. A joiner who gets a leaver's must not bring the leaver's card back to life."""
+    number = (details.employee_number or "").strip()
+    if stored.claimed != HELD or not number or is_numbered(stored, details):
+        return False
+    some, this = leavers.number_marks(vault, stored.id, number)
+    return await leavers.among(connection, [some, this]) == {some}
 
 
 def _steps(order: Sequence[MatchKey] | None) -> Sequence[Sequence[MatchKey]]:

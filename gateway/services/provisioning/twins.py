@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.config import MatchKey
-from gateway.model.accounts import Account, Details
+from gateway.model.accounts import HELD, Account, Details
 from gateway.model.errors import Rejection
 from gateway.services.provisioning.matching import has_badge, marks_of, matches
 from gateway.store.people import Stored
@@ -22,10 +22,13 @@ class Twins:
 
     def noted_in(self, account: Account) -> Account:
         new = [each for each in self.people if each.id not in account.also_stopped]
+        # Once it is off, its own marks may be what holds them.
+        held = [each.id for each in new if each.claimed == HELD and not account.off]
         return replace(
             account,
             also_stopped=(*account.also_stopped, *(each.id for each in new)),
             were_off=(*account.were_off, *(each.id for each in new if not each.person.active)),
+            were_held=(*account.were_held, *held),
             marks=tuple(sorted({*account.marks, *self.marks})),
         )
 

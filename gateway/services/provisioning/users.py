@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol
@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import structlog
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from gateway.config import Config
+from gateway.config import Config, MatchKey
 from gateway.model.accounts import FREE, HELD, Account, Claimed, Details
 from gateway.model.errors import Rejection
 from gateway.model.events import Event
@@ -19,7 +19,15 @@ from gateway.services.caller import Caller
 from gateway.services.edits import Edit
 from gateway.services.people import PeopleService, existing_person
 from gateway.services.provisioning.cards import cards_in, swapped
-from gateway.services.provisioning.matching import has_badge, is_numbered, matches, may_be_another
+from gateway.services.provisioning.matching import (
+    address_marks,
+    better_keys,
+    has_badge,
+    is_numbered,
+    matches,
+    may_be_another,
+    parting_marks,
+)
 from gateway.services.provisioning.twins import NO_TWINS, Twins, alike, find_twins, ids_of
 from gateway.services.reports import Report
 from gateway.store import accounts, leavers, people
@@ -30,6 +38,7 @@ from gateway.store.transaction import Transaction
 log = structlog.get_logger()
 
 _NAMES = ("first_name", "last_name")
+_LOCAL = ("valid_from", "valid_until", "attributes", "call_numbers", "dial_code")
 
 
 class UserChange(Protocol):
@@ -72,6 +81,8 @@ class UserService:
             account, doubt = await self._database.write(partial(update, None))
         except Rejection as refusal:
             if refusal.status == 404:
+                if change.stops:
+                    await self._note_missed(caller, account_id)
                 raise
             account, doubt = await self._database.write(partial(update, refusal))
             if not change.stops:
@@ -88,10 +99,17 @@ class UserService:
             twins = await self._twins(transaction, caller, account, stored, account.details)
             edits = [Edit(stored.id, None, provider=HELD), *map(_stopping, twins.people)]
             await self._people.apply_all(transaction, caller, edits)
-            await leavers.add(transaction.connection, twins.marks)
+            marks = parting_marks(self._vault, twins.noted_in(account), stored, self._config().scim.match)
+            await leavers.add(transaction.connection, {*twins.marks, *marks})
             return twins.doubt
 
-        if doubt := await self._database.write(job):
+        try:
+            doubt = await self._database.write(job)
+        except Rejection as refusal:
+            if refusal.status == 404:
+                await self._note_missed(caller, account_id)
+            raise
+        if doubt:
             raise doubt
 
     async def unlink(self, caller: Caller, person_id: str, wait: float) -> Report:
@@ -101,6 +119,17 @@ class UserService:
             return [await _unlinking(connection, await existing_person(connection, self._vault, person_id))]
 
         return await self._people.write_together(caller, edits, wait)
+
+    async def _note_missed(self, caller: Caller, account_id: str) -> None:
+        """A provider takes 404 to mean that the user is gone. After a restore, only the link to their badge is."""
+        message = f"the unknown account {account_id} was to be stopped, and nobody was; look it up at the provider"
+
+        async def job(transaction: Transaction) -> None:
+            data = {"account": account_id, "message": message, "deactivated": False}
+            transaction.events.append(Event("scim.refused", actor=caller.name, data=data))
+
+        log.warning("a deactivation may have missed its person", cause=message)
+        await self._database.write(job)
 
     async def _create(self, transaction: Transaction, caller: Caller, details: Details) -> Account:
         connection, now = transaction.connection, time.time()
@@ -114,6 +143,10 @@ class UserService:
         person_id = stored.id if stored else await self._free_id(connection, details, account_id)
         blank = Account(account_id, person_id, Details(details.user_name), now, now, made_person=not stored)
         blank = replace(blank, off=bool(stored and stored.claimed == HELD))
+        if details.active is None:  # Only the provider's word switches a leaver on again.
+            details = replace(details, active=not blank.off, document={**details.document, "active": not blank.off})
+        if details.active:  # Whoever turns up with this address is no longer taken for a leaver.
+            await leavers.drop(connection, address_marks(self._vault, details, self._config().scim.match))
         twins = await self._twins(transaction, caller, blank, None, details) if details.active is False else NO_TWINS
         return await self._apply(transaction, caller, blank, details, stored, twins, is_new=True)
 
@@ -157,7 +190,8 @@ class UserService:
         connection, rules = transaction.connection, self._config().scim
         off = before.off if details.active is None else not details.active
         patch = _changed_fields(before, details, stored) | ({"active": not off} if off or before.off else {})
-        account = replace(before, details=details, off=off)
+        unmarked = replace(before, also_stopped=(), were_off=(), were_held=(), marks=())
+        account = replace(twins.noted_in(before) if off else unmarked, details=details, off=off)
         is_news = details.cards != before.cards_text or bool(change and change.names_cards)
         if rules.cards and is_news and not (is_new and off):
             named = cards_in(details.cards, rules, leniently=only_takes)
@@ -178,7 +212,6 @@ class UserService:
         except Rejection as rejection:  # To a provider, 409 means that the user exists.
             raise Rejection(400, "invalid_value", rejection.message) from None
         await (leavers.add(connection, twins.marks) if off else leavers.drop(connection, before.marks))
-        account = twins.noted_in(account) if off else replace(account, also_stopped=(), were_off=(), marks=())
         if is_new or account != before or (stored and stored.claimed != claim):
             account = replace(account, updated_at=time.time())
             await accounts.save(connection, None if is_new else before, account)
@@ -190,20 +223,25 @@ class UserService:
         """Someone with a badge whom the account now turns out to be, while its own person has none."""
         if has_badge(stored) or is_numbered(stored, details):
             return None
-        found = await alike(connection, self._vault, (details, account.details), self._config().scim.match, stored.id)
-        if len(found) != 1 or found[0].id in account.were_off or not has_badge(found[0]):
+        if stored.blocked or not (stored.person.active or account.off):  # A move would leave the site's "no" behind.
             return None
-        return found[0] if not found[0].claimed or (account.off and found[0].claimed == HELD) else None
+        found = await alike(connection, self._vault, (details, account.details), self._config().scim.match, stored.id)
+        if len(found) != 1 or (holder := found[0]).id in account.were_off:
+            return None
+        if account.off and holder.claimed == HELD:  # Even without a badge yet, or nothing would switch them on again.
+            return holder if has_badge(holder) or account.made_person else None
+        return holder if has_badge(holder) and not holder.claimed else None
 
     async def _move(
         self, transaction: Transaction, caller: Caller, account: Account, twin: Stored, holder: Stored
     ) -> tuple[Account, Stored]:
-        """The twin goes, unless someone else has made it or given it groups."""
+        """The twin goes, unless someone else has made it or added to it."""
         connection = transaction.connection
         provided = [group.id for group in await accounts.find_groups(connection, "id", twin.person.groups)]
         moved = replace(account, person_id=holder.id, made_person=False)
         await accounts.drop(connection, [account.id])
         is_bare = account.made_person and len(provided) == len(twin.person.groups)
+        is_bare = is_bare and not any(getattr(twin.person, name) for name in _LOCAL)
         leaving = Edit(twin.id, None, provider=FREE) if is_bare else await _unlinking(connection, twin)
         patch: dict[str, Any] = {"groups": [*holder.person.groups, *provided]}
         joining = Edit(holder.id, patch, provider=Claimed(account.id, False))
@@ -216,9 +254,13 @@ class UserService:
     async def _twins(
         self, transaction: Transaction, caller: Caller, account: Account, stored: Stored | None, said: Details
     ) -> Twins:
+        order: Sequence[MatchKey] | None = self._config().scim.match
         if not (may_be_another(account, said, stored) if stored else account.made_person):
-            return NO_TWINS
-        twins = await find_twins(transaction.connection, self._vault, account, said, self._config().scim.match)
+            # It has its badge holder, but may since have been given the number of a second one.
+            order = better_keys(stored, said, order) if stored else ()
+            if not order:
+                return NO_TWINS
+        twins = await find_twins(transaction.connection, self._vault, account, said, order)
         if twins.doubt:
             data = {"account": account.id, "message": twins.doubt.message, "deactivated": True}
             transaction.events.append(Event("scim.refused", person=account.person_id, actor=caller.name, data=data))
@@ -226,7 +268,8 @@ class UserService:
         return twins
 
     async def _resuming(self, connection: AsyncConnection, account: Account) -> list[Edit]:
-        stopped = (await people.load(connection, self._vault, {*account.also_stopped} - {account.person_id})).values()
+        ids = {*account.also_stopped} - {account.person_id, *account.were_held}
+        stopped = (await people.load(connection, self._vault, ids)).values()
         return [
             Edit(each.id, {} if each.id in account.were_off else {"active": True}, provider=FREE)
             for each in stopped

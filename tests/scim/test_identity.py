@@ -1,0 +1,134 @@
+"""Addresses are reused and numbers change. Neither lets a leaver in, or keeps a joiner out."""
+
+import pytest
+
+from tests.support.provider import CARD, ENTERPRISE, Provider, operation
+
+OFF, ON = (operation("replace", "active", value) for value in (False, True))
+EMPLOYEE = f"{ENTERPRISE}:employeeNumber"
+OTHER = "04AAAA01"
+
+
+async def leaver_on_file(idp):
+    """The provider has deleted them, and the staff list still has them."""
+    await idp.badge_holder()
+    user = await idp.user(number="e7")
+    await idp.call("DELETE", f"/Users/{user['id']}")
+    await idp.badge_holder()
+    assert not await idp.opens()
+
+
+async def stop(idp, user, how):
+    await (idp.patch(user, OFF) if how == "deactivated" else idp.call("DELETE", f"/Users/{user['id']}"))
+
+
+async def test_a_joiner_who_gets_a_leavers_address_does_not_wake_the_leavers_card(either_store):
+    idp = await Provider.of(either_store)
+    await leaver_on_file(idp)
+    joiner = await idp.user(number="e99", active=True)
+    assert not await idp.opens() and (await idp.person("e99"))["scim"]["id"] == joiner["id"]
+
+
+async def test_a_rehire_with_the_same_number_gets_in_where_ids_are_not_numbers(idp):
+    await idp.badge_holder()
+    await stop(idp, await idp.user(number="77"), "deleted")
+    await idp.badge_holder()
+    await idp.user(number="77", active=True)
+    assert await idp.opens()
+
+
+async def test_a_reactivation_does_not_lift_another_accounts_deactivation(idp):
+    await leaver_on_file(idp)
+    joiner = await idp.user("new@corp.local")
+    await idp.patch(joiner, operation("replace", "userName", "ode@corp.local"))
+    await idp.patch(joiner, OFF)
+    await idp.patch(joiner, ON)
+    await idp.badge_holder()
+    assert not await idp.opens()
+
+
+@pytest.mark.parametrize("sent", [{}, {"active": None}], ids=["left_out", "null"])
+async def test_a_new_account_that_does_not_say_active_switches_no_leaver_on(idp, sent):
+    await leaver_on_file(idp)
+    user = await idp.user(number="e7", **sent)
+    assert not await idp.opens() and user["active"] is False
+    await idp.patch(user, ON)
+    assert await idp.opens()
+
+
+@pytest.mark.parametrize("how", ["deactivated", "deleted"])
+async def test_whoever_has_the_accounts_new_number_is_stopped_too(idp, how):
+    await idp.badge_holder("c12")
+    user = await idp.user(number="c12")
+    await idp.badge_holder("e7", OTHER)
+    await idp.patch(user, operation("replace", EMPLOYEE, "e7"))
+    await stop(idp, user, how)
+    assert (await idp.opens(CARD), await idp.opens(OTHER)) == (False, False)
+    if how == "deactivated":
+        await idp.patch(user, ON)
+        assert await idp.opens(CARD) and await idp.opens(OTHER)
+
+
+async def test_a_number_that_ranks_below_the_address_stops_nobody_else(site):
+    idp = await Provider.of(site, match=["email", "employeeNumber"])
+    await idp.badge_holder()
+    await idp.badge_holder("e8", OTHER, email=None)
+    await idp.patch(await idp.user(number="e8", emails=[{"value": "ode@corp.local"}]), OFF)
+    assert (await idp.opens(CARD), await idp.opens(OTHER)) == (False, True)
+
+
+async def test_a_leaver_who_was_matched_by_address_is_known_by_it_under_another_id(idp):
+    await idp.badge_holder()
+    await stop(idp, await idp.user(), "deleted")
+    await idp.badge_holder("row-31")
+    assert not await idp.opens()
+
+
+async def test_a_leavers_address_does_not_hold_back_the_joiner_who_has_it_now(idp):
+    await idp.badge_holder()
+    await stop(idp, await idp.user(), "deleted")
+    await idp.user(active=True)
+    await idp.badge_holder("e99", OTHER)
+    await idp.badge_holder()
+    assert (await idp.opens(CARD), await idp.opens(OTHER)) == (False, True)
+
+
+async def test_a_joiner_whose_account_came_early_and_inactive_gets_in_with_a_later_card(idp):
+    user = await idp.user(active=False)
+    await idp.badge_holder(cards=[])
+    await idp.patch(user, ON)
+    await idp.badge_holder()
+    assert await idp.opens()
+
+
+@pytest.mark.parametrize("how", ["blocked", "switched_off"])
+async def test_an_account_does_not_move_away_from_what_the_site_has_stopped(idp, how):
+    user = await idp.user(number="t1")
+    await idp.granting_group(members=[{"value": user["id"]}])
+    await (idp.site.post("/v1/people/t1/block") if how == "blocked" else idp.site.patch("t1", active=False))
+    await idp.badge_holder(groups=[])
+    await idp.patch(user, operation("replace", EMPLOYEE, "e7"))
+    assert not await idp.opens()
+    await (idp.site.post("/v1/people/t1/unblock") if how == "blocked" else idp.site.patch("t1", active=True))
+    await idp.patch(user, operation("replace", "title", "Chemist"))
+    assert await idp.opens()
+
+
+async def test_a_move_does_not_delete_what_the_site_has_entered(idp):
+    user = await idp.user(number="t1")
+    await idp.site.patch("t1", call_numbers=["201"])
+    await idp.badge_holder()
+    await idp.patch(user, operation("replace", EMPLOYEE, "e7"))
+    assert (await idp.person())["scim"]["id"] == user["id"]
+    assert (await idp.person("t1")).get("call_numbers") == ["201"]
+
+
+async def test_a_deactivation_of_an_account_that_a_restore_forgot_is_logged(idp):
+    await idp.badge_holder()
+    idp.site.copy_store()
+    user = await idp.user()
+    await idp.site.restore_store()
+    await idp.patch(user, operation("replace", "title", "Chemist"), expect=404)
+    await idp.patch(user, OFF, expect=404)
+    (event,) = (await idp.site.get("/v1/events", type="scim.refused"))["items"]
+    assert (event["data"]["account"], event["data"]["deactivated"]) == (user["id"], False)
