@@ -109,10 +109,11 @@ class OwnRules:
         return attached | {(owner, None) for owner in owners - rows.keys()}
 
     async def rules_at(self, doors: Iterable[Row]) -> dict[Place, list[str]]:
-        """For each side that has a reader. The reader itself is asked, since that is what decides."""
+        """For each side whose reader can be read. The reader itself is asked, since that is what decides."""
         readers = {reader: (str(syntax.guid(row)), s) for row in doors for s in SIDES if (reader := reader_of(row, s))}
         rows = await self.client.read(readers, ["AccessRules"])
-        return {readers[reader]: syntax.guids(row["AccessRules"]) for reader, row in rows.items()}
+        listed = {reader: row["AccessRules"] for reader, row in rows.items() if isinstance(row["AccessRules"], list)}
+        return {readers[reader]: syntax.guids(rules) for reader, rules in listed.items()}
 
     async def attach(self, rule: str, places: Iterable[Place]) -> None:
         await self.post([(door, f"AddAccessRule({rule},{_spelled(side)})") for door, side in sorted(places, key=str)])

@@ -16,6 +16,17 @@ async def read_ways_in(client: Client, doors: Collection[Row]) -> dict[str, Side
     return ways_in(doors, await client.read(areas, ["EntryAccessPoints"]))
 
 
+async def read_exits(client: Client, doors: Collection[Row]) -> list[str]:
+    """The doors whose only reader, on the In side, leads out of an area and into none."""
+    lone = [row for row in doors if reader_of(row, "in") and not reader_of(row, "out")]
+    edges = ["EntryAccessPoints", "ExitAccessPoints"]
+    areas = await client.read([area for row in lone for area in syntax.guids(row["Areas"])], edges, {})
+    entries, exits = ({point for area in areas.values() for point in syntax.guids(area[edge])} for edge in edges)
+    leading_out = exits - entries
+    known = (row for row in lone if areas.keys() >= {*syntax.guids(row["Areas"])})
+    return [str(syntax.guid(row)) for row in known if reader_of(row, "in") in leading_out]
+
+
 def ways_in(doors: Collection[Row], areas: Mapping[str, Row]) -> dict[str, Side | None]:
     entries = {point for area in areas.values() for point in syntax.guids(area["EntryAccessPoints"])}
 

@@ -11,17 +11,19 @@ from adapters.twon.doors import switches
 from adapters.twon.entries import at
 from gateway.model.doors import Door
 from gateway.model.errors import Code, Failure, TargetError
+from gateway.model.lockdowns import EVERY
 from gateway.port import DoorBlock, Exempt, Finding, Link, unreadable
 
 EXCEPTIONS = ("access.accessException", "access.apbException")
 _WAY_IN, _HANDLE = 0, "access point 0"
 _HELD = Failure(Code.CONFLICT, "entry is blocked, but the unit holds the door unlocked, as by a time profile")
+_TIMED = Failure(Code.CONFLICT, "entry is blocked, but a timed unlock of another switch has not ended")
 _UNCOVERED = "whoever is called may still open the door by phone, and shared switch codes may still work"
 
 
 async def blocked_points(client: Client) -> dict[int, bool]:
     points = (await client.get("accesspoint/blocking/status")).get("accessPoints")
-    if not isinstance(points, list) or not all(isinstance(point.get("blocked"), bool) for point in points):
+    if not (points and isinstance(points, list)) or not all(isinstance(point.get("blocked"), bool) for point in points):
         raise unreadable("it does not say which access points are blocked").as_harmless()
     return {int(point["id"]): point["blocked"] for point in points}
 
@@ -32,18 +34,27 @@ class TwoNBlocking:
         # Apart, since the account may have one privilege and lack another.
         self._points, self._switches = Client(config, link.side_channel()), Client(config, link.side_channel())
         self._directory = Directory(Client(config, link.side_channel()), unit)
+        # As last read with `*`: the other switches that a timed unlock holds open.
+        self._timed: set[int] = set()
 
     async def read(self, names: Collection[str], ours: Collection[str] = ()) -> list[DoorBlock]:
         blocked, number = (await blocked_points(self._points)).get(_WAY_IN), self._config.door_switch
-        state, warnings = await self._switch_state(), [_UNCOVERED]
-        if state is None:
+        obstacle, warnings = None, [_UNCOVERED]
+        try:
+            states = await self._switch_states()
+        except TargetError as error:  # An account that may not use the switches can still block.
+            obstacle, states = error.failure if error.failure.passing else None, {}
+        if "active" not in states.get(number, ()):
             warnings.append("it could not be read whether the switch is being held open")
-        held_open = bool(state and state["active"] and (state.get("held") or state["mode"] != "monostable"))
-        obstacle = _HELD if held_open else None
+        held_open = {n for n, state in states.items() if _stands_open(state) and (n == number or EVERY in names)}
+        self._timed = {n for n in held_open - {number} if states[n].get("holdTimeout")}
+        warnings += [f"switch {n} stands on, which blocking does not end" for n in sorted(held_open - {number})]
+        obstacle = _HELD if number in held_open else _TIMED if self._timed else obstacle
         if blocked is None:
             obstacle = Failure(Code.UNSUPPORTED, "the unit has no access point for the way in")
         is_ours = True if blocked and _HANDLE in ours else None
-        own = DoorBlock(self._door(number), bool(blocked), is_ours, obstacle, tuple(warnings), held_open, (_HANDLE,))
+        is_mendable = number in held_open or bool(self._timed)
+        own = DoorBlock(self._door(number), bool(blocked), is_ours, obstacle, tuple(warnings), is_mendable, (_HANDLE,))
         message = f"the unit's readers open switch {number} (door_switch), so only unlocks by the gateway are stopped"
         others = {int(name) for name in names if name.isascii() and name.isdigit() and len(name) < 3} - {number}
         return [own, *(DoorBlock(self._door(n), False, None, Failure(Code.UNSUPPORTED, message)) for n in others)]
@@ -54,6 +65,9 @@ class TwoNBlocking:
                 return refusal
             with suppress(TargetError):  # The read-back tells.
                 await self._end_unlock()
+        if others := {*self._timed, *(int(door.id) for door in doors)} - {self._config.door_switch}:
+            with suppress(TargetError):
+                await self._end_timed_unlocks(others)
         return {}
 
     async def unblock(self, doors: Sequence[Door]) -> dict[str, Failure]:
@@ -94,23 +108,29 @@ class TwoNBlocking:
     async def _end_unlock(self) -> None:
         number = self._config.door_switch
         await self._switches.post("switch/ctrl", write=True, switch=number, action="release")
-        state = await self._switch_state()
+        state = (await self._switch_states()).get(number)
         if state and state["active"] and state["mode"] != "monostable":
             await self._switches.post("switch/ctrl", write=True, switch=number, action="off")
 
-    async def _switch_state(self) -> dict[str, Any] | None:
-        number = self._config.door_switch
-        try:
-            caps, states = await switches(self._switches, "caps"), await switches(self._switches, "status")
-        except TargetError:
-            return None
-        return {"mode": None} | caps[number] | states[number] if number in caps and number in states else None
+    async def _end_timed_unlocks(self, numbers: Collection[int]) -> None:
+        """A switch without a reader may be a light or an alarm, so one that is simply on stays on."""
+        for number, state in (await switches(self._switches, "status")).items():
+            if number in numbers and state.get("holdTimeout"):
+                await self._switches.post("switch/ctrl", write=True, switch=number, action="release")
+
+    async def _switch_states(self) -> dict[int, dict[str, Any]]:
+        caps, states = await switches(self._switches, "caps"), await switches(self._switches, "status")
+        return {number: {"mode": None} | caps[number] | states[number] for number in caps.keys() & states.keys()}
 
     def _is_among(self, doors: Sequence[Door]) -> bool:
         return any(door.id == str(self._config.door_switch) for door in doors)
 
     def _door(self, number: int) -> Door:
         return Door(str(number), self._config.door_name(number), online=True)
+
+
+def _stands_open(state: dict[str, Any]) -> bool:
+    return bool(state.get("active") and (state.get("held") or state["mode"] != "monostable"))
 
 
 def _why_exempt(entry: dict[str, Any]) -> str | None:

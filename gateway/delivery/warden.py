@@ -12,7 +12,7 @@ from gateway.cluster.duties import Lease
 from gateway.model.deliveries import backoff
 from gateway.model.errors import Code, Failure, StoreUnavailable, TargetError
 from gateway.model.events import Event
-from gateway.model.lockdowns import Blocks, DoorState, Lockdown, is_named, names_on
+from gateway.model.lockdowns import EVERY, UNSEEN, Blocks, DoorState, Lockdown, is_named, names_on
 from gateway.port import Blocking, DoorBlock
 from gateway.port.link import loose_writes
 from gateway.store import lockdowns
@@ -90,6 +90,7 @@ class _Round:
             return {name for some in doors for name in names_on(target.name, some)}
 
         self._wanted, self._lifted = names([each.doors for each in stored]), names([each.lifted for each in stored])
+        self._by_name = (self._wanted | self._lifted) - {EVERY}
         self._forced = names([each.lifted for each in stored if each.forced])
         restored_at = target.standing.restored_at or 0
         self._may_lift = names([each.lifted for each in stored if each.changed_at > restored_at])
@@ -117,9 +118,7 @@ class _Round:
         names = {*self._wanted, *self._lifted, *(key for key, door in states.items() if door.is_watched)}
         with link.right_of_way():
             found = await self._read(names)
-            to_block = [
-                each for each in found if states[each.door.id].wanted and (not each.blocked or each.is_mendable)
-            ]
+            to_block = [each for each in found if self._is_to_be_blocked(each)]
             to_lift = [each for each in found if self._is_to_be_lifted(each) and self._may_be_lifted(each)]
             refused = await self._send(to_block, blocked=True) | await self._send(to_lift, blocked=False)
             if to_block or to_lift:
@@ -135,32 +134,40 @@ class _Round:
         for each in found:
             door = each.door
             state = self._blocks.doors[door.id] = before.get(door.id) or DoorState(door.name, door.alias, False)
-            # A door that is renumbered during a lockdown keeps the number by which it was shut.
-            is_held = state.wanted and is_named(self._wanted, door.id, state.alias)
-            is_renumbered = is_held and not is_named(self._wanted, door.id, door.alias)
-            alias = state.alias if is_renumbered else door.alias
-            wanted = is_named(self._wanted, door.id, alias)
-            state.status = state.status if wanted == state.wanted else "pending"
-            state.name, state.alias, state.wanted = door.name, alias, wanted
+            state.former = self._still_named(state, door.alias)
+            state.name, state.alias = door.name, door.alias
+            wanted = state.is_among(self._wanted, door.id)
+            state.status, state.wanted = state.status if wanted == state.wanted else "pending", wanted
             state.ours |= bool(each.ours and (wanted or not self._wanted))
             state.handles = list(each.handles) or state.handles
         for key in before.keys() - self._blocks.doors.keys():
             self._keep_out_of_sight(key, before[key])
         return found
 
+    def _still_named(self, state: DoorState, alias: str | None) -> list[str]:
+        """A door that is renumbered during a lockdown keeps the number by which it was shut, until that is undone."""
+        earlier = {*state.former, state.alias} - {alias} if state.wanted or state.ours else set()
+        return sorted(each for each in earlier if each and is_named(self._by_name, each, None))
+
     def _keep_out_of_sight(self, key: str, state: DoorState) -> None:
         """Our block may still be on a door that the target no longer shows."""
-        state.wanted = is_named(self._wanted, key, state.alias)
-        if state.ours and (state.wanted or not is_named(self._forced, key, state.alias)):
+        state.wanted = state.is_among(self._wanted, key)
+        if state.ours and (state.wanted or not state.is_among(self._forced, key)):
             state.status, state.error = "failed", _OUT_OF_SIGHT.to_json()
             self._blocks.doors[key] = state
 
+    def _is_to_be_blocked(self, found: DoorBlock) -> bool:
+        """Not where it could never be seen to be lifted."""
+        is_lacking = (not found.blocked or found.is_mendable) and found.obstacle != UNSEEN
+        return is_lacking and self._blocks.doors[found.door.id].wanted
+
     def _is_to_be_lifted(self, found: DoorBlock) -> bool:
         door, state = found.door, self._blocks.doors[found.door.id]
-        return found.blocked and not state.wanted and (state.ours or is_named(self._forced, door.id, door.alias))
+        return found.blocked and not state.wanted and (state.ours or state.is_among(self._forced, door.id))
 
     def _may_be_lifted(self, found: DoorBlock) -> bool:
-        return not self._target.standing.restored_at or is_named(self._may_lift, found.door.id, found.door.alias)
+        key = found.door.id
+        return not self._target.standing.restored_at or self._blocks.doors[key].is_among(self._may_lift, key)
 
     async def _send(self, doors: Sequence[DoorBlock], *, blocked: bool) -> dict[str, Failure]:
         """What is about to leave is stored first, so that a crash cannot make us forget a block of ours."""
@@ -192,6 +199,8 @@ class _Round:
             doubt, state.warnings = state.may_be_unblocked_until, list(found.warnings)
         elif self._is_to_be_lifted(found):
             failure, doubt = refusal or (_NOT_TAKEN if self._may_be_lifted(found) else _RESTORED), 0
+        elif found.obstacle == UNSEEN and state.ours and not state.is_among(self._forced, found.door.id):
+            failure, doubt = _OUT_OF_SIGHT, 0
         else:
             doubt, state.warnings = state.may_be_blocked_until, [_NOT_OURS] * found.blocked
             failure = _OFFLINE if state.ours and found.door.online is False else None

@@ -3,9 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from gateway.model.errors import TargetFailure
+from gateway.model.errors import Code, Failure, TargetFailure
 
 EVERY = "*"
+# The obstacle at a door that the target shows, without showing whether it is blocked.
+UNSEEN = Failure(Code.NOT_FOUND, "the door's reader, or the lockdown's rule on it, cannot be read")
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,11 @@ class DoorState:
     # Until when an unanswered request to block it, and one to unblock it, may still be carried out.
     may_be_blocked_until: float = 0
     may_be_unblocked_until: float = 0
+    # Aliases that it had when it was shut, and by which a lockdown still names it.
+    former: list[str] = field(default_factory=list)
+
+    def is_among(self, names: set[str], door_id: str) -> bool:
+        return any(is_named(names, door_id, alias) for alias in (self.alias, *self.former))
 
     @property
     def is_watched(self) -> bool:

@@ -97,11 +97,13 @@ class Standings:
     def _doors(self, lockdown: Lockdown, target: str, *, lifted: bool) -> Iterator[tuple[str, LockedDoor]]:
         blocks, doubt = self.blocks.get(target, Blocks()), self._doubt(lockdown, target, lifted=lifted)
         for name in sorted(names_on(target, lockdown.lifted if lifted else lockdown.doors)):
-            found = {key: door for key, door in blocks.doors.items() if is_named({name}, key, door.alias)}
+            found = {key: door for key, door in blocks.doors.items() if door.is_among({name}, key)}
             for key, door in found.items():
-                if self._reaches(target, key, door.alias):
+                if self._reaches(target, key, door.alias, *door.former):
                     shown = doubt or self._door(target, key, door, lifted=lifted)
-                    yield f"{target}/{key if name == EVERY else name}", shown | {"name": door.name}
+                    # A number that has gone to another door stands for both.
+                    is_shared = len(found) > 1 and not is_named({name}, key, door.alias)
+                    yield f"{target}/{key if name == EVERY or is_shared else name}", shown | {"name": door.name}
             if not found and (name == EVERY or self._reaches(target, name)):
                 yield f"{target}/{name}", doubt or _entry("applied" if lifted else "failed", _no_door(name), lifted)
 
@@ -118,9 +120,7 @@ class Standings:
 
     def _door(self, target: str, key: str, door: DoorState, *, lifted: bool) -> LockedDoor:
         if lifted and door.wanted:
-            others = (
-                each for each in self.lockdowns.values() if is_named(names_on(target, each.doors), key, door.alias)
-            )
+            others = (each for each in self.lockdowns.values() if door.is_among(names_on(target, each.doors), key))
             stays = [f"it stays in the lockdown {each.id}" for each in others]
             return _entry("applied", None, lifted) | {"warnings": stays}
         if not (lifted or door.wanted):  # A later change has ended it.

@@ -13,7 +13,7 @@ from gateway.model.doors import Door
 from gateway.model.errors import FieldError, Rejection
 from gateway.model.events import Event
 from gateway.model.fields import suggestion
-from gateway.model.lockdowns import EVERY, Lockdown, is_named, names_on
+from gateway.model.lockdowns import EVERY, Blocks, Lockdown, is_named, names_on
 from gateway.services.caller import Caller, forbidden
 from gateway.services.lockdown_reports import LockdownReport, Standings
 from gateway.store import lockdowns
@@ -28,14 +28,20 @@ class LockdownService:
         self._database, self._targets = database, targets
         # In memory, since an unlock does not wait for the store.
         self._known: dict[str, Lockdown] = {}
+        self._blocks: dict[str, Blocks] = {}
         self._refreshing = asyncio.Lock()
 
     def covering(self, target: str, door: Door) -> list[str]:
-        return [key for key, each in self._known.items() if is_named(names_on(target, each.doors), door.id, door.alias)]
+        """Also those that shut the door under a number that it has lost since."""
+        state = self._blocks[target].doors.get(door.id) if target in self._blocks else None
+        aliases = [door.alias, *([state.alias, *state.former] if state and state.wanted else ())]
+        named = ((key, names_on(target, each.doors)) for key, each in self._known.items())
+        return [key for key, names in named if any(is_named(names, door.id, alias) for alias in aliases)]
 
     async def refresh(self) -> None:
         async with self._refreshing, self._database.reading() as connection:
             self._known = await lockdowns.load(connection)
+            self._blocks = await lockdowns.blocks(connection) if self._known else {}
 
     async def follow(self) -> None:
         """Hear of other nodes' lockdowns, and forget those that have ended everywhere."""
@@ -124,6 +130,7 @@ class LockdownService:
                     break
                 if not await tasks.wait_for(answered, deadline - time.monotonic()):
                     break
+        await self.refresh()
         return await self._report(lockdown)
 
     def _impossible(self, doors: Sequence[str], named_before: Sequence[str]) -> list[FieldError]:

@@ -147,3 +147,15 @@ async def test_a_confined_key_starts_ends_and_sees_only_its_own(site):
     assert (await site.lift("dock", key=key)).status == (await site.lock_down("dock", "hq/1", key=key)).status == 403
     assert (await site.lock_down("mine", "hq/1", key=key)).status == 200
     assert [each["id"] for each in (await site.get("/v1/lockdowns", key=key))["items"]] == ["mine"]
+
+
+async def test_it_passes_a_delivery_that_hangs_and_ends_a_timed_unlock_on_genetec(site):
+    simulator = await site.add("hq")
+    hq = (await site.start()).systems["hq"]
+    await site.put("mira", cards=[{"uid": CARD}])
+    assert (await site.post("/v1/doors/hq/1/unlock", {"seconds": 200})).status == 200
+    simulator.inject("hang", match="NewEntity(Cardholder)")
+    await site.put("noor", wait=0)
+    assert (await site.lock_down("drill", "hq/1")).status == 200
+    assert (await site.sync("noor"))["status"] == "pending" and not hq.lets_in(CARD)
+    assert (await hq.read([seed.FRONT_DOOR], "AutoUnlockOverride"))[0]["AutoUnlockOverride"] is None
