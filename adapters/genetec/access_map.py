@@ -23,6 +23,10 @@ _NOT_COVERED = (
 )
 
 
+_HIDDEN = Verdict(None, None, ("their cardholder cannot be read: it was deleted, or is hidden from the account",))
+_NEWER = "they are in a group that is newer than this reading of the rules; ask with fresh=true"
+
+
 def _any(values: Iterable[Maybe]) -> Maybe:
     seen = set(values)
     return True if True in seen else None if None in seen else False
@@ -50,6 +54,8 @@ class _Holder:
     # Groups that may hold them: it is unconfirmed that All cardholders takes in visitors.
     likely_groups: list[str]
     standings: list[_Standing]
+    # They are in a group that was made after the rules were read, so its rules are not known.
+    is_newer: bool
 
 
 class GenetecAccessMap:
@@ -103,14 +109,19 @@ class _Reading:
         rows = await self._client.read(remote_ids, ["EntityType", "Name", "Status", "Groups", "Credentials"])
         held = {guid: syntax.guids(row["Credentials"]) for guid, row in rows.items()}
         credentials = await self._client.read({each for some in held.values() for each in some}, ["Status"], {})
-        judged, covered = {}, dict[Rule, Maybe]()
+        joined = {group for row in rows.values() for group in syntax.guids(row["Groups"])}
+        newer = await self._client.read(joined - self._layout.groups.keys(), ["EntityType"], {})
+        # One that was listed and is missing now is gone. Of any other, the account may never have had sight.
+        unlisted = (guid for guid in remote_ids if guid not in rows and guid not in self._layout.people)
+        judged, covered = {guid: Judged("", dict.fromkeys(door_ids, _HIDDEN)) for guid in unlisted}, dict[Rule, Maybe]()
         for guid, row in rows.items():
             each = [self._standing(credentials.get(key, {}).get("Status"), moment) for key in held[guid]]
             now, ever = _any(one.now for one in each), _any(one.ever for one in each)
             why = "" if now else "has no credential that works" if now is False else "a credential could not be read"
             implicit, likely = (VISITORS, [EVERYONE]) if row["EntityType"] == "Visitor" else (EVERYONE, [])
             standings = [self._standing(row["Status"], moment), _Standing(now, ever, why)]
-            holder = _Holder(guid, [*syntax.guids(row["Groups"]), implicit], likely, standings)
+            groups = syntax.guids(row["Groups"])
+            holder = _Holder(guid, [*groups, implicit], likely, standings, not newer.keys().isdisjoint(groups))
             verdicts = {door: self._verdict(holder, door, side, moment, covered) for door in door_ids}
             judged[guid] = Judged(str(row["Name"]), verdicts)
         return judged
@@ -133,6 +144,7 @@ class _Reading:
             return Verdict(False, False, ("the door has no reader on this side",))
         unread = [_Standing(None, None, f"{what} could not be read") for what in self._hidden(doorway)]
         grants, denials, via, hours = [*unread], [*unread], list[str](), list[schedules.Schedule]()
+        grants += [_Standing(None, None, _NEWER)] * holder.is_newer
         for guid, area in doorway.rules.items():
             rule = self._layout.rules.get(guid)
             if rule is None or (rule.denies and doorway.may_be_swapped):

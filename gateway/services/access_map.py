@@ -15,11 +15,12 @@ from gateway.model.doors import Door
 from gateway.model.errors import Code, Failure, Rejection, TargetFailure
 from gateway.model.fields import iso
 from gateway.port import AccessMap, Reading, Side, Verdict
+from gateway.proof.asking import ask
 from gateway.services.caller import Caller
 from gateway.services.doors import DoorService
 from gateway.services.people import PeopleService
 from gateway.services.reports import Report
-from gateway.store import deliveries
+from gateway.store import credentials, deliveries
 from gateway.store.store import Store
 from gateway.targets import Target
 from gateway.tasks import failure_of
@@ -69,6 +70,8 @@ class PersonAtDoor(TypedDict):
 class PersonAccess(TypedDict):
     items: list[PersonAtDoor]
     complete: bool
+    # When the oldest of the targets' rules were read.
+    read_at: str
     # The targets that did not answer.
     errors: dict[str, TargetFailure]
 
@@ -103,6 +106,7 @@ class _Kept:
 class AccessService:
     def __init__(self, store: Store, targets: Mapping[str, Target], people: PeopleService, doors: DoorService) -> None:
         self._database, self._targets, self._people, self._doors = store.database, targets, people, doors
+        self._vault = store.vault
         self._kept: dict[str, _Kept] = {}
         self._turns: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
@@ -137,13 +141,15 @@ class AccessService:
     async def of_person(self, caller: Caller, person_id: str, question: Question) -> PersonAccess:
         caller.require("doors:read")
         report, targets = await self._people.get(caller, person_id), self._with_doors(caller)
+        begun = time.time()
         answers = await asyncio.gather(*(_tried(t, self._verdicts(t, report, question)) for t in targets))
-        found = PersonAccess(items=[], complete=True, errors={})
+        read_at = min([begun, *(answer[2] for answer in answers if not isinstance(answer, Failure))])
+        found = PersonAccess(items=[], complete=True, read_at=iso(read_at), errors={})
         for target, answer in zip(targets, answers, strict=True):
             if isinstance(answer, Failure):
                 unknown = Verdict(None, None, (f"{target.name} could not be read: {answer.message}",))
                 found["errors"][target.name] = answer.to_json()
-                answer = [(door, unknown) for door in self._doors.last_seen(target.name)], False
+                answer = [(door, unknown) for door in self._doors.last_seen(target.name)], False, begun
             found["complete"] &= answer[1]
             reached = (each for each in answer[0] if caller.reaches_door(target.name, each[0].id, each[0].alias))
             found["items"] += [_at_door(target.name, door, verdict) for door, verdict in reached]
@@ -166,12 +172,14 @@ class AccessService:
 
     async def _verdicts(
         self, target: Target, report: Report, question: Question
-    ) -> tuple[list[tuple[Door, Verdict]], bool]:
-        """A door goes by the credential, so other records that are known to have one of theirs count too."""
-        reading, sync = (await self._read(target, fresh=question.fresh)).reading, report.sync
+    ) -> tuple[list[tuple[Door, Verdict]], bool, float]:
+        """A door goes by the credential, so other records that have one of theirs count too."""
+        kept, sync = await self._read(target, fresh=question.fresh), report.sync
+        reading = kept.reading
         standing = sync["targets"].get(target.name)
         own = standing.get("remote_id") if standing else None
-        others = {e["remote_id"] for e in sync["still_open"] if e["target"] == target.name} - {own}
+        others = {e["remote_id"] for e in sync["still_open"] if e["target"] == target.name}
+        others = (others | await self._holders(target, report)) - {own}
         ids, door_ids = [each for each in (own, *others) if each], [door.id for door in reading.doors]
         judged = await reading.judge(ids, door_ids, question.side, question.moment)
         await target.link.vouch(target.link.direct)
@@ -183,10 +191,20 @@ class AccessService:
         found = []
         for door in reading.doors:
             verdicts = [judged[own].verdicts[door.id] if own in judged and own else absent]
-            verdicts += [_through(judged[key].name, judged[key].verdicts[door.id]) for key in judged if key != own]
+            verdicts += [
+                _through(judged[key].name or key, judged[key].verdicts[door.id]) for key in judged if key != own
+            ]
             best = max(verdicts, key=lambda each: (_RANK[each.allowed], _RANK[each.ever]))
             found.append((door, replace(best, reasons=(*best.reasons, *behind))))
-        return found, not any(reading.gaps(door_id, question.side) for door_id in door_ids)
+        return found, not any(reading.gaps(door_id, question.side) for door_id in door_ids), kept.begun
+
+    async def _holders(self, target: Target, report: Report) -> set[str]:
+        """The records with a card or plate of theirs. Asking about the PIN would tell a caller whose it is too."""
+        theirs = credentials.by_key(person, self._vault) if (person := report.stored.live) else {}
+        asked = {key: each for key, each in theirs.items() if each.kind != "pin"}
+        if not (asked and target.adapter.people):
+            return set()
+        return {each.record.remote_id for each in (await ask(target, self._vault, asked, thorough=True)).found}
 
     async def _read(self, target: Target, *, fresh: bool, paging: bool = False) -> _Kept:
         source, asked = target.adapter.access_map, time.time()

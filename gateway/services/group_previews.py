@@ -1,5 +1,6 @@
 """What a change of a group would do, and whether the targets can do what it asks."""
 
+import time
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 
@@ -10,9 +11,12 @@ from gateway.model.errors import FieldError
 from gateway.model.fields import suggestion
 from gateway.model.grants import ways_in
 from gateway.model.groups import Grant, Group, Right, Tags, rights
+from gateway.model.people import Dates, Person
 from gateway.store import groups, people
 from gateway.store.vault import Vault
 from gateway.targets import Target
+
+_ALWAYS = Dates()
 
 
 class Shift(TypedDict):
@@ -46,17 +50,27 @@ class Preview:
     async def count(self, connection: AsyncConnection, vault: Vault, members: Collection[str]) -> None:
         """Some of the members, given their other groups."""
         stored = await people.load(connection, vault, members)
-        alike = Counter(frozenset(each.person.groups) - {self._id} for each in stored.values())
+        now, everyone = time.time(), [each.person for each in stored.values()]
+        alike = Counter(self._beside(each, now) for each in everyone if _dates(each, self._id).end > now)
         known = await groups.load(connection, {group_id for ids in alike for group_id in ids})
+        self._total["members"] += len(everyone)
         for ids, count in alike.items():
             others = [known[group_id] for group_id in ids if group_id in known]
             had, has = (rights([*others, *own], self._tags) for own in (self._before, self._after))
             old, new = (ways_in([*others, *own], self._tags) for own in (self._before, self._after))
             self._losses.update(dict.fromkeys(had - has, count))
             self._gains.update(dict.fromkeys(has - had, count))
-            self._total["members"] += count
             self._total["losing"] += count if had - has or old - new else 0
             self._total["gaining"] += count if has - had or new - old else 0
+
+    def _beside(self, person: Person, now: float) -> frozenset[str]:
+        """The other groups that they are in for all of the time that they have left in this one."""
+        own, others = _dates(person, self._id), ((g, _dates(person, g)) for g in person.groups if g != self._id)
+        return frozenset(g for g, dates in others if dates.start <= max(own.start, now) and dates.end >= own.end)
+
+
+def _dates(person: Person, group_id: str) -> Dates:
+    return person.group_validity.get(group_id, _ALWAYS)
 
 
 def _by_target(losses: Counter[Right], gains: Counter[Right]) -> dict[str, TargetShift]:

@@ -55,11 +55,13 @@ class PinService:
         """Make the edit with a PIN that suits all the targets of the person's groups."""
         async with self._store.database.reading() as connection:
             granted = (await grants.load(connection, person.groups)).of_groups(person.groups)
-        targets = [t for name, t in self._targets.items() if name in granted and t.adapter.capabilities.pin]
+        # A door goes by the PIN, so one that a record on any target has would open that record's doors.
+        asked = [t for t in self._targets.values() if t.adapter.people and t.adapter.capabilities.pin]
+        targets = [target for target in asked if target.name in granted]
         digits, form = self._digits(targets, qr=qr), _qr_form(targets) if qr else None
         candidates = [_random_pin(digits, _QR_BELOW if qr else 10**digits) for _ in range(_CANDIDATES)]
         nearby = [Credential("pin", pin) for candidate in candidates for pin in _with_neighbours(candidate)]
-        on_targets = await asyncio.gather(*(_in_use(target, nearby) for target in targets))
+        on_targets = await asyncio.gather(*(_in_use(target, nearby) for target in asked))
         in_use, chosen = set[str]().union(*filter(None, on_targets)), list[str]()
 
         async def edits(connection: AsyncConnection) -> list[Edit]:
@@ -71,7 +73,7 @@ class PinService:
             return [edit(chosen[0])]
 
         report = await self._people.write_together(caller, edits, wait)
-        unasked = [target.name for target, found in zip(targets, on_targets, strict=True) if found is None]
+        unasked = [target.name for target, found in zip(asked, on_targets, strict=True) if found is None]
         warnings = [f"pin: {name} could not be asked whether a hand-made record has it" for name in unasked]
         warnings += ["qr: none of the person's targets has qr_codes in its config"] * (qr and form is None)
         with_warnings(report.sync, warnings)
