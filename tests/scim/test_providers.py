@@ -79,12 +79,48 @@ async def test_entra(either_store, compliant):
     assert again["id"] != user["id"] and not await idp.opens()
 
 
+@pytest.mark.parametrize("compliant", [False, True], ids=["default", "aadOptscim062020"])
+async def test_entra_over_later_cycles(idp, compliant):
+    flag = {"aadOptscim062020": ""} if compliant else {}
+
+    async def send(resource, op, path, value):
+        """Entra reads by the id that it has cached before it writes."""
+        address = f"/{resource['meta']['resourceType']}s/{resource['id']}"
+        assert (await idp.call("GET", address, excludedAttributes="members", **flag))["id"] == resource["id"]
+        value = str(value) if isinstance(value, bool) and not compliant else value
+        return await idp.patch(resource, operation(op if compliant else op.title(), path, value), **flag)
+
+    await idp.badge_holder(groups=[])
+    user, group = await idp.user(externalId="ode", active=True), await idp.granting_group()
+    await send(group, "add", "members", [{"value": user["id"]}])
+    assert (await send(user, "replace", WORK, "o@corp.local"))["emails"] == [{"type": "work", "value": "o@corp.local"}]
+    await send(user, "replace", "externalId", "odette")
+    assert await idp.find("Users", 'externalId eq "ode"') == [] and await idp.find("Users", 'externalId eq "odette"')
+    await send(group, "replace", "displayName", "Late")
+    assert await idp.opens()
+    await idp.call("DELETE", f"/Groups/{group['id']}", **flag)
+    assert not await idp.opens()
+
+    namesake = await idp.call("POST", "/Groups", {"schemas": [GROUP], "displayName": "Late"}, **flag)
+    await send(namesake, "add", "members", [{"value": user["id"]}])
+    assert not await idp.opens()
+    await idp.site.group(namesake["id"], "lobby")
+    assert await idp.opens()
+    await send(user, "replace", "active", False)
+    assert not await idp.opens()
+    await idp.call("DELETE", f"/Users/{user['id']}", **flag)
+    await idp.badge_holder()
+    assert not await idp.opens()
+
+
 @pytest.mark.parametrize("by_put", [False, True], ids=["catalogue", "wizard"])
-async def test_okta(idp, by_put, capfd):
+async def test_okta(either_store, by_put, capfd):
+    idp = await Provider.of(either_store)
     await idp.badge_holder(groups=[])
     assert (await idp.call("GET", "/Users", startIndex=1, count=2))["Resources"] == []
     assert await idp.find("Users", 'userName eq "ode@corp.local"', startIndex=1, count=100) == []
     user = await idp.user(groups=[], password="hunter2-okta", active=True, locale="en-US")
+    assert await idp.find("Groups", 'displayName eq "Night"', startIndex=1, count=100) == []
     group = await idp.granting_group(members=[])
 
     async def put(resource, **changes):
@@ -115,10 +151,12 @@ async def test_okta(idp, by_put, capfd):
 
     refusal = await idp.user("x", password={"hunter2-okta": 1}, name="hunter2-okta", expect=400)
     stored = b"".join(path.read_bytes() for path in idp.site.directory.glob("gateway.db*"))
-    assert "hunter2" not in str([refusal, edited, capfd.readouterr()]) and b"hunter2" not in stored
+    shown = [refusal, edited, await idp.call("GET", "/Users"), await idp.site.events(), capfd.readouterr()]
+    assert "hunter2" not in str(shown) and b"hunter2" not in stored
 
 
-async def test_authentik(idp):
+async def test_authentik(either_store):
+    idp = await Provider.of(either_store)
     await idp.badge_holder(groups=[])
     config = await idp.call("GET", "/ServiceProviderConfig")
     assert config["patch"]["supported"] and config["filter"]["supported"] and not config["bulk"]["maxOperations"]
@@ -127,6 +165,7 @@ async def test_authentik(idp):
     assert (await idp.find("Users", 'userName eq "ODE@corp.local"'))[0]["id"] == user["id"]
     group = await idp.granting_group()
     await idp.call("POST", "/Groups", {"schemas": [GROUP], "displayName": "night"}, expect=409)
+    assert [each["id"] for each in await idp.find("Groups", 'displayName eq "night"')] == [group["id"]]
     assert (await idp.call("GET", f"/Groups/{group['id']}"))["members"] == []
 
     users = [user, *[await idp.user(f"user{n}") for n in range(4)]]
@@ -140,12 +179,19 @@ async def test_authentik(idp):
     assert [each["id"] for page in pages for each in page["Resources"]] == [each["id"] for each in users]
     assert {page["totalResults"] for page in pages} == {5}
     await idp.patch(group, operation("remove", "members", [{"value": users[1]["id"]}]))
-    assert len((await idp.call("GET", f"/Groups/{group['id']}"))["members"]) == 4
+    assert len((await idp.call("GET", f"/Groups/{group['id']}"))["members"]) == 4 and await idp.opens()
+    for op in ("remove", "add"):
+        await idp.patch(group, *(operation(op, "members", [{"value": each["id"]}]) for each in users))
+        assert await idp.opens() is (op == "add")
+    for value in (False, True):
+        await idp.call("PUT", f"/Users/{user['id']}", own | {"active": value})
+        assert await idp.opens() is value
     await idp.call("DELETE", f"/Users/{user['id']}")
     assert not await idp.opens()
 
 
-async def test_keycloak(idp):
+async def test_keycloak(either_store):
+    idp = await Provider.of(either_store)
     await idp.badge_holder(groups=[])
     user, group = await idp.user(), await idp.granting_group()
     await idp.patch(group, operation("replace", "members", [{"value": user["id"]}]))
