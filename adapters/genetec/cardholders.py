@@ -34,6 +34,14 @@ class Cardholder:
     orphans: list[Credential] = field(default_factory=list)
     # False once the fields in `extras` have been read, and found empty.
     may_have_extras: bool = True
+    # Credentials that it lists and the account is not shown, as in another partition. Any value may be among them.
+    unseen: frozenset[str] = frozenset()
+
+
+def shows_access(row: dict[str, Any]) -> bool:
+    """Read as "off" or "none", a state or a list of an unknown shape would confirm a revocation that was not sent."""
+    lists = (row.get("Groups"), row.get("Credentials"))
+    return status.has_state(row) and all(isinstance(each, list) and all(map(syntax.guid, each)) for each in lists)
 
 
 def validity(profile: Profile) -> Validity:
@@ -79,6 +87,7 @@ class Cardholders:
         row = {key.lower(): value for key, value in row.items()}
         description = str(row.get("description") or "")
         mark = self._markers.read(description)
+        unseen = frozenset(syntax.guids(row["credentials"])).difference(credential.guid for credential in held)
         text = {name: _as_text(row.get(vendor.lower())) for name, vendor in self.text_fields.items()}
         profile = Profile(
             text | {"marker": self._markers.marker(mark.tag)},
@@ -97,7 +106,7 @@ class Cardholders:
             mark.tag,
             manager="another site's gateway" if mark.of_another_site else None,
             suspended=frozenset("pin" if c.kind == "pin" else c.label for c in held if c.state != "Active"),
-            native=Cardholder(description, list(held)),
+            native=Cardholder(description, list(held), unseen=unseen),
             pins=frozenset(c.value for c in held if c.kind == "pin" and c.value and c.state == "Active"),
         )
 
@@ -117,6 +126,10 @@ class Cardholders:
             and c.state == "Active"
             and c.mark.ours
             and not (person.valid_until and person.valid_until <= c.ends)
+        ]
+        warnings += [
+            f"cards: the credential {guid} may open doors, and is in a partition that the account cannot see"
+            for guid in sorted(record.native.unseen if record else ())
         ]
         pin = person.pin
         others = [credential for credential in held if not is_managed(credential, assignment)]

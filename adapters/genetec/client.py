@@ -18,6 +18,7 @@ Row = dict[str, Any]
 MOST_SEGMENTS = 50
 PAGE_SIZE = 1000
 NO_PARTITION = "no_partition"
+_NO_ROW = "no_row"
 _PATH_ALLOWANCE = 150
 _BOUNDARY = "-" * 26
 _NEW, _ITS_PARTITIONS = syntax.encode("entity=NewEntity("), syntax.encode(",GetPartitions()")
@@ -168,7 +169,8 @@ class Client:
     ) -> list[Row]:
         rows = (await self.call(method, "entity", syntax.COMMA.join(segments), parts=parts, may_grant=may_grant)).rows
         if method == "GET" and len(rows) < len(segments):
-            raise TargetError(Code.NOT_FOUND, "there is no such entity")  # A server may skip what it cannot find.
+            # A server may skip what it cannot find.
+            raise TargetError(Code.NOT_FOUND, "there is no such entity", None, _NO_ROW)
         if len(rows) != len(segments) or not all(map(syntax.guid, rows)):
             raise unreadable(f"{len(rows)} rows for {len(segments)} entities")
         return rows
@@ -217,6 +219,8 @@ class Client:
                 raise
 
     async def means_missing(self, subject: str, error: TargetError) -> bool:
+        if error.failure.vendor_code == _NO_ROW and await self.exists(subject):
+            raise unreadable("it has no row for an entity that exists")
         if error.failure.vendor_code != envelope.WRAPPER:
             return error.failure.code is Code.NOT_FOUND
         try:
@@ -246,9 +250,8 @@ class Client:
                 status, rows = await self.report(report, dashes.bare(q))
         if not all(map(syntax.guid, rows)):
             raise unreadable("a row has no Guid")
-        # "Nobody has this credential" must not rest on a part of the answer.
-        cut_short = status == "Partial" or (status == "TooManyResults" and len(rows) < size)
-        if cut_short and report == "CredentialConfiguration":
+        # "Nobody has this credential", or "these are all the doors", must not rest on a part of the answer.
+        if status == "Partial" or (status == "TooManyResults" and len(rows) < size):
             raise unreadable("it is only a part of the report")
         return syntax.guids(rows)[:size], status == "TooManyResults" and bool(rows)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
-from adapters.genetec import syntax
+from adapters.genetec import status, syntax
 from adapters.genetec.markers import Mark, Markers
 from gateway.model.cards import FORMAT_BITS, Card, Format
 
@@ -77,7 +77,7 @@ def parse(row: dict[str, Any], markers: Markers) -> Credential:
     kind = _KINDS.get(str(shape.get("Type") or row.get("Type")), "card")
     value, keys = _card(shape) if kind == "card" else (_text_value(kind, shape), frozenset[str]())
     description = str(row.get("Description") or "")
-    state = str((row.get("Status") or {}).get("State", "Active"))
+    state = row["Status"]["State"] if status.has_state(row) else "Active"  # Unless it is known to be blocked.
     holder = syntax.guid(row.get("CardholderGuid"))
     mark, ends = markers.read(description), syntax.parse_date((row.get("Status") or {}).get("ExpirationDate"))
     return Credential(str(syntax.guid(row)), kind, value, keys, description, mark, holder, state, ends)

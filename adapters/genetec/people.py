@@ -6,7 +6,7 @@ from collections.abc import AsyncGenerator, Iterable, Sequence
 from functools import partial
 
 from adapters.genetec import credentials, syntax
-from adapters.genetec.cardholders import EVERYONE, NO_PAST_DATES, Cardholders, enabled_before_start
+from adapters.genetec.cardholders import EVERYONE, NO_PAST_DATES, Cardholders, enabled_before_start, shows_access
 from adapters.genetec.client import Client, Row
 from adapters.genetec.credentials import Credential, Kind
 from adapters.genetec.extras import without_extras
@@ -31,6 +31,7 @@ from gateway.port import (
     managed_ids,
     pick_group,
     turns,
+    unreadable,
 )
 
 _SCANNED_AT_ONCE = 200
@@ -148,7 +149,14 @@ class GenetecPeople:
     ) -> dict[str, Row]:
         fields = [*dict.fromkeys((*self._cardholders.fields, *more_fields))]
         rows = await self._client.read(filter(None, guids), fields, salvage=salvage)
-        return {guid: row for guid, row in rows.items() if row["EntityType"] == "Cardholder"}
+        of_other_types = {guid for guid, row in rows.items() if _is_of_another_type(row)}
+        odd = {guid for guid, row in rows.items() if guid not in of_other_types and not shows_access(row)}
+        for guid in odd:
+            error = unreadable(f"the cardholder {guid} came without its state, groups or credentials")
+            if salvage is None:
+                raise error
+            salvage.failed[guid] = error
+        return {guid: row for guid, row in rows.items() if guid not in of_other_types and guid not in odd}
 
     async def _credentials(
         self, holders: Iterable[Row], loose: Iterable[str] = (), salvage: Salvage | None = None
@@ -196,6 +204,10 @@ class GenetecPeople:
         for credential in unexplained:
             if credential.guid in located:
                 credential.learn(*sought[located[credential.guid]])
+
+
+def _is_of_another_type(row: Row) -> bool:
+    return isinstance(kind := row.get("EntityType"), str) and kind not in ("Cardholder", "")
 
 
 def _expected(assignment: Assignment) -> list[tuple[Kind, str]]:

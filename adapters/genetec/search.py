@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from adapters.genetec import credentials, lookup, status, syntax
-from adapters.genetec.cardholders import Cardholder, Cardholders
+from adapters.genetec.cardholders import Cardholder, Cardholders, shows_access
 from adapters.genetec.client import Client, Row
 from adapters.genetec.credentials import Credential as Entity
 from adapters.genetec.markers import Markers
@@ -15,7 +15,6 @@ from gateway.model.errors import Code, TargetError
 from gateway.port import Question, Record, unreadable
 
 _HOLDERS = ("Cardholder", "Visitor")
-_STATES = ("Active", "Inactive", "Expired", "Lost", "Stolen", "Requested")
 
 
 class _Moved(TargetError):
@@ -45,6 +44,7 @@ class GenetecSearch:
             await self._client.entities("POST", [segment], may_grant=False)
 
     async def _find(self, question: Question) -> list[Record]:
+        _rule_out_unseen(question)
         asked = _by_constructor(question.credentials)
         natives = [record.native for record in question.known if isinstance(record.native, Cardholder)]
         seen = {each.guid for native in natives for each in native.credentials if each.value}
@@ -74,7 +74,7 @@ class GenetecSearch:
         found = {}
         for guid, row in rows.items():
             holder = row.get("CardholderGuid")
-            if not (syntax.guid(holder) or str(holder).replace("-", "") == "0" * 32) or not _has_state(row):
+            if not (syntax.guid(holder) or str(holder).replace("-", "") == "0" * 32) or not status.has_state(row):
                 raise unreadable("a credential came without its holder or state")
             found[guid] = credentials.parse(row, self._markers)
             if (
@@ -88,7 +88,7 @@ class GenetecSearch:
         kinds = await self._client.read(guids, ["EntityType"])
         people = [guid for guid, row in kinds.items() if row.get("EntityType") in _HOLDERS]
         rows = await self._client.read(people, self._cardholders.fields)
-        if not all(_has_state(r) and isinstance(r.get("Credentials"), list) and "Groups" in r for r in rows.values()):
+        if not all(map(shows_access, rows.values())):
             raise unreadable("a holder came without its state or credentials")
         return rows
 
@@ -132,8 +132,17 @@ def _key(credential: Credential) -> str:
     return card.key if (card := credential.card) else credential.value
 
 
-def _has_state(row: Row) -> bool:
-    return isinstance(row.get("Status"), dict) and row["Status"].get("State") in _STATES
+def _rule_out_unseen(question: Question) -> None:
+    """A search passes over what the account may not see, but the holder's own list gives it away."""
+    for record in question.known:
+        if isinstance(record.native, Cardholder) and record.native.unseen and record.profile.active:
+            shown = {(each.kind, _key(each)) for known in question.known for each in known.credentials()}
+            if not question.credentials or any((each.kind, _key(each)) not in shown for each in question.credentials):
+                message = (
+                    f"the cardholder {record.remote_id} has the credential {min(record.native.unseen)}, "
+                    "which the account cannot see; add the account to its partition"
+                )
+                raise TargetError(Code.UPSTREAM_ERROR, message)
 
 
 def _now() -> datetime:

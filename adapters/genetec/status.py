@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 from adapters.genetec.syntax import date, parse_date
 
+STATES = ("Active", "Inactive", "Expired", "Lost", "Stolen", "Requested")
+
 
 class Validity(NamedTuple):
     active: bool = True
@@ -22,6 +24,10 @@ class Validity(NamedTuple):
 def lead(clock_skew: float | None) -> timedelta:
     """How far ahead a start may lie that the server has stamped as its own present. `Date` reads a second low."""
     return timedelta(seconds=max(0, (clock_skew or 0) + 1.5))
+
+
+def has_state(row: dict[str, Any]) -> bool:
+    return isinstance(row.get("Status"), dict) and row["Status"].get("State") in STATES
 
 
 def read(status: Any, now: datetime, ahead: timedelta, *, before_start: bool) -> Validity:

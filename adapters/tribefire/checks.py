@@ -18,7 +18,7 @@ _ADVICE = {
     "login": "url must end in the services' path, usually /tribefire-services",
 }
 UNCONFIRMED = {
-    "Whether a failed bulk request is undone in a SQL store": "it is not tried",
+    "Whether a failed bulk request is undone in a SQL store": "no safe request is known to fail half-way",
     "Whether searches ignore case": "the trial did not get that far",
     "How SQL stores treat partitions": "the trial did not get that far",
     "Which faults are the caller's": "it cannot be provoked",

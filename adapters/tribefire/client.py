@@ -120,14 +120,24 @@ class Client:
         return gm.decode(reply.json(parse_float=Decimal))
 
     async def get(
-        self, kind: str, entity_id: object, options: Mapping[str, Any], partition: str | None = None
+        self,
+        kind: str,
+        entity_id: object,
+        options: Mapping[str, Any],
+        partition: str | None = None,
+        *,
+        proves_type: bool = True,
     ) -> gm.Entity | None:
-        """A read includes subtypes. If several have the id, this is the one of exactly that type."""
+        """A read includes subtypes. If several have the id, this is the one of exactly that type.
+
+        Without `proves_type`, None means nothing until the caller has called `prove_type`.
+        """
         try:
             return gm.as_entity(await self._read(self.entities(kind, entity_id, partition), options))
         except TargetError as error:
             if error.failure.code is Code.NOT_FOUND:
-                await self.find(kind, {"max-results": 1, "depth": 0})  # An unknown type or access is a 404 too.
+                if proves_type:
+                    await self.prove_type(kind)
                 return None
             if not (is_answer(error, "400", "500") and is_integer(str(entity_id))):
                 raise
@@ -139,10 +149,16 @@ class Client:
                 raise
             return exact[0] if exact else None
 
-    async def get_by_key(self, configured: str, key: str, options: Mapping[str, Any]) -> gm.Entity | None:
+    async def prove_type(self, kind: str) -> None:
+        """An unknown type or access is a 404, like a missing entity. This raises for them."""
+        await self.find(kind, {"max-results": 1, "depth": 0})
+
+    async def get_by_key(
+        self, configured: str, key: str, options: Mapping[str, Any], *, proves_type: bool = True
+    ) -> gm.Entity | None:
         kind, entity_id = type_and_id(key, configured)
         if "/" not in entity_id and "\\" not in entity_id:
-            return await self.get(kind, entity_id, options)
+            return await self.get(kind, entity_id, options, proves_type=proves_type)
         found = await self.find(
             kind, {**options, "where.id": await self.id_condition(kind, entity_id)}
         )  # No URL can name it.

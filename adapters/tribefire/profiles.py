@@ -33,12 +33,20 @@ class Profiles:
         return key_of(entity, self._config.type)
 
     def is_loaded(self, entity: gm.Entity) -> bool:
-        return all(name in entity.properties for name in self._config.properties)
+        return all(name in entity.properties for name in self._config.properties) and self._shows_members(entity)
 
     def shows_access(self, entity: gm.Entity) -> bool:
         fields = self._fields
         decisive = (fields.active, fields.valid_from, fields.valid_until, fields.cards, fields.plates, fields.groups)
-        return all(name in entity.properties for name in decisive if name)
+        return all(name in entity.properties for name in decisive if name) and self._shows_members(entity)
+
+    def _shows_members(self, entity: gm.Entity) -> bool:
+        """Read as empty, a value of another form would confirm a revocation that was not sent. Null is unset."""
+        fields = self._fields
+        cards, plates, groups = (entity.properties.get(n or "") for n in (fields.cards, fields.plates, fields.groups))
+        return all(isinstance(held, list | gm.Set | None) for held in (cards, plates, groups)) and all(
+            isinstance(group, gm.Entity) for group in gm.members(groups)
+        )
 
     def tag_of(self, entity: gm.Entity) -> str | None:
         mark = MARK.match(str(entity.properties.get("globalId") or ""))

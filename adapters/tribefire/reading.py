@@ -1,10 +1,12 @@
 """Reading entities of the people's type: by id, and page by page."""
 
 from collections.abc import AsyncIterator, Collection, Sequence
+from functools import partial
 
 from adapters.tribefire import gm
 from adapters.tribefire.bodies import is_integer
 from adapters.tribefire.client import EXPLICIT, Client
+from adapters.tribefire.keys import type_and_id
 from adapters.tribefire.profiles import Profiles
 from gateway.model.errors import Code, TargetError
 from gateway.port import Salvage, concurrently, may_be_one_record, unreadable
@@ -25,8 +27,9 @@ class Reader:
         # There were at least so many entities at the last sweep.
         self._population = 0
 
-    async def get(self, key: str) -> gm.Entity | None:
-        return self._whole(await self._client.get_by_key(self._type, key, EXPLICIT | {"depth": 1}))
+    async def get(self, key: str, *, proves_type: bool = True) -> gm.Entity | None:
+        options = EXPLICIT | {"depth": 1}
+        return self._whole(await self._client.get_by_key(self._type, key, options, proves_type=proves_type))
 
     async def with_global_id(self, global_id: str) -> gm.Entity | None:
         found = await self._client.find(self._type, {"where.globalId": global_id, "order-by": "id", "depth": 1})
@@ -34,7 +37,7 @@ class Reader:
 
     def _whole(self, entity: gm.Entity | None) -> gm.Entity | None:
         if entity and not self._profiles.shows_access(entity):
-            raise unreadable("an entity came without a property that is mapped for access; run `check`")
+            raise unreadable("a property that is mapped for access is missing or of another type; run `check`")
         return entity
 
     async def page(self, start: int, depth: int = 1, size: int = PAGE) -> list[gm.Entity]:
@@ -148,5 +151,8 @@ class Reader:
         return found
 
     async def fetch_singly(self, ids: Sequence[str]) -> dict[str, gm.Entity]:
-        entities = await concurrently(self.get, ids, self._client.config.max_connections)
-        return {entity_id: entity for entity_id, entity in zip(ids, entities, strict=True) if entity}
+        entities = await concurrently(partial(self.get, proves_type=False), ids, self._client.config.max_connections)
+        found = {entity_id: entity for entity_id, entity in zip(ids, entities, strict=True) if entity}
+        for kind in sorted({type_and_id(key, self._type)[0] for key in ids if key not in found}):
+            await self._client.prove_type(kind)
+        return found

@@ -2,6 +2,7 @@
 
 import pytest
 
+from gateway.model.errors import TargetError
 from tests.operating.test_check import sections
 from tests.support.site import eventually, staff
 
@@ -219,3 +220,23 @@ async def test_operations_write_what_was_meant(site, store):
     team = {"_type": GROUP, "id": store.add(GROUP, id=20, name="North", partition="north")}
     await run("create", id=8, values={"groups": [team]}, options={"partition": "north"})
     assert (store.record(PERSON, 8)["partition"], store.links(PERSON, 8, "groups")) == ("north", [(GROUP, 20)])
+
+
+async def test_a_deletion_is_confirmed_without_asking_for_the_type_each_time(site):
+    store = await site.add("records", probe_interval=60)
+    store.switches.id_type = "string"
+    await site.start()
+    people = staff(40)
+    await site.batch(people)
+    store.reset_counters()
+    assert (await site.batch(dict.fromkeys(people))).status == 200 and store.records(PERSON) == []
+    assert store.counters()["requests"] < 3.5 * len(people)
+
+
+async def test_an_access_that_is_gone_does_not_mean_that_its_entities_are(bench_for):
+    bench = await bench_for("records")
+    assignment = await bench.add(card=CARD)
+    assignment.tag, assignment.groups = None, ()
+    bench.simulator.inject("error", status=404, match="/rest/")
+    with pytest.raises(TargetError):
+        await bench.people.read([assignment])
