@@ -11,7 +11,7 @@ from gateway.model.errors import Failure, TargetError
 from gateway.port import Finding, unreadable
 
 UNCONFIRMED = {
-    "Whether a short array clears the other slots": "it takes a model with two card slots",
+    "Whether a short array clears the other slots": "it takes a model that holds two cards, and accepts such an array",
     "How many entries and connections a unit takes": "finding out would overload the unit",
     "The form of `licensePlates`": "it takes a model that holds plates, and accepts the list",
     "Whether an empty `treepath` hides an entry": "look at the display once, when the first people are on the unit",
@@ -133,10 +133,10 @@ async def experiment(directory: Directory, uuid: str) -> list[Finding]:
     if len(access.get("card", ())) == 2:
         first, second = (uuid.replace("-", "")[2:] + end for end in ("01", "02"))
         facts["a card may have 32 digits"] = await after(card=[first, second]) is not None
-        facts["Whether a short array clears the other slots"] = (await after(card=[first]) or {}).get("card") == [
-            first,
-            "",
-        ]
+        both = [first[-14:], second[-14:]]
+        # Only a slot that was seen filled can show this.
+        if (await after(card=both) or {}).get("card") == both and (left := await after(card=both[:1])):
+            facts["Whether a short array clears the other slots"] = left.get("card") == [both[0], ""]
         if (await after(card=["", ""]) or {}).get("card") != ["", ""]:
             return [Finding("problem", "empty slots do not clear cards", "revocations will be reported as failed")]
     if "validTo" in access:

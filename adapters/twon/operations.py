@@ -2,7 +2,7 @@
 
 import asyncio
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from adapters.twon import entries, translation
@@ -104,7 +104,8 @@ class _Run:
                 elif first.is_read:
                     await self._read(jobs)
                 else:
-                    await self._write(jobs)
+                    for some in _one_after_another(jobs):
+                        await self._write(some)
             except Unanswered as error:  # Writes that were sent have their results by now.
                 raise error.as_harmless() from None
 
@@ -159,15 +160,6 @@ class _Run:
     async def _write(self, jobs: Sequence[Job]) -> None:
         first = jobs[0].operation
         call: Call = "create" if first.op == "create" else "delete" if first.op == "delete" else "update"
-        if first.op in ("add", "remove"):
-            # Each edit must see the one before it on the same entry.
-            repeated = [
-                i for i, job in enumerate(jobs) if any(_same(job.operation, other.operation) for other in jobs[:i])
-            ]
-            if repeated:
-                await self._write(jobs[: repeated[0]])
-                await self._write(jobs[repeated[0] :])
-                return
         known = [job for job in jobs if job.operation.id and (call != "create" or first.overwrite)]
         paths = [path for job in known for path in translation.paths_to_read(job.operation)]
         current = await self._fetch(known, paths) if known else {}
@@ -217,8 +209,16 @@ class _Run:
             await self._send(call, ready[len(ready) // 2 :], force=force)
 
 
-def _same(one: Operation, other: Operation) -> bool:
-    return str(one.id).upper() == str(other.id).upper()
+def _one_after_another(jobs: Sequence[Job]) -> Iterator[Sequence[Job]]:
+    """A write that builds on what its entry holds must see the one before it, or it would undo that."""
+    start, written = 0, set[str]()
+    for position, job in enumerate(jobs):
+        uuid = str(job.operation.id).upper()
+        if uuid in written and translation.paths_built_on(job.operation):
+            yield jobs[start:position]
+            start, written = position, set()
+        written.add(uuid)
+    yield jobs[start:]
 
 
 def _holds(found: Any, wanted: Any) -> bool:

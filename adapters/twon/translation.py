@@ -34,9 +34,14 @@ def entry_for(operation: Operation, template: Entry) -> Entry:
 
 def paths_to_read(operation: Operation) -> list[str]:
     """What must be known of the entry before the operation is sent."""
+    return ["owner", *paths_built_on(operation)]
+
+
+def paths_built_on(operation: Operation) -> list[str]:
+    """Those whose present values go into what is sent."""
     sets_points = operation.op == "update" and entries.at(entries.nested(operation.assignments), _POINTS) is not None
     edits = operation.op in ("add", "remove") or operation.field == _POINTS
-    return ["owner", *[_POINTS] * sets_points, *[operation.field or ""] * edits]
+    return [*[_POINTS] * sets_points, *[operation.field or ""] * edits]
 
 
 def with_whole_points(user: Entry, entry: Entry | None) -> Entry:

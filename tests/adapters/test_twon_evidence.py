@@ -1,5 +1,8 @@
 """The 2N adapter against what the vendor's manuals say of real units. The people are invented."""
 
+import re
+from dataclasses import replace
+
 import pytest
 
 from tests.operating.test_check import sections
@@ -153,3 +156,31 @@ async def test_a_duress_pin_is_logged_and_counted_for_the_pager(site):
     (event,) = await site.events(1, type="access.duress")
     assert event["target"] == "lobby" and "48091" not in (await site.get("/v1/events")).text
     assert await site.metric('gateway_duress_events_total{target="lobby"}') == 1
+
+
+@pytest.mark.parametrize("target", ["lobby"])
+async def test_an_operation_does_not_undo_the_one_before_it_on_the_access_points(site, system):
+    entry = {"type": "user", "id": await system.add("Shut Out", CARD)}
+    off = {"enabled": False}
+    results = await site.results(
+        "lobby",
+        entry | {"op": "update", "values": {"access": {"accessPoints": [off, off]}}},
+        entry | {"op": "update", "values": {"access": {"accessPoints": [{"profiles": "P=1"}, {}]}}},
+        entry | {"op": "replace", "field": "access.accessPoints", "values": [{}, {"profiles": "P=2"}]},
+    )
+    assert [result["status"] for result in results] == ["ok"] * 3 and not system.lets_in(CARD)
+    assert await points(system) == [off | {"profiles": "P=1"}, off | {"profiles": "P=2"}]
+
+
+async def test_a_unit_that_refuses_long_cards_is_still_asked_about_short_arrays(bench_for):
+    bench = await bench_for("lobby")
+    record, exchange = await bench.deliver(bench.assignment(active=False)), bench.link.exchange
+
+    async def spoiling_long_cards(pool, request):
+        body = request.body and re.sub(rb'"[0-9A-F]{32}"', b'"refused"', request.body)
+        return await exchange(pool, replace(request, body=body))
+
+    bench.link.exchange = spoiling_long_cards
+    said = [finding.message for finding in await bench.adapter.experiment(record)]
+    clears = "yes" if bench.simulator.switches.short_arrays == "clear" else "no"
+    assert {"a card may have 32 digits: no", f"Whether a short array clears the other slots: {clears}"} <= set(said)
