@@ -147,7 +147,8 @@ class _Trial:
 
     async def searches(self) -> list[Finding]:
         number = int(self._guid.replace("-", ""), 16)
-        values: dict[Kind, str] = {"pin": str(10**8 + number % 10**8), "plate": f"T{number % 16**8:08X}"}
+        lowest = 10 ** (max(9, self._client.config.shortest_pin) - 1)
+        values: dict[Kind, str] = {"pin": str(lowest + number % lowest), "plate": f"T{number % 16**8:08X}"}
         constructors, made = [credentials.constructor(*each) for each in values.items()], list[Row]()
         try:
             if any([await self._find(each) for each in constructors]):

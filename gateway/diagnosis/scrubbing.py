@@ -23,6 +23,8 @@ _WORD = re.compile(rf"{_GUID.pattern}|[^\W_]+", re.IGNORECASE)
 _IDENTITY_KEYS = ("id", "globalId", "Guid", "uuid")
 _LOGIN_KEYS = ("user", "username", "password")
 _SHORTEST_TELLING = 4
+# Replaced in later requests, an id of so few digits would take a page's size with it.
+_LONGEST_COUNTER = 4
 # Enough to follow an error message or a challenge.
 _VOCABULARY = frozenset(
     """a access already an and are argument as at auth be been by can cannot could denied does entities entity error
@@ -85,7 +87,7 @@ class Scrubber:
         for theirs in sorted(self._their_ids, key=len, reverse=True):
             for spelled, instead in (
                 (theirs, self._their_ids[theirs]),
-                (quote(theirs), quote(self._their_ids[theirs])),
+                (quote(theirs, safe=""), quote(self._their_ids[theirs], safe="")),
             ):
                 text = re.sub(rf"(?:(?<![^\W_])|(?<=%[0-9A-F]{{2}})){re.escape(spelled)}(?![^\W_])", instead, text)
         return self._without_secrets(text)
@@ -105,6 +107,8 @@ class Scrubber:
                 wrapper = ours and value.keys() <= {"_type", "value"}
                 ours = marked or wrapper or any(each.lower() in self._our_ids for each in identities)
             wrapped = value.keys() == {"_type", "value"}
+            if wrapped and key in _IDENTITY_KEYS and value["_type"] == "long" and str(value["value"]).isdecimal():
+                return value  # A counter. An id that is text may be a personal number.
             return {
                 self._key(name): self._value(item, self._place(key, name, wrapped=wrapped), ours=ours)
                 for name, item in value.items()
@@ -132,7 +136,7 @@ class Scrubber:
         if _GUID.fullmatch(text):
             return self._id(text)
         is_prose = key.casefold() in ("message", "description", "details", "text") and self._tag not in text
-        if text in ("", "0") or (key in _IDENTITY_KEYS and text.isdecimal()):
+        if text in ("", "0") or (key in _IDENTITY_KEYS and text.isdecimal() and len(text) <= _LONGEST_COUNTER):
             return text
         if key in self._impersonal or (ours and not is_prose):
             self._harmless.add(text)

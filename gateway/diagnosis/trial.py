@@ -27,7 +27,8 @@ from gateway.targets import Target
 # An id that no person can have. Being fixed, it lets a run remove what an earlier one left.
 PERSON_ID = "(check)"
 _PERSON = Person(first_name="Gateway", last_name="Test person", email="test@example.org", active=False)
-_TRIES = 4
+_TRIES, _PIN_DIGITS = 4, 8
+_LONGEST_SEARCH_LAG = 10
 _UNCONFIRMED = Failure(Code.UPSTREAM_ERROR, "the target never confirmed it")
 _WILL_FAIL = "people who have one will be reported as failed"
 
@@ -77,11 +78,16 @@ class Trial:
         def wiegand() -> dict[str, object]:
             return {"cards": (Card(format="wiegand26", facility=between(1, 256), number=between(1, 65536)),)}
 
+        def pin() -> str:
+            """An even one, which is nobody's duress code."""
+            lowest = 10 ** (max(_PIN_DIGITS, can.pin_digits[0]) - 1)
+            return str(2 * between(lowest, 4 * lowest))
+
         return [
             _Step("a card", "uid" in can.card_formats, lambda: {"cards": (Card(uid=f"04{bits(48):012X}"),)}),
             _Step("a Wiegand card", "wiegand26" in can.card_formats, wiegand),
-            _Step("a PIN", can.pin, lambda: {"pin": str(2 * between(10**7, 4 * 10**7))}),
-            _Step("a PIN with a leading zero", can.pin, lambda: {"pin": f"0{2 * between(10**7, 4 * 10**7)}"}, True),
+            _Step("a PIN", can.pin, lambda: {"pin": pin()}),
+            _Step("a PIN with a leading zero", can.pin, lambda: {"pin": f"0{pin()}"[: can.pin_digits[1]]}, True),
             _Step("a plate", can.plates, lambda: {"plates": (f"T{bits(32):08X}",)}),
         ]
 
@@ -93,6 +99,7 @@ class Trial:
         self._given.update(keys_of(person, self._vault))
         failure = await self._deliver(person)
         arrived, remarks = not failure and _has_credential(await self._read(person)), self._delivery.warnings
+        is_found = not arrived or await self._is_found(person)
         if stays := await self._deliver(_PERSON) or (_has_credential(await self._read(person)) and _UNCONFIRMED):
             return Finding("problem", f"{step.what}: not revoked: {stays.message}", "do not rely on this target")
         if failure:
@@ -101,7 +108,23 @@ class Trial:
         if not arrived:
             why = "; ".join(remarks) or "this target gets none for a disabled person"
             return Finding("open", f"{step.what}: not tried, since it was not sent: {why}")
+        if not is_found:
+            fix = "do not rely on `dead` for this target"
+            return Finding("problem", f"{step.what}: given, but a search does not find it", fix)
         return Finding("ok", f"{step.what}: given, read back and revoked")
+
+    async def _is_found(self, person: Person) -> bool:
+        """`dead` rests on a search that finds nothing. One that is not cheap is a plain read of every record."""
+        search, (credential,) = search_of(self._target), credentials_of(person)
+        deadline = time.monotonic() + min(self._target.config.timeout, _LONGEST_SEARCH_LAG)
+        while search.cheap:
+            records = await search.find(Question([credential], time.monotonic(), thorough=True))
+            if any(record.remote_id == self._delivery.remote_id for record in records):
+                break
+            if time.monotonic() > deadline:
+                return False
+            await asyncio.sleep(0.5)
+        return True
 
     async def _with_unused(self, step: _Step) -> Person | None:
         """A second record with someone's card could lock them out for a moment."""

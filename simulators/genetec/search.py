@@ -91,6 +91,8 @@ class Search:
         directory, switches = self._site.directory, self._site.switches
         shortest_pin = switches.min_pin_length if switches.short_pin_fails_search else 1
         if values := self._filters.values("UniqueIds"):
+            if not switches.searches_find_raw_cards:
+                values = [value for value in values if not value.startswith("RawCard")]
             ids = dict.fromkeys(parse_format(value, switches, shortest_pin).unique_id for value in values)
             self._candidates = [found for unique_id in ids for found in directory.indexed("Format", unique_id)]
         if formats := set(map(parse_guid, self._filters.values("FormatType"))):

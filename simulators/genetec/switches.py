@@ -125,6 +125,7 @@ class GenetecSwitches(Switches):
         "recorded", "table", "table_other_columns", "other_columns", "other_keys", "text", "null", "missing"
     ] = "recorded"
     reshaped_reports: tuple[str, ...] = Field(default=(), description="Those that take report_shape; none means all")
+    searches_find_raw_cards: bool = Field(default=True, description="Off: UniqueIds@ passes over a raw card")
 
     # See LOSSY.
     keeps_dash_escapes: bool = False

@@ -105,3 +105,28 @@ async def test_a_recording_tells_nothing_of_others_and_replays_to_the_same_findi
         assert unrecorded == []
         assert [[level, message] for level, message, _ in findings] == recorded["findings"]
     assert (await check(site, "--record", "exchange.json"))[0] == 2
+
+
+async def test_a_card_that_a_search_does_not_find_fails_the_check(site):
+    """Every such card would be called dead."""
+    (await site.add("hq", timeout=2)).switches.searches_find_raw_cards = False
+    code, output, _ = await check(site)
+    assert code == 1 and "problem a card: given, but a search does not find it" in output
+    assert "a Wiegand card: given, read back and revoked" in output and await site.systems["hq"].people() == []
+
+
+async def test_a_recording_hides_a_personal_number_that_serves_as_an_id(site):
+    store = await site.add("records")
+    store.switches.id_type = "string"
+    store.add("example.Person", id="19850412773", globalId="19850412773", lastName="Quarrington", active=True)
+    assert (await check(site, "--record", "exchange.json"))[0] == 0
+    assert "19850412773" not in (site.directory / "exchange.json").read_text()
+    (recorded,) = load(site.directory / "exchange.json").values()
+    findings, unrecorded = await replay("records", recorded)
+    assert ([[level, message] for level, message, _ in findings], unrecorded) == (recorded["findings"], [])
+
+
+async def test_the_pins_that_are_tried_are_as_long_as_the_site_demands(site):
+    (await site.add("hq", shortest_pin=12)).switches.min_pin_length = 12
+    code, output, _ = await check(site)
+    assert code == 0 and "warning" not in output and "Whether PINs and plates can be read: yes" in output, output
