@@ -25,7 +25,9 @@ def bare(q: str) -> str:
 
 def texts_in(segment: str) -> dict[str, str]:
     """By field: the texts with an escaped dash or star that an encoded segment sets."""
-    terms = _ASSIGNMENT.finditer(unquote(segment)) if "%5C" in segment else ()
+    if "%5C-" not in segment and "%5C%2A" not in segment:
+        return {}
+    terms = _ASSIGNMENT.finditer(unquote(segment))
     texts = {found[1]: (found[2], _ESCAPE.sub(r"\1", found[2])) for found in terms if found[1]}
     return {
         name: text

@@ -98,6 +98,15 @@ def _job_for(change: Change) -> _Job:
     return job
 
 
+def _not_held(job: _Job) -> dict[str, tuple[_Job, Kind, str]]:
+    """By constructor."""
+    return {
+        credentials.constructor(kind, value): (job, kind, value)
+        for kind, value in values_of(job.wanted)
+        if not any(c.kind == kind and value in (c.label, c.value) for c in job.holder.credentials)
+    }
+
+
 class Writer:
     def __init__(self, client: Client, cardholders: Cardholders, markers: Markers, experience: Experience) -> None:
         self._client, self._cardholders, self._markers, self._experience = client, cardholders, markers, experience
@@ -105,11 +114,11 @@ class Writer:
         self._jobs: list[_Job] = []
 
     async def write(self, changes: Sequence[Change]) -> list[Written]:
-        self._jobs = [_job_for(change) for change in changes]
+        self._jobs = await turns.mapped(_job_for, changes)
         self._experience.created.clear()
         await self._post_for(self._taking_away, [job for job in self._going() if job.guid])
         # Apart, so that trouble with a group cannot keep a card alive.
-        await self._post([part for job in self._going() for part in self._memberships(job, leaving=True)])
+        await self._post_for(lambda job: self._memberships(job, leaving=True), self._going())
         await self._each(self._delete, [job for job in self._going() if job.doomed or job.removes])
         await self._claim_existing_credentials()
         await self._create_cardholders()
@@ -156,12 +165,7 @@ class Writer:
 
     async def _claim_existing_credentials(self) -> None:
         """Search before creating: a value that is there is a conflict, unless nobody holds it."""
-        wanted = {
-            credentials.constructor(kind, value): (job, kind, value)
-            for job in self._staying()
-            for kind, value in values_of(job.wanted)
-            if not any(c.kind == kind and value in (c.label, c.value) for c in job.holder.credentials)
-        }
+        wanted = {name: each for some in await turns.mapped(_not_held, self._staying()) for name, each in some.items()}
         located = await locate(self._client, wanted)
         rows = await self._client.read(located, credentials.FIELDS)
         existing = {located[guid]: credentials.parse(row, self._markers) for guid, row in rows.items()}

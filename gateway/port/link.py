@@ -27,6 +27,7 @@ from yarl import URL
 
 from gateway.model.errors import Code, TargetError, TooLarge, Unanswered
 from gateway.model.operations import MASK
+from gateway.port import turns
 from gateway.port.config import TargetConfig
 from gateway.port.continuity import Continuity
 from gateway.port.tls import connector
@@ -146,9 +147,12 @@ class Channel:
         if request.write:
             await self.link.vouch(self)
         async with self.own_slots:
-            if self is self.link.bulk:
-                await self.link.make_way()
-            return await self._send(request)
+            if self is not self.link.bulk:
+                return await self._send(request)
+            await self.link.make_way()
+            reply = await self._send(request)
+        await turns.give_way()  # Reading a batch's reply takes a while.
+        return reply
 
     async def _send(self, request: Request) -> Reply:
         async with self.slots:
