@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from gateway.cli.terminal import Exit, say, show_table
+from gateway.model.fields import is_id
 from gateway.tabular import effects
 from gateway.tabular.plan import NOT_A_ROW, Plan, Step
 from gateway.tabular.reader import Entry
@@ -78,6 +79,9 @@ class Summary:
             new = new._replace(cards=tuple(c for c in new.cards if c not in left_out or c in old.cards))
             words = effects.told(old, new, entry.because, self._now, pin_changed="pin" in item["changed"])
             self._remarks += [_Line(entry.row, entry.id, "; ".join(words))] * bool(words)
+        if step.withheld:
+            text = f"has no access, and is not given {', '.join(step.withheld)}, which someone else has"
+            self._remarks.append(_Line(entry.row, entry.id, text))
         if old and entry.kept_end and new.active and not new.blocked and not new.has_access(self._now):
             text = f'stays out, since their end has passed. To lift it, pass --map "{entry.kept_end}=valid_until"'
             self._remarks.append(_Line(entry.row, entry.id, text))
@@ -128,7 +132,7 @@ class Summary:
 
     def _what_is_left(self, entry: Entry) -> str:
         known = self._narrowed.get(entry.id) or self._roster.people.get(entry.id)
-        if not entry.id or not (known or self._roster.is_read):
+        if not is_id(entry.id) or not (known or self._roster.is_read):
             return ". Whoever it is about keeps any access that they had"
         if known and known.has_access(self._now):
             return f". {entry.id} is STILL ACTIVE, and still has access"

@@ -81,13 +81,14 @@ def import_people(
         notation = Notation.parse(card_format, reversed_bytes=reverse_bytes)
         async with connect(url, key, ca_file) as api:
             roster = await _roster(api, needed=deactivate_missing or bool(group))
-            choices = Choices(deactivate_missing, max_share, confirm_deactivations, _group_ids(group or (), roster))
+            groups = _group_ids(group or (), roster)
             staff = read_staff_list(
                 file, Rules(calendar, roster, notation, values), mapped, encoding=encoding, sheet=sheet
             )
             show_table(("Column", "Read as", ""), staff.columns)
             for note in [*staff.notes, *[_BLIND] * (not roster.is_read)]:
                 say(note)
+            choices = Choices(deactivate_missing, max_share, confirm_deactivations, groups, staff.is_export)
             planner = Planner(staff.entries, roster, choices)
             plan = planner.plan(() if roster.is_read else await _would_change(api, planner.probes()))
             # Asked for beforehand, since a reply that did not wait for a target does not know what will be held back.

@@ -69,6 +69,8 @@ class Notation:
             raise ValueError(f"a spreadsheet has made a time of {text!r}; {AS_TEXT}")
         if self.format in (None, HEX) and (whole := lost_zeros(text, held)):
             raise ValueError(f"{text} is their card {whole} without its zeros; {AS_TEXT}")
+        if self.format is None and (same := _printed_as(text, held)):
+            raise ValueError(f"{text} may be their card {same} as it is printed, and not hex; pass --card-format")
         try:
             card = self._parse(text, held)
         except ValueError:
@@ -134,6 +136,14 @@ def lost_zeros(text: str, held: Collection[str]) -> str | None:
     if text in held or not is_all_digits(text):
         return None
     return next((card for card in held if len(card) > len(text) and card.lstrip("0") == text), None)
+
+
+def _printed_as(text: str, held: Collection[str]) -> str | None:
+    """The card among `held` that has this decimal number."""
+    if text in held or not is_all_digits(text):
+        return None
+    numbers = {int(card.rpartition(":")[2], 10 if ":" in card else 16): card for card in held}
+    return numbers.get(int(text[:40]))
 
 
 def _stands_alone(piece: str) -> bool:

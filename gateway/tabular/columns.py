@@ -40,6 +40,11 @@ def columns_of(sheet: Sheet, mapped: Mapping[str, str]) -> tuple[list[Column], l
     taken = {column.index for column in used}
     unused = [index for index, heading in enumerate(header) if index not in taken and heading.strip()]
     _refuse_postal_pin(used, sheet, mapped)
+    for index, heading in enumerate(header):
+        if not heading.strip() and statuses.names_leavers(sheet.samples[index]):
+            raise Unreadable(
+                f"column {index + 1} has no heading, and may say who has left; give it one, such as Status"
+            )
     _refuse_unused_leavers([i for i in unused if folded(header[i]) not in mapped and i not in idle], used, sheet)
     return used, [" ".join(header[index].split()) for index in unused]
 

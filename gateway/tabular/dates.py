@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, get_args
 
 from dateutil import parser
 
@@ -30,6 +30,8 @@ _NO_LIMIT = vocabulary(
     "ongoing, "
     "permanent, present, current, unbefristet, unbegrenzt, offen, nie, jamais, indéterminée, indefinido, neurčito"
 )
+# Of a start, "never" and a day in the far future mean the opposite of no limit.
+_NO_START = vocabulary("none, null, nan, nat, n/a")
 _ODD_YEAR = re.compile(r"0001|1601|1753|1899|1900|2999|[3-9]\d{3}")
 # Active Directory counts tenths of microseconds.
 _TICKS, _FIRST_TICK = re.compile(r"1\d{17}"), datetime(1601, 1, 1, tzinfo=UTC)
@@ -60,10 +62,10 @@ class Calendar:
 class Dates:
     """One column. Where some of its dates show whether the day comes first, and none disagrees, that holds for all."""
 
-    def __init__(self, calendar: Calendar, cells: Iterable[str], *, is_end: bool) -> None:
+    def __init__(self, calendar: Calendar, cells: Iterable[str], *, is_start: bool, is_end: bool) -> None:
         evident = set(map(_order_shown_by, cells)) - {None} if calendar.order is None else set()
         self._calendar = replace(calendar, order=evident.pop()) if len(evident) == 1 else calendar
-        self._is_end, self._tally = is_end, Counter[str]()
+        self._is_start, self._is_end, self._tally = is_start, is_end, Counter[str]()
 
     def moment(self, text: str) -> str | None:
         """None for no limit. Raises ValueError."""
@@ -84,6 +86,16 @@ class Dates:
         self._tally["midnight" if clock and _is_midnight(clock) else "other"] += 1
         return moment
 
+    def at_the_latest(self, text: str) -> str | None:
+        """For a date that may have the day or the month first: the later of the two."""
+        found, orders = _YEAR_LAST.match(text), get_args(DateOrder)
+        if found is None or len(found[4]) != 4 or int(found[4]) <= 1970:
+            return None
+        try:
+            return max(replace(self._calendar, order=order).moment(text, is_end=self._is_end) for order in orders)
+        except ValueError:
+            return None
+
     def described(self) -> list[str]:
         calendar, tally = self._calendar, self._tally
         remarks = [f"in {calendar.zone} unless a zone is given"]
@@ -95,7 +107,8 @@ class Dates:
         return remarks
 
     def _means_no_limit(self, text: str) -> bool:
-        if text in ("0", str(2**63 - 1)) or folded(text) in _NO_LIMIT or not text.strip("0-–—./: "):
+        words = _NO_START if self._is_start else _NO_LIMIT
+        if text in ("0", str(2**63 - 1)) or folded(text) in words or not text.strip("0-–—./: "):
             return True
         if not _ODD_YEAR.search(text):
             return False
@@ -104,7 +117,7 @@ class Dates:
         except (ValueError, _Unclear):
             return bool(re.fullmatch(r"0?[01][./]0?[01][./]1900", text))  # A spreadsheet's zero.
         # With a zone it is as `export` writes it, and meant as it is.
-        return (day.year <= 1900 or day.year >= 2999) and not (
+        return (day.year <= 1900 or (day.year >= 2999 and not self._is_start)) and not (
             clock and clock.tzinfo and text.endswith("Z") and day.year > 1601
         )
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import Any
 
 from gateway.services.wording import counted
@@ -34,7 +35,7 @@ class Said:
     """What one row says."""
 
     patch: dict[str, Any] = field(default_factory=dict)
-    # By field, what is wrong. Such a field is not in `patch`.
+    # By field, what is wrong. Such a field is in `patch` only with what it surely takes away.
     faults: dict[str, str] = field(default_factory=dict)
     # Whether a column such as `Is Deleted` says that they have left, or have not.
     left: bool | None = None
@@ -63,15 +64,25 @@ class Fields:
         """Raises `Unreadable`."""
         if absent := rules.values.keys() - {folded(column.heading) for column in columns}:
             raise Unreadable(f"--value names a column that the file does not have, or that is not used: {min(absent)}")
-        self._rules, self._columns = rules, columns
+        self._rules, self._columns, self._now = rules, columns, datetime.now(UTC).isoformat()
         self._stated = {column: rules.values.get(folded(column.heading), {}) for column in columns}
         self._statuses = {
-            c: Status(c.heading, sheet.samples[c.index], self._stated[c], inverted=c.role == "left")
+            c: Status(
+                c.heading,
+                sheet.samples[c.index] | ({""} if c.index >= sheet.narrowest else set()),
+                self._stated[c],
+                inverted=c.role == "left",
+            )
             for c in columns
             if c.role in ("active", "left")
         }
         self._dates = {
-            c: Dates(rules.calendar, (self.cell(c, row) for _, row in sheet), is_end=c.role == "valid_until")
+            c: Dates(
+                rules.calendar,
+                (self.cell(c, row) for _, row in sheet),
+                is_start=c.role == "valid_from",
+                is_end=c.role == "valid_until",
+            )
             for c in columns
             if c.role in ("valid_from", "valid_until", "rehired")
         }
@@ -97,23 +108,26 @@ class Fields:
     def id_of(self, row: Sequence[str]) -> str:
         return self.cell(self._id, row)
 
-    def read(self, row: Sequence[str], known: Known | None) -> Said:
-        """A row that ends early says nothing of the later columns. Clearing them could lift an end date."""
+    def read(self, row: Sequence[str], known: Known | None, *, cut_off: bool = False) -> Said:
+        """A row that ends early says nothing of the later columns. Clearing them could lift an end date.
+
+        Only a status that it lacks counts as empty, which means something only if the user has said so.
+        """
         said = Said()
         for column in self._columns:
-            if column.index < len(row) and not (column in self._redundant and self.cell(self._ticks, row)):
+            is_there = column.index < len(row) or (column in self._statuses and not cut_off)
+            if is_there and not (column in self._redundant and self.cell(self._ticks, row)):
                 try:
                     text = self.cell(column, row)
                     cells.refuse_damage(column.role, text)
                     self._take(column, text, row, known, said)
                 except ValueError as error:
-                    said.faults[
-                        {"left": "active", "facility": "cards", "rehired": "valid_until"}.get(column.role, column.role)
-                    ] = str(error)
+                    said.faults[{"left": "active", "facility": "cards"}.get(column.role, column.role)] = str(error)
         _settle_end(said, known)
+        # One column's "no" or end stands, whatever another says. Only being hired again could undo an end.
         for name in said.faults:
-            if said.patch.get(name) is not False:  # One column's "no" stands, whatever another says.
-                said.patch.pop(name, None)
+            if said.patch.get(name) is not False and not (name == "valid_until" and said.patch.get(name)):
+                said.patch.pop("valid_until" if name == "rehired" else name, None)
         return said
 
     def described(self) -> list[tuple[str, str, str]]:
@@ -161,9 +175,18 @@ class Fields:
             said.patch["active"] = may_enter and said.patch.get("active", True)
 
     def _take_date(self, column: Column, text: str, said: Said) -> None:
-        moment, patch = self._dates[column].moment(text), said.patch
+        try:
+            self._take_moment(column, text, self._dates[column].moment(text), said)
+        except ValueError:
+            latest = self._dates[column].at_the_latest(text) if column.role == "valid_until" else None
+            if latest and latest < self._now:  # They have left, whichever day is meant.
+                self._take_moment(column, text, latest, said)
+            raise
+
+    def _take_moment(self, column: Column, text: str, moment: str | None, said: Said) -> None:
+        patch = said.patch
         if column.role == "rehired":
-            said.rehired = moment
+            said.rehired = moment if moment and moment <= self._now else None
         elif moment and not column.is_plainly_so:
             said.terminations.append(moment)
         elif column.is_plainly_so or not cells.is_placeholder(text) or text == "0":
@@ -203,7 +226,8 @@ class Fields:
             raise Unreadable(
                 f"the cards in {column.heading!r} are all digits, so they may be decimal or hex: {example} in decimal "
                 f"is the card {as_decimal}{holder}. Pass --card-format decimal, hex, or a format with its facility "
-                f'code such as wiegand26:42. If they are no cards, pass --map "{column.heading}=-"{zeros}'
+                f'code such as wiegand26:42, or --map "HEADING=facility" for a column with that code. '
+                f'If they are no cards, pass --map "{column.heading}=-"{zeros}'
             )
 
     def _how(self, column: Column) -> list[str]:
@@ -214,6 +238,7 @@ class Fields:
             return ["read only where accountExpires is empty"]
         if column in self._dates:
             remarks += self._dates[column].described()
+            remarks += ["counts once that day has come"] * (column.role == "rehired")
             remarks += (
                 []
                 if column.is_plainly_so or column.role == "rehired"

@@ -78,11 +78,16 @@ _SPEAKS_OF_LEAVING = re.compile(
     r"|until|^term(d|dt|date)|end(d|dt|ed)?$|ende$|bis$|salida|^d.*fin|deslig|demiss|reliev|locked|signin|revok|quit|fired"
     r"|fechafin|termino|egreso|uscita|rescis|findevalid|^lwd$|finish|cessation|(contract|valid|date)to(date)?$|odchod"
     r"|konec|laatstewerk|geldigtot|увольн|退職|离职|iscurrent|currentemp|indienst|stat$"
+    r"|^exp(date|dt)$|^(effective)?(to|thru)(date)?$|^end(s|ing)$|^endof|^final(working)?day|^depart(ed|ure)|^dol$"
+    r"|^cease|^discharge|^redundan|^severancedate|^retirement$|^(is)?(removed|cancell?ed|banned|valid)$|hasaccess"
+    r"|accessallowed|onpayroll|^(former|ex)emp|^beschaftigt$|entlass|licenciement|datederadiation|rupture|deretiro"
+    r"|vencimiento|scadenza|vervaldatum|validade|slutdato|ophør|fratrad|konca|zakoncz|paattymis|kilepes|статус|активен"
+    r"|在职"
 )
 _OF_SOMETHING_ELSE = re.compile(
     r"marital|marriage|civil|famil|tax|filing|veteran|military|smok|student|flsa|exempt|union|password|pwd|passport"
     r"|licen[cs]e|certif|training|insurance|medical|probation|benefit|mfa|twofactor|2sv|sync|mailbox|invitation"
-    r"|lastactive|activedirectory|interactive|daysleft|last(signin|log)|weekend|friend|attend|stipend|equit|define|signincount|signinname"
+    r"|lastactive|activedirectory(?!.*(abled|status))|interactive|daysleft|last(signin|log)|weekend|friend|attend|stipend|equit|define|signincount|signinname"
 )
 _AS_A_QUESTION = re.compile(r"(yn|yesno|jn|janein|flag|indicator|ind)$")
 _GIVES_THE_CAUSE = re.compile(r"reason|type|categ|note|comment|grund|motif|motivo")

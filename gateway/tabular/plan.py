@@ -1,5 +1,6 @@
 """From a staff list and what the gateway holds, to the writes of an import."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -17,8 +18,11 @@ from gateway.tabular.reader import Entry
 from gateway.tabular.roster import Known, Roster
 
 NOT_A_ROW = 0
-_ALWAYS_UP_TO = 2
-_KEYS: dict[str, Callable[[str], str]] = {"cards": lambda text: Card.parse(text).key, "plates": str}
+_ALWAYS_UP_TO, _MOST_HOLDERS = 2, 0.5
+_KEYS: dict[str, Callable[[str], str]] = {
+    "cards": lambda text: Card.parse(text).key if text.startswith("csn32") else text,
+    "plates": str,
+}
 _LISTS = ("groups", "cards", "plates")
 
 
@@ -29,6 +33,8 @@ class Choices:
     confirmed: int = 0
     # Everyone in the file joins these.
     groups: tuple[str, ...] = ()
+    # The file only repeats what the gateway held.
+    is_export: bool = False
 
 
 class Step(NamedTuple):
@@ -37,6 +43,8 @@ class Step(NamedTuple):
     entry: Entry
     # See `BatchItem.listed`.
     listed: Listing | None = None
+    # Cards and plates in a leaver's row that are someone else's by now.
+    withheld: tuple[str, ...] = ()
 
     @property
     def item(self) -> bytes:
@@ -91,14 +99,16 @@ class Planner:
     def step_for(self, entry: Entry) -> Step | None:
         """Of a refused row, only what takes access away."""
         known, patch = self._roster.people.get(entry.id), entry.patch
-        self._keep_provided_groups(patch, known)
         if known and not _says_no(entry, patch):
-            for name in _emptied(patch, known) if self._holds_empty_cells else ():
+            for name in self._emptied(patch, known) if self._holds_empty_cells else ():
                 del patch[name]
             if self._holds_lifted_ends and _lifts_end(patch, known):
                 del patch["valid_until"]
         elif self._holds_empty_cells and entry.id in self._would_lose:
             patch = {name: value for name, value in patch.items() if value not in ([], False)}
+        self._keep_provided_groups(patch, known)
+        if known and known.dropped and self._only_echoes(entry) and patch.get("active") is False:
+            del patch["active"]  # It would count as an operator's word, and no list could bring them back.
         if self._choices.groups and (not entry.fault or "groups" in patch):
             patch["groups"] = list(
                 dict.fromkeys([*patch.get("groups", known.groups if known else ()), *self._choices.groups])
@@ -110,6 +120,16 @@ class Planner:
         if entry.left and "active" in patch:
             patch["active"] = False
         return Step(entry._replace(packed=to_json(patch)), self._listing(entry, known.dropped if known else None))
+
+    def _only_echoes(self, entry: Entry) -> bool:
+        return self._choices.is_export and not self._choices.deactivate_missing and entry.left is None
+
+    def _emptied(self, patch: dict[str, Any], known: Known) -> list[str]:
+        """For a row without a plain no."""
+        names = [name for name in (*_LISTS, "active") if patch.get(name) in ([], False) and getattr(known, name)]
+        if "groups" in names and self._roster.provided_groups.union(self._choices.groups).issuperset(known.groups):
+            names.remove("groups")
+        return names
 
     def _keep_provided_groups(self, patch: dict[str, Any], known: Known | None) -> None:
         if known and "groups" in patch and self._roster.provided_groups:
@@ -129,19 +149,23 @@ class Planner:
         missing = [
             key for key, known in people.items() if known.active and not (known.visitor or key in self._listed)
         ] * choices.deactivate_missing
-        emptied, lifted = sorted(self._would_lose), list[str]()
+        emptied, lifted, by_field = sorted(self._would_lose), list[str](), Counter[str]()
         for entry, patch, known in self._rows_of_the_known():
-            emptied += [entry.id] * bool(known.has_access(self._now) and _emptied(patch, known))
+            if known.has_access(self._now) and (names := self._emptied(patch, known)):
+                emptied.append(entry.id)
+                by_field.update(names)
             lifted += [entry.id] * _lifts_end(patch, known)
         most, losing = max(_ALWAYS_UP_TO, choices.max_share * self._active), len(missing) + len(emptied)
-        too_many = losing > most or (bool(missing) and len(missing) == self._active)
+        if losing > most or (missing and len(missing) == self._active):
+            excess = f"more than {choices.max_share:.0%}"
+        else:
+            excess = self._excess_among_those_who_enter([*missing, *emptied], by_field)
+        too_many = bool(excess)
         unnamed = not all(map(is_id, self._listed)) or any(
             "the middle" in e.fault or "cut off" in e.fault for e in self._entries
         )
         if losing > choices.confirmed and (too_many or (unnamed and missing)):
-            reason = (
-                f"more than {choices.max_share:.0%}" if too_many else "and some rows have no usable id or are cut off"
-            )
+            reason = excess or "and some rows have no usable id or are cut off"
             parts = [f"{counted(len(missing), 'is', 'are')} not in the file ({_some(missing)})"] * bool(missing)
             parts += [
                 f"{counted(len(emptied), 'has', 'have')} an empty cell for their status, cards, groups or plates "
@@ -161,6 +185,20 @@ class Planner:
             )
         return missing
 
+    def _excess_among_those_who_enter(self, losing: Collection[str], by_field: Counter[str]) -> str:
+        """Those whose end has passed are still active, and may outnumber the staff. So may those without a card."""
+        if len(losing) <= _ALWAYS_UP_TO:
+            return ""
+        share, people = self._choices.max_share, self._roster.people
+        staff = {key: known for key, known in people.items() if known.has_access(self._now) and not known.visitor}
+        if len(staff.keys() & losing) > max(_ALWAYS_UP_TO, share * len(staff)):
+            return f"more than {share:.0%} of the {len(staff)} who have it"
+        for name in _LISTS:
+            holding = sum(bool(getattr(known, name)) for known in staff.values())
+            if by_field[name] > max(_ALWAYS_UP_TO, max(share, _MOST_HOLDERS) * holding):
+                return f"most of those who have {name}"
+        return ""
+
     def _rows_of_the_known(self) -> Iterator[tuple[Entry, dict[str, Any], Known]]:
         """But for those with a plain "no", which the brake never holds back."""
         for entry in self._entries:
@@ -176,17 +214,29 @@ class Planner:
             if not self._enters(step):
                 leavers.add(person_id)
             elif not step.entry.fault:
-                wanted.update(key_of(text) for text in step.entry.patch.get(name, ()) if holders.get(text) != person_id)
+                wanted.update(map(key_of, step.entry.patch.get(name, ())))
         for person_id in {holders[key] for key in wanted if key in holders} - steps.keys() - self._listed:
             known = people[person_id]
             if known.dropped or (self._choices.deactivate_missing and not self._enters(_bare(person_id))):
                 leavers.add(person_id)
+
+        def stays_with_another(key: str, person_id: str) -> bool:
+            holder = holders.get(key, person_id)
+            listed = steps[holder].entry.patch.get(name) if holder in steps else None
+            return holder != person_id and (listed is None or key in map(key_of, listed))
+
         for person_id in sorted(leavers):
-            step = steps.get(person_id) or _bare(person_id)
-            held = step.entry.patch.get(name, getattr(people.get(person_id), name, ()))
-            if (kept := [text for text in held if key_of(text) not in wanted]) != list(held):
+            step, own = steps.get(person_id) or _bare(person_id), getattr(people.get(person_id), name, ())
+            held = step.entry.patch.get(name, own)
+            # HR keeps the card in a leaver's row long after it has been given to the next person.
+            kept = [
+                text for text in held if not (key_of(text) in wanted or stays_with_another(key_of(text), person_id))
+            ]
+            wanted.update(map(key_of, kept))
+            if kept != list(held):
                 steps[person_id] = step._replace(
-                    entry=step.entry._replace(packed=to_json(step.entry.patch | {name: kept}))
+                    entry=step.entry._replace(packed=to_json(step.entry.patch | {name: kept})),
+                    withheld=(*step.withheld, *(text for text in held if text not in (*kept, *own))),
                 )
 
     def _enters(self, step: Step) -> bool:
@@ -206,11 +256,6 @@ def _bare(person_id: str) -> Step:
 def _says_no(entry: Entry, patch: dict[str, Any]) -> bool:
     """In so many words, and not by an empty cell."""
     return bool(entry.left) or (patch.get("active") is False and not entry.because.endswith(IS_EMPTY))
-
-
-def _emptied(patch: dict[str, Any], known: Known) -> list[str]:
-    """For a row without a plain no."""
-    return [name for name in (*_LISTS, "active") if patch.get(name) in ([], False) and getattr(known, name)]
 
 
 def _lifts_end(patch: dict[str, Any], known: Known) -> bool:

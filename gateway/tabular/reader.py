@@ -15,13 +15,15 @@ from gateway.tabular.fields import Fields, Rules, Said
 from gateway.tabular.headings import role_of
 from gateway.tabular.roster import Known, Roster, moment
 from gateway.tabular.sheet import Sheet
+from gateway.tabular.writer import HEADER
 
 _CUT_OFF = "the file ends in the middle of this row"
 _MAY_BE_CUT_OFF = (
     "the file has no line break after this row, and {} may be cut off, so that is left as it was. "
     "If the row is whole, add the line break"
 )
-_ABOUT_ACCESS = ("active", "left", "valid_from", "valid_until", "groups", "cards", "facility", "pin", "plates")
+_SAY_WHO_HAS_LEFT = ("active", "left", "valid_until")
+_ABOUT_ACCESS = (*_SAY_WHO_HAS_LEFT, "valid_from", "groups", "cards", "facility", "pin", "plates")
 _CREDENTIALS = ("cards", "plates")
 
 
@@ -50,6 +52,8 @@ class StaffList:
     notes: list[str] = field(default_factory=list)
     # Each column's heading, field, and how it was read.
     columns: list[tuple[str, str, str]] = field(default_factory=list)
+    # Whether it has the header that `export` writes.
+    is_export: bool = False
 
 
 def read_staff_list(
@@ -71,6 +75,7 @@ def read_staff_list(
     for number, cells in table:
         staff.entries.append(_entry(number, cells, table, columns, fields, roster, staff.notes))
     staff.entries, staff.columns = _joined(staff.entries), fields.described()
+    staff.is_export = table.header[: len(HEADER)] == HEADER
     if unused:
         staff.notes.append(f"Columns not used: {', '.join(unused)}. --map can give them a field.")
     if table.skipped:
@@ -99,13 +104,13 @@ def _entry(
         cause = f"id: {person_id} is new, and differs from the stored {twin} only as a spreadsheet changes ids"
         return Entry(number, twin, b"{}", f"{cause}; write it as {twin}, in a column formatted as text")
     known = roster.people.get(person_id)
-    said = fields.read(cells, known)
+    said = fields.read(cells, known, cut_off=is_short)
     last = next((column for column in columns if column.index == width - 1), None)
     if isinstance(cells, Unended) and last and len(cells) == width:
         if _may_be_cut(last, cells[-1], said, known, table):
-            said = fields.read(cells[:-1], known)
+            said = fields.read(cells[:-1], known, cut_off=True)
             said.faults[""], person_id = _MAY_BE_CUT_OFF.format(last.role), fields.id_of(cells[:-1])
-        elif last.role in ("pin", "cards", "plates", "valid_until") and cells[-1]:
+        elif last.role in (("pin", "cards", "plates", "valid_until") if cells[-1] else _SAY_WHO_HAS_LEFT):
             notes.append(f"The file has no line break after row {number}. Check that its {last.heading} is whole.")
     faults = [f"{name}: {fault}".removeprefix(": ") for name, fault in said.faults.items()]
     faults = [_CUT_OFF] if is_short else faults or ["id: is empty"] * (not person_id)
@@ -118,6 +123,9 @@ def _may_be_cut(column: Column, text: str, said: Said, known: Known | None, tabl
     lengths = Counter(len(cell) for cell in table.samples[column.index] - {text, ""})
     if text and len(lengths) == 1 and lengths.total() > 2 and len(text) < min(lengths):
         return column.role in ("id", "pin", "cards", "valid_from", "valid_until")
+    if column.role == "facility" and known and text:
+        codes = {card.split(":")[-2] for card in known.cards if ":" in card and card not in said.patch.get("cards", ())}
+        return any(code != text and code.startswith(text) for code in codes)
     held, given = getattr(known, column.role, None), said.patch.get(column.role)
     if not held or column.role not in said.patch:
         return False
@@ -158,7 +166,11 @@ def _one(rows: Sequence[Entry]) -> list[Entry]:
     faulty = next((row for row in rows if row.fault), None)
     if not (disputed or faulty):
         return [rows[0]._replace(packed=to_json(joined))]
-    all_say_no = all(patch.get("active") is False or row.left for row, patch in zip(rows, patches, strict=True))
+    left = all(row.left for row in rows) or None
+    # A no that comes only from a column such as `Is Deleted` must stay one that this column can take back.
+    all_say_no = all(
+        patch.get("active") is False or (row.left and not left) for row, patch in zip(rows, patches, strict=True)
+    )
 
     def cause(row: Entry) -> str:
         other = faulty or next(each for each in rows if each is not row)
@@ -171,4 +183,4 @@ def _one(rows: Sequence[Entry]) -> list[Entry]:
     certain = to_json(
         ({"active": False} if all_say_no else {}) | ({"valid_until": max(map(str, ends))} if all(ends) else {})
     )
-    return [Entry(row.row, row.id, certain, cause(row), None, row.because) for row in rows]
+    return [Entry(row.row, row.id, certain, cause(row), left, row.because) for row in rows]

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 from gateway.model.cards import Card
 from gateway.tabular import Number
 
+_GROUPED = re.compile(r"[0-9]{1,3}([.,'’\s][0-9]{3})+")
+
 
 class Known(NamedTuple):
     name: str
@@ -91,7 +93,8 @@ class Roster:
         if person_id in self.people:
             return None
         digits = person_id.digits if isinstance(person_id, Number) else person_id
-        return self._by_likeness.get(_likeness(person_id)) or self._by_likeness.get(_likeness(digits))
+        bare = re.sub(r"\D", "", person_id) if _GROUPED.fullmatch(person_id) else person_id.removeprefix("'")
+        return next(filter(None, (self._by_likeness.get(_likeness(each)) for each in (person_id, digits, bare))), None)
 
 
 def moment(text: str | None) -> datetime | None:

@@ -7,7 +7,7 @@ from itertools import chain, islice
 
 from gateway.model.fields import is_id
 from gateway.port import cut
-from gateway.tabular import LOOKED_AT, Row, Score, Unreadable, folded, vocabulary
+from gateway.tabular import LOOKED_AT, Row, Score, Unended, Unreadable, folded, vocabulary
 
 _ROWS_AT_ONCE, _MOST_SAMPLES, _LONGEST_FOOTER = 1000, 200, 10
 _TOTALS = vocabulary("total, totals, subtotal, grand total, sum, count, summe, gesamt, celkem")
@@ -26,6 +26,8 @@ class Sheet:
         self.skipped: list[int] = []
         # For each column: its first distinct values.
         self.samples: list[set[str]] = []
+        # How many cells the shortest row has. Some programs leave out the empty ones at its end.
+        self.narrowest = len(self.header)
         self._take_samples()
 
     def __iter__(self) -> Iterator[Row]:
@@ -59,8 +61,10 @@ class Sheet:
         return not (is_header and len(cells) == len(self.header) and self._score(cells) == self._score(self.header) > 0)
 
     def _take_samples(self) -> None:
-        self.samples = [set() for _ in self.header]
+        self.samples, self.narrowest = [set() for _ in self.header], len(self.header)
         for _, cells in self:
+            if len(cells) < self.narrowest and not isinstance(cells, Unended):
+                self.narrowest = len(cells)
             for seen, cell in zip(self.samples, cells, strict=False):
                 if len(seen) < _MOST_SAMPLES:
                     seen.add(cell)

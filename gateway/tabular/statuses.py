@@ -25,6 +25,8 @@ _NEITHER = vocabulary(
 )
 # Outside a status column these have other meanings too.
 _EVERYDAY = vocabulary("separated, former, sortie, baja, expired, blocked, disabled")
+# What people put in a column that is ticked or left empty.
+_TICKS = frozenset("x✓✔☑")
 _ANSWERS: dict[str, bool | None] = {"yes": True, "no": False, "keep": None}
 
 
@@ -55,15 +57,22 @@ class Status:
         is_question = inverted or not any(word in folded(heading) for word in ("stat", "estado", "employment"))
         answers = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
         answers |= self._short_answers(words, is_question=is_question)
-        if not is_question and folded(heading) != "status":  # SAP, for one, has 1 for inactive.
-            answers.pop("1", None)
+        if not is_question and folded(heading) != "status":
+            # SAP, for one, has 1 for inactive. F and T may be full-time and terminated.
+            for code in "1" if words & {"true", "false"} else "1ft":
+                answers.pop(code, None)
         if folded(heading) == "useraccountcontrol":  # Active Directory's flags, of which 2 is "disabled".
             answers = {word: not int(word) & 2 for word in words if word.isdecimal() and len(word) < 12}
         self._meanings: dict[str, bool | None] = {word: answer != inverted for word, answer in answers.items()}
         self._meanings |= {"": None, **dict.fromkeys(_NEITHER), **dict.fromkeys(_PRESENT, True)}
         self._meanings |= dict.fromkeys(_GONE, False)
         self._meanings.update({"x": False} if inverted else self._letters(words))
-        if not inverted and "" in words and (said := words - {""}) and all(answers.get(word) for word in said):
+        if not inverted and self._stated.get("") is False and words <= _TICKS:
+            self._meanings |= dict.fromkeys(_TICKS, True)
+        yeses = {word for word, answer in answers.items() if answer} | _TICKS
+        yeses |= _PRESENT if is_question or "activ" in folded(heading) else set()
+        said = (words | (_TICKS & set(map(_word, values)))) - {""}
+        if not inverted and "" in words and said and said <= yeses:
             raise Unreadable(
                 f'{heading!r} has only yes and empty cells. If empty means no, pass --value "{heading}=:no"; '
                 f'if it means no change, --value "{heading}=:keep"'
