@@ -3,6 +3,8 @@
 import pytest
 
 from gateway.tabular import Unreadable
+from gateway.tabular.plan import Choices, Planner
+from gateway.tabular.roster import Known, Roster
 from tests.moving.test_import_export import load
 from tests.moving.test_meaning import column, said
 from tests.moving.test_nightly_list import CARDS, IDS, lines, opens
@@ -126,3 +128,10 @@ async def test_importing_an_export_does_not_bar_the_return_of_someone_missing(si
     assert ((await site.command("import", "out.csv"))[0], (await site.get("/v1/people")).text) == (0, before)
     await load(site, lines("id", *IDS), "--deactivate-missing")
     assert opens()[0] == 0
+
+
+def test_the_brake_also_keeps_the_groups_of_those_in_a_providers_group(read):
+    known = Known("", None, None, True, None, None, ("staff", "synced"), (), (), False, False, None)
+    roster = Roster(people=dict.fromkeys("123", known), provided_groups={"synced"})
+    plan = Planner(read(column("groups", "", "", "")).entries, roster, Choices()).plan()
+    assert plan.brakes and [step.entry.patch for step in plan.steps] == [{}] * 3
