@@ -79,7 +79,7 @@ class Standing:
 class Target:
     def __init__(self, name: str, config: TargetConfig, site: str, metrics: Metrics | None = None) -> None:
         self.name, self.config, self.site = name, config, site
-        self.standing = Standing()
+        self.address, self.standing = config.address, Standing()
         self._metrics = metrics
         if config.tls.ca_file:
             client_context(config.tls)  # A useless file is a config error, to be heard of now.

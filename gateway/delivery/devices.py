@@ -13,7 +13,7 @@ from gateway.targets import Target, change_standing
 
 async def admit(target: Target, targets: Mapping[str, Target], database: Database) -> None:
     """After a probe: remember a new address or device, or raise `TargetError` if it is not this target's."""
-    if target.adapter.people and target.standing.address != target.config.address:
+    if target.adapter.people and target.standing.address != target.address:
         await database.write(lambda transaction: _claim_address(transaction, target, targets))
     try:
         await target.link.vouch(target.link.bulk)
@@ -30,7 +30,7 @@ async def admit(target: Target, targets: Mapping[str, Target], database: Databas
 async def accept(transaction: Transaction, target: Target, device: str | None, actor: str | None) -> None:
     """Take whatever answers at the target for the right device."""
     connection = transaction.connection
-    before = await target.record(transaction, address=target.config.address, device=device)
+    before = await target.record(transaction, address=target.address, device=device)
     if device:
         owner = await state.DEVICES[device].get(connection)
         if (
@@ -46,10 +46,11 @@ async def accept(transaction: Transaction, target: Target, device: str | None, a
 
 
 async def _claim_address(transaction: Transaction, target: Target, targets: Mapping[str, Target]) -> None:
-    address, standings = target.config.address, await state.STANDINGS.all(transaction.connection)
-    holding = await deliveries.totals(transaction.connection)
-    sharing = [name for name, other in targets.items() if other.adapter.people and other.config.address == address]
+    address, connection = target.address, transaction.connection
+    sharing = [name for name, other in targets.items() if other.address == address and other.adapter.people]
+    standings = await state.STANDINGS.mentioning(connection, address)
     there = [name for name, standing in standings.items() if standing.get("address") == address]
+    holding = await deliveries.totals(connection) if there else {}
     # Whoever has been there, or else the first in the config.
     owner = next(
         (n for n in there if n in sharing or (n not in targets and n in holding)), sharing[0] if sharing else None

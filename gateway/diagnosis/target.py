@@ -73,7 +73,7 @@ async def _confusion(target: Target, known: Known) -> Finding | None:
     device = target.standing.device = await target.identify(target.link.bulk)
     if not target.adapter.people or (not device and target.name in known.settled):
         return None
-    place = device or target.config.address
+    place = device or target.address
     if (owner := known.owners.setdefault(place, target.name)) == target.name:
         return None
     what = f"the device {device}" if device else "this address"

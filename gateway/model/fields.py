@@ -73,7 +73,7 @@ def checked_id(text: str) -> str:
     return text
 
 
-@lru_cache(maxsize=64)  # All writes of one commit have the same time.
+@lru_cache(maxsize=16_384)  # All writes of one commit have the same time, and a fleet's times are asked for often.
 def iso(timestamp: float) -> str:
     return datetime.fromtimestamp(timestamp, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 

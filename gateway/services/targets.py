@@ -158,7 +158,7 @@ class TargetService:
             if standing.device and target.standing.device is None:
                 with suppress(TargetError):
                     device = await target.identify(target.link.bulk)
-            if device == standing.device if device else target.config.address == standing.address:
+            if device == standing.device if device else target.address == standing.address:
                 return target
         return None
 

@@ -45,9 +45,16 @@ class Values(Generic[T]):
 
     async def all(self, connection: AsyncConnection, starting: str = "") -> dict[str, T]:
         """By owner; with `starting`, only the owners whose name goes on from that."""
+        return {name.partition(":")[2]: json.loads(value) for name, value in await self._rows(connection, starting)}
+
+    async def mentioning(self, connection: AsyncConnection, text: str) -> dict[str, T]:
+        """By owner: those that have this string somewhere in them. It spares parsing a whole fleet's."""
+        spelled, rows = sql.dumps(text), await self._rows(connection, "")
+        return {name.partition(":")[2]: json.loads(value) for name, value in rows if spelled in value}
+
+    async def _rows(self, connection: AsyncConnection, starting: str) -> list[Any]:
         prefix = f"{self.kind}:{starting}"
-        rows = await sql.rows(connection, _BETWEEN, after=prefix, before=prefix[:-1] + chr(ord(prefix[-1]) + 1))
-        return {name.partition(":")[2]: json.loads(value) for name, value in rows}
+        return await sql.rows(connection, _BETWEEN, after=prefix, before=prefix[:-1] + chr(ord(prefix[-1]) + 1))
 
 
 class Regrant(TypedDict):
