@@ -15,6 +15,7 @@ from gateway.api.routing import STREAMS, Call, Routes
 from gateway.model.errors import Rejection, StoreUnavailable
 from gateway.model.events import types_matching
 from gateway.model.fields import Input, Text, Time, validated
+from gateway.services.event_gaps import Gap, gaps_in
 from gateway.services.events import Pages
 from gateway.services.wording import counted
 from gateway.store.event_log import EventFilter, LoggedEvent
@@ -37,6 +38,7 @@ class EventsQuery(StreamQuery):
     limit: int = Field(100, ge=1, le=1000)
     order: Literal["asc", "desc"] = Field("asc", description="With `desc`, `after` leads to older events")
     names: bool = Field(False, description="Add the names of the people in these events, if the key may read people")
+    gaps: bool = Field(False, description="Add what the log lacks between `since` and `until`")
 
 
 class EventsPage(TypedDict):
@@ -44,6 +46,7 @@ class EventsPage(TypedDict):
     # What to pass as `after` next. Null when the log holds nothing further: keep the one you have.
     next_cursor: str | None
     names: NotRequired[dict[str, str]]
+    gaps: NotRequired[list[Gap]]
     warnings: NotRequired[list[str]]
 
 
@@ -57,6 +60,9 @@ async def list_events(call: Call) -> web.Response:
     page = EventsPage(items=items, next_cursor=str(position) if position else None)
     if query.names:
         page["names"] = await call.gateway.events.names_in(call.caller, items)
+    if query.gaps:
+        gateway, kept_days = call.gateway, call.gateway.config.events.retention_days
+        page["gaps"] = await gaps_in(call.caller, _filter(query), gateway.events, gateway.targets, kept_days)
     if warnings := call.gateway.events.doubts_about(_filter(query)):
         page["warnings"] = warnings
     return reply(page)
