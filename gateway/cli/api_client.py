@@ -17,6 +17,13 @@ from gateway.port.config import Tls
 from gateway.port.tls import connector
 
 DEFAULT_URL = "http://127.0.0.1:8080"
+_NEVER_SENT = (
+    aiohttp.ClientConnectorError,
+    aiohttp.ConnectionTimeoutError,
+    aiohttp.ServerFingerprintMismatch,
+    aiohttp.InvalidURL,
+    aiohttp.NonHttpUrlClientError,
+)
 
 Url = Annotated[str, typer.Option(envvar="ACCESS_GATEWAY_URL", help="The gateway's address.")]
 Key = Annotated[
@@ -52,13 +59,18 @@ class Api:
         self, conditions: Mapping[str, str], method: str, path: str, body: object = None, **query: str | int | float
     ) -> Any:
         data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
+        doubt = "" if method == "GET" else ". It may or may not have been done, so look before you try again"
         try:
             async with self._session.request(
                 method, self._url + path, data=data, params=query, headers=conditions
             ) as response:
                 reply = await response.json(content_type=None)
-        except (aiohttp.ClientError, OSError) as error:
+        except _NEVER_SENT as error:
             raise ApiError(f"cannot reach a gateway at {self._url} (see --url): {error}") from None
+        except (aiohttp.ClientError, OSError) as error:
+            raise ApiError(f"no answer came from {self._url} ({error}){doubt}") from None
+        except json.JSONDecodeError:  # Such as the page of a proxy that has given up waiting.
+            raise ApiError(f"what answers at {self._url} is not the gateway (HTTP {response.status}){doubt}") from None
         except ValueError:
             raise ApiError(f"what answers at {self._url} is not the gateway, or the key cannot be sent") from None
         if response.status >= 400:

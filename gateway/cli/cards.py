@@ -11,7 +11,7 @@ from gateway.cli.api_client import DEFAULT_URL, Api, AsJson, CaFile, Key, Url, Y
 from gateway.cli.doors import doubt_about
 from gateway.cli.outcomes import WAIT, finish, is_left_out, some_of
 from gateway.cli.people import Id, name_of
-from gateway.cli.terminal import ApiError, Exit, confirm, run, say, show_json, warn, will_ask
+from gateway.cli.terminal import ApiError, Exit, confirm, run, say, show_json, stop, warn, will_ask
 from gateway.cli.times import local
 from gateway.model.fields import iso
 
@@ -91,6 +91,9 @@ def enrol(
     ca_file: CaFile = None,
     door: Annotated[str | None, typer.Option(help="The reader, as TARGET/DOOR. Without it, any.")] = None,
     card: Annotated[str | None, typer.Option(help="Give this card, without a reader.")] = None,
+    reassign: Annotated[
+        bool, typer.Option("--reassign", help="With --card: take it from someone who has left.")
+    ] = False,
     wait: Annotated[float, typer.Option(min=0, help="Seconds to wait for a card to be shown.")] = 60,
     yes: Yes = False,
     as_json: AsJson = False,
@@ -100,9 +103,15 @@ def enrol(
     Where it can ask you first, it also offers one from the last two minutes, or one that someone had before.
     """
 
+    if reassign and not card:
+        stop("--reassign goes with --card")
+
     async def find() -> tuple[Any, Any]:
         async with connect(url, key, ca_file) as api:
             person = await api.call("GET", path_of("people", person_id))
+            known = card and not reassign and await _known(api, card)
+            if known and known["holder"] not in (None, person["id"]):
+                raise ApiError(f"{card} belongs to {known['holder']}. If they have left, add --reassign")
             return person, card or await _just_shown(api, door, wait, asking=will_ask(yes=yes))
 
     person, shown = run(find())
@@ -110,7 +119,8 @@ def enrol(
     where = "" if card else f", shown {local(shown['time'])} at {shown['target']}/{shown['door']},"
     where += f" which was taken from {shown['had_by']}," if not card and shown["had_by"] else ""
     confirm(f"Give the card {value}{where} to {name_of(person)}?", yes=yes or bool(card))
-    reply = ask((url, key, ca_file), "POST", path_of("people", person_id, "cards"), {"card": value}, wait=WAIT)
+    body = {"card": value, "reassign": reassign}
+    reply = ask((url, key, ca_file), "POST", path_of("people", person_id, "cards"), body, wait=WAIT)
     outcome = "was NOT given to {}." if is_left_out(reply["sync"]) else "is now {}'s."
     finish(reply, f"The card {value}{where} {outcome.format(name_of(reply))}", as_json=as_json)
 

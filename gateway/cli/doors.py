@@ -5,7 +5,9 @@ from typing import Annotated, Any
 import typer
 
 from gateway.cli.api_client import DEFAULT_URL, Api, AsJson, CaFile, Key, Url, ask, connect, path_of
+from gateway.cli.explaining import ALLOWED
 from gateway.cli.terminal import Exit, csv_output, run, say, show_json, show_table, stop, warn
+from gateway.cli.times import local
 from gateway.tabular.writer import write_csv
 
 app = typer.Typer(help="List and unlock doors, and see who can open them.", no_args_is_help=True)
@@ -102,11 +104,11 @@ async def _access(api: Api, door: str) -> dict[str, Any]:
 
 def _show(found: list[dict[str, Any]]) -> None:
     for door in found:
-        say(f"{door['door']} {door['door_name']}: {len(door['items'])} can open it")
-        rows = [_row(door, item) for item in door["items"]]
+        say(f"{door['door']} {door['door_name']}: {len(door['items'])} can open it, as of {local(door['read_at'])}")
+        rows = [(_row(door, item), ALLOWED[item["allowed"]]) for item in door["items"]]
         if rows:
-            cells = [(r["name"], r["person"] or "(not managed)", r["schedule"], r["via"]) for r in rows]
-            show_table(("Name", "Person", "When", "Through"), cells)
+            cells = [(r["name"], r["person"] or "(not managed)", r["schedule"], now, r["via"]) for r, now in rows]
+            show_table(("Name", "Person", "Hours", "Now", "Through"), cells)
     say("Not covered: " + "; ".join(dict.fromkeys(text for door in found for text in door["not_covered"])) + ".")
 
 

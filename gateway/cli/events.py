@@ -2,17 +2,17 @@
 
 import asyncio
 import json
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import nullcontext, suppress
 from typing import Annotated, Any
 
 import typer
 
 from gateway.cli import times
-from gateway.cli.api_client import DEFAULT_URL, Api, CaFile, Key, Url, connect
+from gateway.cli.api_client import DEFAULT_URL, Api, CaFile, Key, Url, connect, path_of
 from gateway.cli.doors import doubt_about
 from gateway.cli.outcomes import some_of
-from gateway.cli.terminal import csv_output, run, say, stop, warn
+from gateway.cli.terminal import ApiError, csv_output, run, say, stop, warn
 from gateway.tabular.writer import write_csv
 
 _COLUMNS = ("time", "type", "name", "person", "target", "door", "actor", "details")
@@ -40,6 +40,8 @@ def events(
     """Show the event log, oldest first. Without a day, --since or --csv, only the latest 30."""
     if (day and (since or until)) or (follow and as_csv):
         stop("--day goes without --since and --until, and --csv without --follow")
+    if day and times.moment(day) == times.moment(day, end_of_day=True):
+        stop(f"{day!r} is no day; write today, yesterday or 2031-04-09, or use --since and --until")
     start, end = day or since, day or until
     limits = {"since": start and times.moment(start), "until": end and times.moment(end, end_of_day=True)}
     query = {k: v for k, v in (limits | {"type": kind, "person": person, "door": door, "target": target}).items() if v}
@@ -53,6 +55,8 @@ def events(
                 warn(doubt)
             if silent := await _silent(api, target or (door or "").rpartition("/")[0]):
                 warn(f"no events arrive from {some_of(silent, 'targets')} now, so some may be missing")
+            if person and await _is_nobody(api, person):
+                warn(f"nobody has the id {person} now; `access-gateway people list {person}` searches by name")
             async for event, name in _read(api, query, follow=follow, whole=as_csv or "since" in query):
                 row = _row(event, name, doors)
                 if as_csv:
@@ -71,8 +75,8 @@ def events(
 async def _read(
     api: Api, query: dict[str, str], *, follow: bool, whole: bool
 ) -> AsyncIterator[tuple[dict[str, Any], str]]:
-    latest = await api.call("GET", "/v1/events", order="desc", limit=_LATEST + 1, **query)
-    for warning in latest.get("warnings", ()):
+    latest = await api.call("GET", "/v1/events", order="desc", limit=_LATEST + 1, gaps=str(whole).lower(), **query)
+    for warning in (*latest.get("warnings", ()), *_in_words(latest.get("gaps", []))):
         warn(warning)
     is_cut = not whole and len(latest["items"]) > _LATEST
     if is_cut and not follow:
@@ -87,6 +91,27 @@ async def _read(
             if not follow:
                 return
             await asyncio.sleep(0.5)
+
+
+def _in_words(gaps: list[dict[str, Any]]) -> Iterator[str]:
+    if unheard := [gap["target"] for gap in gaps if gap["reason"] == "not_collected"]:
+        yield f"no events are collected from {some_of(unheard, 'targets')}: see `events` in the config"
+    for gap in (each for each in gaps if each["reason"] != "not_collected"):
+        end = times.local(gap["until"])
+        if gap["reason"] == "retention":
+            yield f"events before {end} are too old to be kept: see `retention_days` in the config"
+        else:
+            hours = f"between {times.local(gap['since'])} and {end}" if gap["since"] else f"before {end}"
+            why = gap["reason"].replace("_", " ")
+            yield f"some events from {gap['target'] or 'any target'} may be missing {hours} ({why})"
+
+
+async def _is_nobody(api: Api, person: str) -> bool:
+    try:
+        await api.get_if_allowed(path_of("people", person))
+    except ApiError as error:
+        return error.status in (404, 422)
+    return False
 
 
 async def _silent(api: Api, only: str) -> list[str]:

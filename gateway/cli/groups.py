@@ -6,7 +6,7 @@ import typer
 
 from gateway.cli.api_client import DEFAULT_URL, Api, AsJson, CaFile, Key, Url, Yes, connect, path_of
 from gateway.cli.outcomes import finish
-from gateway.cli.terminal import ApiError, confirm, run, say, show_json, show_table
+from gateway.cli.terminal import ApiError, confirm, run, say, show_json, show_table, warn
 from gateway.services.wording import counted
 
 app = typer.Typer(help="See and set where the members of a group get in.", no_args_is_help=True)
@@ -62,6 +62,8 @@ def set_group(
                 "grants": [*kept, *(g for g in grants if g not in kept)],
             }
             await _require_known(api, grants)
+            for target in await _without_a_door(api, grants):
+                warn(f"--target {target} opens no door there. Name doors with --door, or write --target {target}:GROUP")
             preview = await api.call_if(unchanged, "PUT", path, body, dry_run="true")
             if dry_run:
                 return preview
@@ -71,11 +73,12 @@ def set_group(
 
     reply = run(write())
     if not dry_run:
-        finish(
-            reply,
-            f"{group_id} grants {_in_words(reply['grants'])}. It has {counted(reply['sync']['members'], 'member')}.",
-            as_json=as_json,
-        )
+        sync = reply["sync"]
+        done = f"{group_id} grants {_in_words(reply['grants'])}. It has {counted(sync['members'], 'member')}."
+        if sync["members"] or sync["status"] != "applied" or as_json:
+            finish(reply, done, as_json=as_json)
+        say(f"{done}\n  The targets get these grants, and confirm them, with its first member.")
+        return
     show_json(reply) if as_json else say(f"{_impact(reply)} Nothing was changed.")
 
 
@@ -87,6 +90,14 @@ def _grants(doors: list[str], targets: list[str], tags: list[str]) -> list[dict[
     for target, _, group in (each.partition(":") for each in targets):
         found.append({"target": target} | ({"remote_group": group} if group else {}))
     return found + [{"tag": tag} for tag in tags]
+
+
+async def _without_a_door(api: Api, grants: list[dict[str, Any]]) -> list[str]:
+    """Where a target has many doors, a record by itself opens none."""
+    bare = {grant["target"] for grant in grants if grant.keys() == {"target"}}
+    targets = (await api.call("GET", "/v1/targets"))["items"] if bare else ()
+    many = (each for each in targets if each["capabilities"]["doors"] and not each["capabilities"]["is_one_door"])
+    return [each["name"] for each in many if each["name"] in bare]
 
 
 async def _require_known(api: Api, grants: list[dict[str, Any]]) -> None:

@@ -59,7 +59,9 @@ def end(
 ) -> None:
     """End a lockdown. Exits as `start` does."""
     if name is None:
-        ids = [each["id"] for each in ask((url, key, ca_file), "GET", "/v1/lockdowns")["items"] if not each["ended"]]
+        listed = ask((url, key, ca_file), "GET", "/v1/lockdowns")["items"]
+        # One that has ended is listed for as long as a door is still shut by it.
+        ids = [each["id"] for each in listed if not each["ended"]] or [each["id"] for each in listed]
         if len(ids) != 1:
             stop(f"name one of {', '.join(ids)}" if ids else "no lockdown is on")
         name = ids[0]

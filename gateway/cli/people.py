@@ -1,7 +1,9 @@
 """The commands under `people`, and `visitors add`."""
 
+import asyncio
 import base64
 import os
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Any
@@ -25,6 +27,7 @@ Plates = Annotated[list[str] | None, typer.Option("--plate", help="Give them thi
 From = Annotated[str | None, typer.Option("--from", help="When access begins: 9:00, tomorrow, 2031-04-09.")]
 Until = Annotated[str | None, typer.Option(help="When access ends: 5pm, 2031-04-09 (its last day), or never.")]
 NewPin = Annotated[bool, typer.Option("--new-pin", help="Make up a PIN, and show it once.")]
+_MOST_UNGRANTED = 10
 
 
 @app.command("list")
@@ -82,20 +85,33 @@ def show(
     say(f"{name_of(found)} ({found['id']}): {_state(found)}")
     carried = [*(f"card {c}" for c in found["card_texts"]), *["a PIN"] * found["has_pin"], *found["plates"]]
     say(f"  Has {', '.join(carried) or 'no card, PIN or plate'}. Groups: {', '.join(found['groups']) or 'none'}.")
+    if dates := [
+        f"{word} {times.local(found[f'valid_{word}'])}" for word in ("from", "until") if found[f"valid_{word}"]
+    ]:
+        say(f"  Valid {' '.join(dates)}.")
     tell(found["sync"])
     doors = {(door["target"], door["door"]): door for door in (found["access"] or {}).get("items", ())}
     for event in found["refusals"] or ():
         door, why = doors.get((event["target"], event["door"]), {}), explaining.refusal(event["data"])
         say(f"Refused {times.local(event['time'])} at {door.get('name', event['door'])} on {event['target']}: {why}")
-    if shown:
-        shown.sort(key=lambda door: (not door["allowed"], door["ever"] is False))
-        words = {True: "yes", False: "NO", None: "cannot tell"}
-        rows = [(d["target"], d["name"], words[d["allowed"]], "; ".join(d["reasons"])) for d in shown]
-        show_table(("Target", "Door", "Opens now", "Why"), rows)
-    for text in advice if _state(found) == "active" else ():
+    _show_doors(shown, found)
+    for text in (*explaining.obstacles(found), *(advice if _state(found) == "active" else ())):
         say(text)
     for name, error in (found["access"] or {}).get("errors", {}).items():
         warn(f"{name} did not answer: {error['message']}")
+
+
+def _show_doors(doors: list[Any], person: dict[str, Any]) -> None:
+    """On a large site, the doors of targets that are nothing to them would bury the rest."""
+    theirs = {*person["sync"]["targets"], *(event["target"] for event in person["refusals"] or ())}
+    near = [door for door in doors if door["ever"] is not False or door["target"] in theirs]
+    shown = near if len(doors) - len(near) > _MOST_UNGRANTED else doors
+    if shown:
+        shown.sort(key=lambda door: (not door["allowed"], door["ever"] is False))
+        rows = [(d["target"], d["name"], explaining.ALLOWED[d["allowed"]], "; ".join(d["reasons"])) for d in shown]
+        show_table(("Target", "Door", "Opens now", "Why"), rows)
+    if len(shown) < len(doors):
+        say(f"None of their groups grants the other {len(doors) - len(shown)} doors.")
 
 
 @app.command()
@@ -182,7 +198,7 @@ def edit(
         stop(f"{person_id} is still in {min(stays)}, which the identity provider keeps; the rest was changed")
     idle = "".join(f"\n{text}" for group, text in explaining.lapsed(reply).items() if group in (groups or ()))
     done = f"{name_of(reply)} ({person_id}) is stored, and {_state(reply)}.{idle}{_pin_of(reply)}"
-    finish(reply, done, as_json=as_json, in_vain=bool(idle))
+    finish(reply, done, as_json=as_json, in_vain=bool(idle or (active and reply["blocked"])))
 
 
 @app.command()
@@ -232,15 +248,33 @@ def add_visitor(
     if qr and (qr.exists() or not qr.parent.is_dir()):
         stop(f"{qr} exists already, or its directory does not")
     visit = _fields(name, None, None, start, until, groups=groups, host=host)
-    reply = ask((url, key, ca_file), "POST", "/v1/visitors", visit, wait=WAIT, qr=str(bool(qr)).lower())
+
+    async def write() -> tuple[Any, bool]:
+        async with connect(url, key, ca_file) as api:
+            reply = await api.call("POST", "/v1/visitors", visit, wait=WAIT, qr=str(bool(qr)).lower())
+            return reply, await _opens_nothing(api, reply)
+
+    reply, in_vain = run(write())
     try:
         if qr:
             with os.fdopen(os.open(qr, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600), "wb") as file:
                 file.write(base64.b64decode(reply["qr"].partition(",")[2]))
     except OSError as error:
         warn(f"cannot write {qr}: {error.strerror}")
-    done = f"{name_of(reply)} ({reply['id']}) may enter until {times.local(reply['valid_until'])}.{_pin_of(reply)}"
-    finish(reply, done, as_json=as_json)
+    outcome = f"may enter until {times.local(reply['valid_until'])}"
+    if in_vain:
+        outcome = f"is stored, but the PIN opens NO door; `access-gateway people show {reply['id']}` says why"
+    finish(reply, f"{name_of(reply)} ({reply['id']}) {outcome}.{_pin_of(reply)}", as_json=as_json, in_vain=in_vain)
+
+
+async def _opens_nothing(api: Api, visitor: dict[str, Any]) -> bool:
+    """Whether that is certain. The PIN is shown only once, so nothing here may keep it from being shown."""
+    with suppress(ApiError, TimeoutError):
+        async with asyncio.timeout(5):
+            access = await api.call("GET", path_of("people", visitor["id"], "access"))
+            never = [door["ever"] is False for door in access["items"]]
+            return bool(visitor["sync"]["status"] == "applied" and access["complete"] and never and all(never))
+    return False
 
 
 def name_of(person: dict[str, Any]) -> str:
@@ -285,7 +319,10 @@ def _pin_of(reply: dict[str, Any]) -> str:
 
 
 async def _with_pin(api: Api, person: dict[str, Any]) -> Any:
-    new = await api.call("POST", path_of("people", person["id"]) + "/pin:generate", wait=WAIT)
+    try:
+        new = await api.call("POST", path_of("people", person["id"]) + "/pin:generate", wait=WAIT)
+    except ApiError as error:
+        raise ApiError(f"{person['id']} is stored, but making the PIN failed: {error}") from None
     new["sync"]["warnings"] = [*person["sync"].get("warnings", ()), *new["sync"].get("warnings", ())]
     return person | new | {"has_pin": True}
 

@@ -1,6 +1,7 @@
 """A command never reports success over a doubt, and never widens access unasked."""
 
 import asyncio
+import re
 import signal
 from datetime import UTC, datetime, timedelta
 from functools import partial
@@ -125,3 +126,60 @@ async def test_an_export_of_events_that_is_interrupted_is_no_success(site):
     process.send_signal(signal.SIGINT)
     output, _ = await process.communicate()
     assert process.returncode != 0 and not output
+
+
+async def test_a_report_of_some_hours_says_what_the_log_lacks(site, run):
+    assert "no events are collected from garage" in await run("events --day today --csv")
+    assert "too old" in await run("events --day 2001-01-01 --target lobby")
+    assert "nobody has the id okafor" in await run("events --person okafor")
+    assert "is no day" in await run("events --day 8:00", exits=2)
+    site.simulators["lobby"].reboot()
+    await site.events(1, type="events.gap")
+    assert "from lobby may be missing" in await run("events --since yesterday --type access.granted --csv")
+
+
+async def test_a_write_whose_reply_is_lost_is_not_said_to_have_failed(site):
+    async def hang_up(reader, writer):
+        await reader.readuntil(b"\r\n\r\n")
+        writer.close()
+
+    async with await asyncio.start_server(hang_up, "127.0.0.1", 0) as server:
+        url = f"http://127.0.0.1:{server.sockets[0].getsockname()[1]}"
+        code, said = await site.command("doors", "unlock", "lobby/1", url=url)
+        assert code == 2 and "may or may not have been done" in said
+        assert "may or may not" not in (await site.command("doors", "list", url=url))[1]
+
+
+async def test_a_leavers_card_is_given_on_only_when_asked(site, run):
+    lobby = site.systems["lobby"]
+    await site.put("e2")
+    assert "who is active" in await run(f"cards enrol e2 --card {CARD} --reassign", exits=2)
+    await site.post("/v1/people/e1/block", wait=10)
+    await run("people edit e1 --active", exits=1)
+    assert "people unblock e1" in await run("people show e1")
+    assert "--reassign" in await run(f"cards enrol e2 --card {CARD}", exits=2) and not lobby.lets_in(CARD)
+    await run(f"cards enrol e2 --card {CARD} --reassign")
+    assert lobby.lets_in(CARD) and (await site.get("/v1/people/e1"))["cards"] == []
+
+
+async def test_an_end_that_a_door_has_not_followed_is_not_forgotten(site, run):
+    await site.lock_down("drill", "lobby/1")
+    await site.simulators["lobby"].stop()
+    await site.lift("drill", wait=0)
+    await site.until("lobby", state="down")
+    assert "NOT YET LIFTED" in await run("lockdown end", exits=3)
+
+
+async def test_a_grant_or_a_pin_that_opens_no_door_is_not_passed_off(site):
+    await site.add("hq")
+    await site.start()
+    _, said = await site.command("groups", "set", "typo", "--target", "hq:Employes")
+    assert "Confirmed" not in said and "first member" in said
+    assert "opens no door" in (await site.command("groups", "set", "bare", "--target", "hq"))[1]
+    code, said = await site.command("visitors", "add", "Ines", "--group", "bare", "--until", "tomorrow")
+    assert code == 1 and "opens NO door" in said and "may enter" not in said
+
+    await site.put("e1", groups=[], cards=[{"uid": CARD}])
+    assert "people edit e1 --group staff" in (await site.command("people", "show", "e1"))[1]
+    await site.patch("e1", groups=["staff"], valid_from="2099-01-01T00:00:00Z")
+    assert re.search(r"Mira e1 +e1 +always +NO ", (await site.command("doors", "who", "hq/1"))[1])
