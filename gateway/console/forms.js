@@ -37,7 +37,15 @@ export function searchBox(label, value, changed) {
   return box;
 }
 
-const matches = (text, words) => words.toLowerCase().split(/\s+/).every((word) => text.toLowerCase().includes(word));
+const wordsOf = (text) => text.toLowerCase().split(/[\s,()]+/).filter(Boolean);
+
+// With `wholeFirst`, a word that some item has in full finds only those: `tower-1` must not tick the doors of `tower-12`.
+function search(items, textOf, typed, wholeFirst) {
+  return wordsOf(typed).reduce((found, word) => {
+    const whole = wholeFirst ? found.filter((item) => wordsOf(textOf(item)).includes(word)) : [];
+    return whole.length ? whole : found.filter((item) => textOf(item).toLowerCase().includes(word));
+  }, items);
+}
 
 // Pages through a list that is at hand. The place outlasts redraws.
 function pager(what, size, turned) {
@@ -56,10 +64,10 @@ function pager(what, size, turned) {
 }
 
 // A list with its own search and pages. Give it its items with `show`.
-export function browser(what, { textOf, row, ifNone, size = 20 }) {
+export function browser(what, { textOf, row, ifNone, size = 20, wholeFirst = false }) {
   let [items, words] = [[], ""];
   const list = element("div.stack");
-  const matching = () => items.filter((item) => matches(textOf(item), words));
+  const matching = () => search(items, textOf, words, wholeFirst);
   const draw = () => redraw(list, pages.draw(matching(), row, words ? "Nothing matches." : ifNone));
   const pages = pager(what, size, draw);
   const box = searchBox(`Find ${what}`, "", (typed) => ((words = typed), pages.rewind(), draw()));
@@ -84,7 +92,7 @@ export function picker(what, options, chosen, ifNone) {
   };
   recount();
   const ordered = [...options].sort((a, b) => chosen.has(b.value) - chosen.has(a.value));
-  const list = browser(what, { textOf: (option) => `${option.text} ${option.tags ?? ""}`, row, ifNone, size: 8 }).show(ordered);
+  const list = browser(what, { textOf: (option) => `${option.text} ${option.tags ?? ""}`, row, ifNone, size: 8, wholeFirst: true }).show(ordered);
   const all = (verb, change) =>
     button(`${verb} all that match`, `${verb} all ${what} that match`, () => {
       for (const option of list.matching()) if (!option.disabled) chosen[change](option.value);

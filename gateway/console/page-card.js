@@ -5,7 +5,7 @@ import { button, confirm, element, fill, go, heading, line, link, live, muted, p
 import { browser, field, form, input } from "./forms.js";
 import * as site from "./site.js";
 import { VERDICTS, whyNotDead } from "./standing.js";
-import { capitalized, haveConfirmed, nameOf, when } from "./words.js";
+import { CARD_HINT, capitalized, haveConfirmed, nameOf, obstacles, when } from "./words.js";
 
 const ORDER = Object.keys(VERDICTS);
 const known = async (kind, value) => (await api.get("credentials", { [kind]: value })).items[0];
@@ -88,11 +88,13 @@ function actions(report, person, checked) {
 export async function enrolPage([id]) {
   const person = await api.get(api.path("people", id));
   const give = async (card) => {
-    const { state: standing, last_holder, barred } = await known("card", card);
+    const { state: standing, holder, last_holder, barred } = await known("card", card);
     if (barred) throw new api.Problem(409, `${card} is reported lost; if it has turned up, say so on its page first`);
     const wasOthers = standing === "revoked" && last_holder !== id;
     if (wasOthers && !(await confirm(`Give ${card} to ${nameOf(person)}?`, `It was taken from ${last_holder ?? "use"}. Whoever has it in hand will get in.`, "Give it"))) return;
-    await api.write("POST", api.path("people", id, "cards"), { card });
+    const reassign = Boolean(holder) && holder !== id;
+    if (reassign && !(await takeFrom(await api.get(api.path("people", holder)), card, person))) return;
+    await api.write("POST", api.path("people", id, "cards"), { card, reassign });
     go(["people", id]);
   };
   const row = (event) =>
@@ -105,8 +107,15 @@ export async function enrolPage([id]) {
     heading(`Enrol a card for ${nameOf(person)}`),
     site.may("events:read") &&
       panel("At a reader", muted("Show the card at a 2N reader. Check the time and the door: a stranger may be trying a card elsewhere."), live(shown, 1)),
-    panel("By its number", form(field("Card", input("card", { required: true }), "As in 04C7E21B or 42:31007"), "Give this card", ({ card }) => give(card))),
+    panel("By its number", form(field("Card", input("card", { required: true }), `${CARD_HINT}. A card that a leaver has handed in is given here too`), "Give this card", ({ card }) => give(card))),
   ];
+}
+
+// Resolves to whether they agreed.
+function takeFrom(holder, card, person) {
+  const gone = obstacles(holder).find(({ label }) => ["blocked", "inactive", "expired"].includes(label));
+  if (!gone) throw new api.Problem(409, `${card} belongs to ${nameOf(holder)} (${holder.id}), who has not left`);
+  return confirm(`Give ${card} to ${nameOf(person)}?`, `It is taken from ${nameOf(holder)}, who is ${gone.label}. Whoever has it in hand will get in.`, "Give it");
 }
 
 // The newest sighting of each card that is nobody's, and is not reported lost.

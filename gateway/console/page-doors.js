@@ -32,7 +32,11 @@ export function doorsPage() {
   const silent = live(async () => {
     const { items, errors } = await site.doors({ fresh: true }).catch((error) => ((list.hidden = true), Promise.reject(error)));
     list.show([...items].sort((a, b) => condition(a)[0] - condition(b)[0] || nameOf(a).localeCompare(nameOf(b), [], { numeric: true }))).hidden = false;
-    return Object.entries(errors).slice(0, 5).map(([name, error]) => element("p.bad", `${name}: ${cause(error)}`));
+    const down = Object.entries(errors);
+    return [
+      down.slice(0, 5).map(([name, error]) => element("p.bad", `${name}: ${cause(error)}`)),
+      down.length > 5 && element("p.bad", `${counted(down.length - 5, "more target")} did not answer. `, link("See all targets", ["targets"])),
+    ];
   }, 10);
   return [heading("Doors"), panel(null, silent, list)];
 }

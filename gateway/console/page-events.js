@@ -8,7 +8,7 @@ import { sentence } from "./sentences.js";
 import * as site from "./site.js";
 import { counted, someOf, when } from "./words.js";
 
-const PAGE = 50;
+const [PAGE, MOST_GAPS] = [50, 3];
 // All but `sync.applied`, of which one import makes thousands.
 const USUAL = "access.*,door.*,person.*,group.*,operations.*,sync.failed,drift.*,target.*,events.*,credential.*,pin.*,lockdown.*,scim.*,webhook.*";
 const KINDS = [
@@ -38,11 +38,11 @@ export function eventsPage(_, { day, type, person, door, after }) {
   const filters = element("form.actions.filters", controls, element("button", "Show these"), linkButton("Who came in yesterday", ["events"], { day: yesterday, type: "access.granted" }));
   filters.addEventListener("submit", (event) => (event.preventDefault(), go(["events"], { ...chosen, ...Object.fromEntries(new FormData(filters)) })));
   const list = live(async () => {
-    const [page] = await Promise.all([api.get("events", { ...filter, order: "desc", limit: PAGE + 1, after }), site.learnDoorNames()]);
+    const [page] = await Promise.all([api.get("events", { ...filter, order: "desc", limit: PAGE + 1, after, gaps: Boolean(hours) }), site.learnDoorNames()]);
     const shown = page.items.slice(0, PAGE);
     return [
       (person || door) && element("p", `Only those ${person ? `of ${page.names[person] ?? person}` : `at ${site.doorName(...door.split("/"))}`}. `, link("Show all", ["events"], { day, type })),
-      (await doubts(door)).map((text) => element("p.wait", text)),
+      [...(await doubts(door)), ...gapsInWords(page.gaps ?? [])].map((text) => element("p.wait", text)),
       rows(shown.map((event) => eventRow(event, page.names)), "The log has none."),
       element("div.actions", after && linkButton("Newest", ["events"], chosen), page.items.length > PAGE && linkButton("Older", ["events"], { ...chosen, after: shown.at(-1).id })),
     ];
@@ -58,6 +58,19 @@ async function doubts(door) {
   if (silent.length) return [`No events arrive from ${someOf(silent, "targets", 6)} now, so some may be missing.`];
   const listed = only && site.may("doors:read") && !site.knownDoor(only, id) && (await site.doors().catch(() => null));
   return listed && !listed.errors[only] && !site.knownDoor(only, id) ? [`There is no door ${door}.`] : [];
+}
+
+function gapsInWords(gaps) {
+  const unheard = gaps.filter(({ reason }) => reason === "not_collected").map(({ target }) => target);
+  const old = gaps.find(({ reason }) => reason === "retention");
+  const holes = gaps.filter((gap) => gap.until && gap !== old);
+  const hole = ({ target, since, until }) => `Some events from ${target ?? "any target"} may be missing ${since ? `between ${when(since)} and` : "before"} ${when(until)}.`;
+  return [
+    unheard.length > 0 && `No events are collected from ${someOf(unheard, "targets", 6)}.`,
+    old && `Events before ${when(old.until)} are too old to be kept.`,
+    ...holes.slice(0, MOST_GAPS).map(hole),
+    holes.length > MOST_GAPS && `There ${holes.length > MOST_GAPS + 1 ? "are" : "is"} ${counted(holes.length - MOST_GAPS, "more such gap")}.`,
+  ].filter(Boolean);
 }
 
 export async function latestEvents(limit) {
@@ -86,6 +99,7 @@ async function save(filter, day) {
     }
     if (items.length < 1000) break;
   }
+  const lacking = [...(await doubts(filter.door)), ...gapsInWords((await api.get("events", { ...filter, limit: 1, gaps: true })).gaps)];
   saveCsv(`events-${day ?? "all"}`, found, COLUMNS);
-  return [`Saved ${counted(found.length, "event")}.`, ...(await doubts(filter.door))].join(" ");
+  return [`Saved ${counted(found.length, "event")}.`, ...lacking].join(" ");
 }

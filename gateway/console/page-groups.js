@@ -51,11 +51,11 @@ async function editor(group, firstDoor) {
     group.grants.length > 0 && picker("grants to keep", group.grants.map((grant, value) => ({ value, text: site.grantInWords(grant) })), kept),
     picker(group.id ? "doors to add" : "doors", options, picked, "No door can be listed."),
     Object.entries(doors.errors).map(([name, error]) => element("p.wait", `${name}: ${cause(error)}`)),
-    field("Hours at these doors", select("schedule", [["", "At all hours"], ...names.map((name) => [name, name + (hoursOf(name) ? ` (${hoursOf(name)})` : "")])]), "They hold for a whole target that you add too. Schedules are made on the targets themselves"),
+    field("Hours at these doors", select("schedule", [["", "At all hours"], ...names.map((name) => [name, name + (hoursOf(name) ? ` (${hoursOf(name)})` : "")])]), "These hours apply to all that you add here. Schedules are made on the targets themselves"),
     element(
       "details",
       element("summary", "Add a whole target, or a group that it already has"),
-      element("div.grid", field("Target", select("target", [["", "None"], ...holding])), field("Its group", input("remote_group"), "As it is named there. On 2N, leave it empty")),
+      element("div.grid", field("Target", select("target", [["", "None"], ...holding])), field("Its group", input("remote_group"), "As it is named there. On 2N, leave it empty. On Genetec, no door opens without one")),
     ),
   ];
   const save = (typed) => {
@@ -63,7 +63,10 @@ async function editor(group, firstDoor) {
     const isOneDoor = targets.find(({ name }) => name === typed.target)?.capabilities.is_one_door;
     if (typed.schedule && typed.target && !isOneDoor) throw new api.Problem(422, `hours cannot be set for the whole of ${typed.target}, or for its own groups; pick its doors instead`);
     const added = during(typed.schedule, [...doorGrants(picked), ...whole], schedules);
-    return store(group, typed.name, [...group.grants.filter((_, n) => kept.has(n)), ...added]);
+    const staying = group.grants.filter((_, n) => kept.has(n));
+    const wider = typed.schedule && staying.find((old) => !old.schedule && added.some((grant) => overlaps(old, grant, targets)));
+    if (wider) throw new api.Problem(422, `${site.grantInWords(wider)} would still open at all hours; untick it under Grants to keep, and pick again the doors that should stay`);
+    return store(group, typed.name, [...staying, ...added]);
   };
   return panel(null, form(children, group.id ? "Save" : "Make the group", save));
 }
@@ -72,6 +75,11 @@ function doorGrants(picked) {
   const byTarget = new Map();
   for (const [target, id] of [...picked].map((name) => name.split("/"))) byTarget.set(target, [...(byTarget.get(target) ?? []), id]);
   return [...byTarget].map(([target, doors]) => ({ target, doors }));
+}
+
+function overlaps(old, grant, targets) {
+  const target = targets.find(({ name }) => name === grant.target);
+  return (grant.doors ?? [null]).some((door) => site.opens(old, target, door));
 }
 
 function during(schedule, grants, schedules) {

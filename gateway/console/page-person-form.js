@@ -6,7 +6,7 @@ import { field, form, fromField, input, picker, tick, toField } from "./forms.js
 import { pinPanel } from "./page-person.js";
 import * as site from "./site.js";
 import { syncView } from "./standing.js";
-import { nameOf, when } from "./words.js";
+import { CARD_HINT, nameOf, someOf, when } from "./words.js";
 
 const TEXTS = { first_name: "First name", last_name: "Last name", email: "E-mail", phone: "Phone" };
 const DATES = { valid_from: "Valid from", valid_until: "Valid until" };
@@ -54,7 +54,7 @@ export async function newPersonPage() {
   const own = element(
     "div.grid",
     field("Id", input("id", { required: true, autofocus: true }), "As in your staff list, such as their employee number"),
-    field("Card", input("card"), "As in 04C7E21B or 42:31007. You can also enrol one at a reader later"),
+    field("Card", input("card"), `${CARD_HINT}. If in doubt, enrol it at a reader later`),
   );
   const save = async (typed) => {
     const person = { ...changes(blank, typed, chosen), cards: listOf(typed.card) };
@@ -102,6 +102,15 @@ function whatChanged(before, now) {
   return Object.assign(news, { role: "alert" });
 }
 
+// A target confirms a record even if it opens nothing, or only outside the hours of the visit.
+async function doorsOf(visitor) {
+  const { items } = await api.get(api.path("people", visitor.id, "access"));
+  const open = items.filter((door) => door.allowed).map((door) => site.doorName(door.target, door.door, door.name));
+  if (open.length) return element("p", `It opens ${someOf(open, "doors", 6)}.`);
+  const said = items.some((door) => door.allowed === null) ? "The PIN is not known to open any door now. " : "The PIN opens no door now. ";
+  return items.length ? element("p.callout", said, "Note it down, then ", link("see why", ["people", visitor.id]), ".") : [];
+}
+
 export async function newVisitorPage() {
   const groups = (await site.groups()).filter((group) => !group.scim);
   const [chosen, place, end] = [new Set(groups.length === 1 ? [groups[0].id] : []), element("div.stack"), new Date()];
@@ -122,7 +131,7 @@ export async function newVisitorPage() {
     const body = { last_name: words.pop(), first_name: words.join(" "), host: typed.host, valid_until: fromField(typed.until), groups: [...chosen] };
     const visitor = await api.call("POST", "visitors", { body, query: { wait: api.WAIT, qr: "qr" in typed } });
     const standing = live(async () => syncView({ ...(await api.get(api.path("people", visitor.id))).sync, warnings: visitor.sync.warnings }), 2);
-    fill(place, pinPanel(visitor, `Hand it to ${nameOf(visitor)}. It works until ${when(visitor.valid_until)}.`), panel("At the doors", standing), element("div.actions", linkButton("Done", [])));
+    fill(place, pinPanel(visitor, `Hand it to ${nameOf(visitor)}. It works until ${when(visitor.valid_until)}.`), panel("At the doors", standing, site.may("doors:read") && live(() => doorsOf(visitor), 10)), element("div.actions", linkButton("Done", [])));
   };
   fill(place, panel(null, muted("They get a PIN, which stops working by itself."), form(children, "Add, and show the PIN", add)));
   return [heading("Add a visitor"), place];

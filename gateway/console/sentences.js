@@ -53,7 +53,7 @@ export function sentence({ type, target, person, actor, data }, door) {
     "door.held_open": () => ["wait", `${door} is being held open`],
     "door.unlock_requested": () => [UNLOCKS[data.outcome] ? "" : "bad", `${actor} ${UNLOCKS[data.outcome] ?? "could not unlock"} ${door}`],
     "door.relock_requested": () => ["", `${actor} asked to relock ${door}`],
-    "person.updated": () => ["", `${actor} ${data.version === 1 ? "added" : data.adopted ? "adopted" : "changed"} ${person}`],
+    "person.updated": () => ["", `${actor} ${data.version === 1 ? "added" : data.adopted ? "adopted" : String(data.changed) === "blocked" ? "blocked or unblocked" : "changed"} ${person}`],
     "person.deleted": () => ["", `${actor} deleted ${person}`],
     "group.updated": () => ["", `${actor} changed the group ${data.group}`],
     "operations.executed": () => ["", `${actor} ran ${counted(data.operations.length, "operation")} on ${target}`],

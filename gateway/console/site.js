@@ -63,6 +63,14 @@ export function doorOptions(listed, allTargets) {
   return listed.filter((door) => door.reader).map((door) => ({ value: `${door.target}/${door.id}`, text: doorName(door.target, door.id), tags: tags.get(door.target) }));
 }
 
+export const namesOfDoor = (target, id) => [id, knownDoor(target, id)?.alias];
+
+// As far as the grant itself says. Which doors a target's own group opens, only the target knows.
+export function opens(grant, target, id) {
+  const reaches = target && (grant.target === target.name || target.tags.includes(grant.tag)) && grant.access !== false;
+  return reaches && (grant.doors && id != null ? grant.doors.some((name) => namesOfDoor(target.name, id).includes(name)) : target.capabilities.is_one_door);
+}
+
 export function grantInWords({ target, tag, doors: some, remote_group, schedule, call, access }) {
   const place = some ? some.map((id) => (target ? doorName(target, id) : `door ${id} of all tagged ${tag}`)).join(", ") : (target ?? `All tagged ${tag}`);
   const calling = access === false ? ", only to be called" : call ? ", and can be called" : "";

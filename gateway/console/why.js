@@ -34,12 +34,12 @@ export function whyPanels(id) {
     const ungranted = withReader.filter(isUngranted);
     theirs.show(withReader.filter((door) => !ungranted.includes(door)).sort((a, b) => (b.allowed === true) - (a.allowed === true)));
     others.show(ungranted);
-    fill(summary, `${counted(ungranted.length, "other door")}, not granted to them`);
+    fill(summary, `${counted(ungranted.length, "other door")}, ${obstacles(person).some((each) => !each.needsGroup) ? "shut" : "not granted"} to them`);
     [rest.hidden, doors.hidden] = [!ungranted.length, !readsDoors];
-    const opening = withReader.filter((door) => door.allowed).length;
+    const [opening, unknown] = [true, null].map((allowed) => withReader.filter((door) => door.allowed === allowed).length);
     return [
       denied && [element("h3", "Last refusals"), rows(denied.items.map((event) => refusalRow(event, at(event), context)), "The log has none.")],
-      readsDoors && element("h3", `Doors: ${opening} of ${withReader.length} open for them now`),
+      readsDoors && element("h3", `Doors: ${opening} of ${withReader.length} open for them now${unknown ? `, and ${unknown} more may` : ""}`),
       Object.entries(access.errors).map(([name, error]) => element("p.wait", `${name} could not be read. ${cause(error)}`)),
     ];
   }, 30);
@@ -60,8 +60,8 @@ function refusalRow(event, door, context) {
   const since = { true: "It would open for them now.", false: "It still would not open:", null: "Whether it would open now cannot be told:" };
   return line([
     element("p.bad", `${when(event.time)} at ${site.doorName(event.target, event.door)}: ${refusal(event.data)}.`),
-    door && muted(`${since[door.allowed]} ${door.allowed ? "" : `${door.reasons.join("; ")}.`}`),
-    event.data.revoked ? muted("To mend it, give them another card.") : door && fix(door, context, "refused"),
+    door && !event.data.revoked && muted(`${since[door.allowed]} ${door.allowed ? "" : `${door.reasons.join("; ")}.`}`),
+    event.data.revoked ? muted(context.person.cards.length ? "They have another card. Someone else may be trying the old one." : "To mend it, give them another card.") : door && fix(door, context, "refused"),
   ]);
 }
 
@@ -76,7 +76,7 @@ function doorRow(door, context) {
 function fix(door, context, place) {
   const { person, lockdowns } = context;
   if (door.allowed !== false || obstacles(person).some((obstacle) => !obstacle.needsGroup)) return null;
-  const isShut = ({ doors }) => namesOf(door).some((name) => doors[`${door.target}/${name}`] && !doors[`${door.target}/${name}`].lifted);
+  const isShut = ({ doors }) => site.namesOfDoor(door.target, door.door).some((name) => doors[`${door.target}/${name}`] && !doors[`${door.target}/${name}`].lifted);
   if (lockdowns.some(isShut)) return muted("No group opens it until the lockdown is ended.");
   const [all, writes, where] = [granting(door, context), site.may("people:write"), `for ${site.doorName(door.target, door.door, door.name)}, ${place}`];
   const offer = (verb, group) => button(`${verb} ${site.groupName(group)}`, `${verb} ${site.groupName(group)}, ${where}`, () => join(person, group));
@@ -84,22 +84,21 @@ function fix(door, context, place) {
   if (lapsed) return [muted(`Their membership of ${site.groupName(lapsed)} ${lapse(person, lapsed.id)}.`), writes && !lapsed.scim && element("div.actions", offer("Renew", lapsed))];
   const others = all.filter((group) => !person.groups.includes(group.id));
   const own = others.filter((group) => !group.scim).slice(0, 3);
-  if (!all.length) return element("p.muted", "No group names this door. ", writes && link("Make one", ["new-group"], { door: `${door.target}/${door.door}` }));
+  if (!all.length) return element("p.muted", leads(door, context), "No group names this door. ", writes && link("Make one", ["new-group"], { door: `${door.target}/${door.door}` }));
   if (!(writes && own.length)) return others.length > 0 && muted(`These groups grant it: ${others.map(site.groupName).join(", ")}.`);
   return element("div.actions", own.map((group) => offer("Add to", group)));
 }
 
-const namesOf = (door) => [door.door, site.knownDoor(door.target, door.door)?.alias];
-
 function granting(door, { groups, targets }) {
   const target = targets.find((each) => each.name === door.target);
-  return groups.filter((group) => group.grants.some((grant) => opens(grant, target, door)));
+  return groups.filter((group) => group.grants.some((grant) => site.opens(grant, target, door.door)));
 }
 
-function opens(grant, target, door) {
-  const names = namesOf(door);
-  const reaches = target && (grant.target === target.name || target.tags.includes(grant.tag)) && grant.access !== false;
-  return reaches && (grant.doors ? grant.doors.some((name) => names.includes(name)) : target.capabilities.is_one_door);
+// Only the target knows which doors its own groups open, so this is a lead and no promise.
+function leads(door, { person, groups }) {
+  const others = groups.filter((group) => !person.groups.includes(group.id));
+  const found = others.flatMap((group) => group.grants.filter((grant) => grant.target === door.target && grant.remote_group).map((grant) => [group, grant.remote_group]));
+  return found.slice(0, 2).map(([group, remote]) => `${site.groupName(group)} puts them in the group ${remote} of ${door.target}, which may open it. `);
 }
 
 async function join(person, group) {

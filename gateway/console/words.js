@@ -2,6 +2,8 @@
 
 export const VENDORS = { genetec: "Genetec", "2n": "2N", tribefire: "tribefire" };
 
+export const CARD_HINT = "As in 04C7E21B or 42:31007, which is seldom the number that is printed on it";
+
 const CAUSES = {
   unreachable: "It cannot be reached",
   timeout: "It does not answer",
@@ -21,7 +23,7 @@ const REFUSALS = {
   invalidCredential: "the door does not know the credential",
   apLocked: "the way in is blocked, or switched off for them",
   invalidTime: "they are expired, or not yet valid",
-  invalidProfile: "it was outside their hours",
+  invalidProfile: "it was outside their hours, or they were switched off",
   switchDisabled: "the door's switch is disabled or locked",
   AccessRefused: "the door gave no reason",
   AccessUnknownCredential: "the door does not know the credential",

@@ -72,3 +72,49 @@ async def test_doubts_are_shown(site, console):
     await console.follow("Lockdown")
     await page.get_by_label("Where").select_option("some")
     await console.shows("Garage (garage)", "The doors of lobby cannot be listed")
+
+
+async def test_no_more_is_granted_than_was_meant_and_nothing_is_promised_in_vain(site, console):
+    page = console.page
+    await site.add("hq")
+    for number in (1, 2, 10, 11, 12, 13, 14):
+        await site.add(f"unit-{number}", "2n", tags=[f"tower-{number}"], probe_interval=30)
+    await site.start()
+    await site.systems["unit-1"].add_schedule("Evenings", "P=3")
+    await site.group("bare", "hq")
+    await site.put("e1", last_name="Okafor", cards=[{"uid": CARD}])
+    await site.put("e2", last_name="Varga", groups=[], pin="480912")
+    await site.post("/v1/people/e1/block", wait=10)
+    await console.sign_in()
+
+    await console.follow("Groups", "Make a group")
+    await console.fill(Name="One")
+    await page.get_by_label("Find doors").fill("tower-1")
+    await console.press("Tick all doors that match")
+    await console.press("Make the group")
+    await console.shows("0 members")
+    assert [grant["target"] for grant in (await site.get("/v1/groups/one"))["grants"]] == ["unit-1"]
+
+    await page.get_by_label("Find doors to add").fill("unit-1")
+    await console.press("Tick all doors to add that match")
+    await page.get_by_label("Hours at these doors").select_option("Evenings")
+    await console.press("Save")
+    await console.shows("would still open at all hours")
+
+    await console.follow("Overview", "Add a visitor")
+    await console.fill(Name="Ines", Until="2099-01-01T17:00")
+    await console.tick("bare")
+    await console.press("Add, and show the PIN")
+    await console.shows("The PIN opens no door now")
+
+    await console.find("varga", "Mira Varga")
+    await console.shows("staff puts them in the group Employees of hq")
+    await console.follow("Enrol a card")
+    await console.fill(Card=CARD)
+    await console.press("Give this card")
+    await console.shows("Mira Okafor, who is blocked", within="dialog")
+    await console.answer("Give it")
+    await console.shows(f"Card {CARD}")
+
+    await console.follow("Events", "Who came in yesterday")
+    await console.shows("No events are collected from hq, unit-1")
