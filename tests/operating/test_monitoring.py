@@ -7,10 +7,12 @@ import subprocess
 from pathlib import Path
 
 import pytest
+import yaml
 
+from gateway.config import load_config
 from tests.doors.test_event_log import SECRET
 from tests.support.needs import need
-from tests.support.site import eventually
+from tests.support.site import ADMIN_KEY, SECRET_KEY, eventually
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 
@@ -67,3 +69,17 @@ def test_the_rules_fire_when_they_should():
     for arguments in (("check", "config", DEPLOY / "prometheus.yml"), ("test", "rules", DEPLOY / "alerts.test.yml")):
         code, output = promtool(*arguments)
         assert code == 0, output
+
+
+def test_the_compose_file_takes_the_users_site_name_and_sends_alerts_to_its_alertmanager(monkeypatch):
+    services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
+    assert services["gateway"]["environment"]["GW_SITE"].startswith("${GW_SITE:?"), "two sites must not share a default"
+    environment = {"SITE": "north", "DATABASE": "sqlite:///x.db", "SECRET": SECRET_KEY, "ADMIN_KEY": ADMIN_KEY}
+    for name, value in environment.items():
+        monkeypatch.setenv(f"GW_{name}", value)
+    assert load_config(DEPLOY / "config" / "gateway.toml").site == "north"
+
+    (manager,) = yaml.safe_load((DEPLOY / "prometheus.yml").read_text())["alerting"]["alertmanagers"]
+    assert manager["static_configs"][0]["targets"][0].partition(":")[0] in services
+    mounted = [volume.partition(":")[0] for service in services.values() for volume in service["volumes"]]
+    assert "./alertmanager.yml" in mounted and all((DEPLOY / path).exists() for path in mounted if path[0] == ".")
