@@ -64,6 +64,9 @@ def set_group(
             await _require_known(api, grants)
             for target in await _without_a_door(api, grants):
                 warn(f"--target {target} opens no door there. Name doors with --door, or write --target {target}:GROUP")
+            timed = {grant.get("target") or grant["tag"] for grant in grants if "schedule" in grant}
+            if wider := [g for g in kept if "schedule" not in g and (g.get("target") or g["tag"]) in timed]:
+                warn(f"{group_id} keeps {_in_words(wider)} at all hours. To shorten those, leave out --add")
             preview = await api.call_if(unchanged, "PUT", path, body, dry_run="true")
             if dry_run:
                 return preview

@@ -131,7 +131,7 @@ export async function newVisitorPage() {
     const body = { last_name: words.pop(), first_name: words.join(" "), host: typed.host, valid_until: fromField(typed.until), groups: [...chosen] };
     const visitor = await api.call("POST", "visitors", { body, query: { wait: api.WAIT, qr: "qr" in typed } });
     const standing = live(async () => syncView({ ...(await api.get(api.path("people", visitor.id))).sync, warnings: visitor.sync.warnings }), 2);
-    fill(place, pinPanel(visitor, `Hand it to ${nameOf(visitor)}. It works until ${when(visitor.valid_until)}.`), panel("At the doors", standing, site.may("doors:read") && live(() => doorsOf(visitor), 10)), element("div.actions", linkButton("Done", [])));
+    fill(place, pinPanel(visitor, `Hand it to ${nameOf(visitor)}. It ends on ${when(visitor.valid_until)}.`), panel("At the doors", standing, site.may("doors:read") && live(() => doorsOf(visitor), 10)), element("div.actions", linkButton("Done", [])));
   };
   fill(place, panel(null, muted("They get a PIN, which stops working by itself."), form(children, "Add, and show the PIN", add)));
   return [heading("Add a visitor"), place];

@@ -183,3 +183,8 @@ async def test_a_grant_or_a_pin_that_opens_no_door_is_not_passed_off(site):
     assert "people edit e1 --group staff" in (await site.command("people", "show", "e1"))[1]
     await site.patch("e1", groups=["staff"], valid_from="2099-01-01T00:00:00Z")
     assert re.search(r"Mira e1 +e1 +always +NO ", (await site.command("doors", "who", "hq/1"))[1])
+
+
+async def test_hours_that_an_older_grant_outweighs_are_warned_of(site, run):
+    await site.systems["lobby"].add_schedule("Evenings", "P=3")
+    assert "keeps lobby at all hours" in await run("groups set staff --add --door lobby/1 --schedule Evenings")
