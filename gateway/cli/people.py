@@ -144,7 +144,8 @@ def add(
                     {"If-None-Match": "*"}, "PUT", path_of("people", person_id), fields, wait=WAIT
                 )
             except ApiError as error:
-                raise ApiError(f"{person_id} exists; use `people edit`") if error.status == 412 else error from None
+                taken = f"{person_id} exists, or is still being deleted; see `people show`, and use `people edit`"
+                raise ApiError(taken) if error.status == 412 else error from None
             return await _with_pin(api, reply) if new_pin else reply
 
     reply = run(write())

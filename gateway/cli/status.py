@@ -15,6 +15,7 @@ _TOLERABLE_SKEW = 60
 
 
 def status(
+    context: typer.Context,
     key: Key,
     url: Url = DEFAULT_URL,
     ca_file: CaFile = None,
@@ -25,6 +26,8 @@ def status(
     """Show each target's health and backlog, those that need attention first."""
     if config:
         os.environ["ACCESS_GATEWAY_CONFIG"] = str(config)
+        # What the environment says may be meant for another gateway.
+        key, url = key if _was_typed(context, "key") else "", url if _was_typed(context, "url") else DEFAULT_URL
 
     async def fetch() -> tuple[Any, Any]:
         async with connect(url, key, ca_file) as api:
@@ -87,3 +90,8 @@ def _remarks(target: dict[str, Any]) -> list[str]:
         and f"{counted(last['repairs_held'], 'repair waits', 'repairs wait')} for you: run reconcile",
     ]
     return [remark for remark in remarks if remark]
+
+
+def _was_typed(context: typer.Context, option: str) -> bool:
+    source = context.get_parameter_source(option)
+    return source is not None and source.name == "COMMANDLINE"

@@ -69,7 +69,7 @@ export function sentence({ type, target, person, actor, data }, door) {
     "credential.live": () => ["bad", `${capitalized(theirs())} is revoked, and works on ${target} through the record of ${data.name || data.remote_id}`],
     "lockdown.started": () => ["bad", `${actor} started the lockdown ${data.lockdown}${data.reason ? ` (${data.reason})` : ""}`],
     "lockdown.ended": () => ["", `${actor} ended the lockdown ${data.lockdown}`],
-    "scim.refused": () => ["bad", `The identity provider's change to ${person} was not all taken: ${data.message}`],
+    "scim.refused": () => ["bad", `The identity provider's change to ${person ?? "an account"} was not all taken: ${data.message}`],
     "sync.applied": () => ["good", `Every target has confirmed ${person}`],
     "webhook.skipped": () => ["wait", `${actor} had the webhook ${data.webhook} skip an event`],
     "pin.tried": () => ["wait", `${actor} tried ${counted(data.count, "PIN")} ${data.dry_run ? "in a dry run" : "already in use"}`],

@@ -10,11 +10,11 @@ from tests.support.forking import Forked
 from tests.support.site import eventually, write_config
 
 
-async def bare(site, *arguments):
+async def bare(site, *arguments, **environment):
     """Without an address or a key, and on the config as it is."""
     log = site.directory / "output"
     log.write_text("")
-    return await (await Forked(arguments, site.directory, {}, log).start()).wait(), log.read_text()
+    return await (await Forked(arguments, site.directory, environment, log).start()).wait(), log.read_text()
 
 
 async def test_the_placeholder_of_init_is_replaced_by_the_fingerprint(site, tmp_path):
@@ -52,6 +52,8 @@ async def test_status_finds_its_key_and_shows_a_refused_reload_and_backup_needs_
     await eventually(is_refused)
     code, output = await bare(site, "status", "--check", "--config", node.path)
     assert code == 1 and "REFUSED" in output and "NOT_SET" in output
+    another = {"ACCESS_GATEWAY_KEY": "the key of another gateway", "ACCESS_GATEWAY_URL": site.simulators["lobby"].url}
+    assert "REFUSED" in (await bare(site, "status", "--config", node.path, **another))[1]
     assert (await bare(site, "backup", "--config", node.path, "copy.db"))[0] == 0
     assert (site.directory / "copy.db").stat().st_size
     assert await bare(site, "--version") == (0, f"access-gateway {version('access-gateway')}\n")
