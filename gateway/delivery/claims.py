@@ -140,13 +140,14 @@ async def take(
     late = await late_writes.of_people(connection, target.name, [delivery.person_id for delivery in due])
     for claim in claims if late else ():
         claim.late = late.get(claim.delivery.person_id)
-    return lane, Batch(claims, await _prepare_checks(connection, store, target.name, claims))
+    return lane, Batch(claims, await _prepare_checks(transaction, store, target.name, claims))
 
 
-async def _prepare_checks(connection: AsyncConnection, store: Store, target: str, claims: Sequence[Claim]) -> set[str]:
+async def _prepare_checks(transaction: Transaction, store: Store, target: str, claims: Sequence[Claim]) -> set[str]:
     revoking = {claim.delivery.person_id: claim for claim in claims if claim.delivery.revoked_at}
     if not revoking:
         return set()
+    connection = transaction.connection
     keys = {
         person_id: {each.key for each in claim.retired if each.kind == "credential" and each.pending_for}
         for person_id, claim in revoking.items()
@@ -154,6 +155,8 @@ async def _prepare_checks(connection: AsyncConnection, store: Store, target: str
     for sighting in await sightings.in_records_of(connection, target, revoking):
         keys[sighting.person_id or ""].add(sighting.key)
     values = await credentials.values(connection, store.vault, {key for some in keys.values() for key in some})
+    if None in values.values():  # A PIN is missed if its next holder loses it while it is being looked up.
+        transaction.require_write_lock()
     held = {key for claim in revoking.values() for key in credentials.keys_of(claim.person, store.vault)}
     for person_id, claim in revoking.items():
         claim.to_check = {key: values[key] for key in keys[person_id]}

@@ -132,8 +132,10 @@ async def take_in(
     transaction: Transaction, target: Target, answer: Answer, *, latest: bool = False, reconciling: bool = False
 ) -> Findings:
     connection, now = transaction.connection, time.time()
+    if answer.found:  # Between two reads a caller could issue a revoked card, which would then seem unknown.
+        transaction.require_write_lock()
     findings = await compare(connection, target, answer, latest=latest)
-    if findings.present or findings.gone:
+    if findings.gone:
         transaction.require_write_lock()
     await sightings.save(connection, [each.sighting(target.name, now) for each in findings.new])
     await sightings.drop(connection, findings.gone)

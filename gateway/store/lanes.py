@@ -6,9 +6,11 @@ Three rules keep that as safe as taking turns:
 - Every job locks the deliveries that it reads. Whatever hangs on a delivery, such as its person and what was withdrawn
   from it, changes only under that lock.
 - A job calls `Transaction.require_write_lock` before it changes anything else that is not its target's alone.
+  So does one that would pass over a credential for being neither held nor revoked: a caller may commit between any
+  two of its statements.
 
-A job that needs the write lock, or has waited for a row for a while, is rolled back and joins the writer's queue. So in
-a deadlock it is never the caller who gives up.
+A job that needs the write lock, or has waited for a row for a while, is rolled back and joins the writer's queue. If
+the server ends a deadlock before that, at the writer's cost, the writer runs its jobs again. So no caller fails by one.
 """
 
 import asyncio
