@@ -45,7 +45,7 @@ class Account:
     were_off: tuple[str, ...] = ()
     # Those among them whom another account had stopped, which is not this one's to lift.
     were_held: tuple[str, ...] = ()
-    # While it is off and its badge holder may yet turn up: the marks by which they would be known.
+    # While it is off: the marks by which its badge holder would be known if another writer made them.
     marks: tuple[str, ...] = ()
     # The `Details.cards` that were last acted on, and the keys of the cards among them.
     cards_text: str | None = None

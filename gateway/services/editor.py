@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from gateway.model.accounts import HELD, within_ownership
+from gateway.model.accounts import HELD, Account, within_ownership
 from gateway.model.deliveries import Delivery
 from gateway.model.errors import Rejection
 from gateway.model.events import Event, EventType
@@ -105,9 +105,9 @@ class Editor:
         connection, loaded = self._transaction.connection, self._loaded
         changed = [(loaded.get(key), now) for key, now in self._people.items() if now is not loaded.get(key)]
         await people.save(connection, self._vault, changed)
-        await accounts.drop(connection, {*_accounts(old for old, _ in changed)} - {*_accounts(n for _, n in changed)})
+        ended = {*_accounts(old for old, _ in changed)} - {*_accounts(now for _, now in changed)}
         await self._index.save(connection)
-        await self._save_leavers(changed)
+        await self._save_leavers(changed, await accounts.drop(connection, ended))
         serial = max(await self._save_revocations(), await self._save_questions())
         for receipt in self._revoking:
             receipt.serial = serial
@@ -173,15 +173,16 @@ class Editor:
             return leavers.marks(self._vault, [edit.id], [edit.email])
         return set() if stored.claimed or stored.person.email else leavers.marks(self._vault, emails=[edit.email])
 
-    async def _save_leavers(self, changed: Sequence[tuple[Stored | None, Stored]]) -> None:
-        gone = [now.id for _, now in changed if now.deleted and now.claimed == HELD]
-        back = [(old, now) for old, now in changed if old and old.claimed == HELD and now.claimed != HELD]
+    async def _save_leavers(self, changed: Sequence[tuple[Stored | None, Stored]], ended: Sequence[Account]) -> None:
+        gone = {now.id for _, now in changed if now.deleted and now.claimed == HELD}
+        back = [(old, now) for old, now in changed if old and _is_released(old, now)]
         back += [
             (now, now) for old, now in changed if now.claimed and now.claimed.account and not (old and old.claimed)
         ]
         lifted = leavers.marks(self._vault, [now.id for _, now in back], [old.person.email for old, _ in back])
         await leavers.drop(self._transaction.connection, lifted)
-        await leavers.add(self._transaction.connection, leavers.marks(self._vault, gone))
+        numbers = (leavers.marks_under(self._vault, account) for account in ended if account.person_id in gone)
+        await leavers.add(self._transaction.connection, leavers.marks(self._vault, gone).union(*numbers))
 
     def _resolve(self, edit: Edit) -> _Resolved:
         stored = self._people.get(edit.id)
@@ -286,6 +287,11 @@ class Editor:
             )
         await revocations.save(connection, rows)
         return serial
+
+
+def _is_released(old: Stored, now: Stored) -> bool:
+    """A leaver who is unlinked, or who had no account and is given one."""
+    return bool(old.claimed and old.claimed.off) if now.claimed is None else old.claimed == HELD != now.claimed
 
 
 def _accounts(everyone: Iterable[Stored | None]) -> Iterable[str]:

@@ -66,10 +66,12 @@ async def save(connection: AsyncConnection, before: Account | None, account: Acc
     await sql.upsert(connection, account_terms, sorted(new - old))
 
 
-async def drop(connection: AsyncConnection, ids: Collection[str]) -> None:
-    for account in await find(connection, "id", ids):
+async def drop(connection: AsyncConnection, ids: Collection[str]) -> list[Account]:
+    dropped = await find(connection, "id", ids)
+    for account in dropped:
         await sql.delete(connection, account_terms, sorted(_terms(account)))
         await sql.delete(connection, accounts, [(account.id,)])
+    return dropped
 
 
 def _terms(account: Account) -> set[tuple[str, str]]:

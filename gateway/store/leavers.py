@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
+from gateway.model.accounts import Account
 from gateway.store import sql
 from gateway.store.tables import leavers
 from gateway.store.vault import Vault
@@ -27,6 +28,13 @@ def number_marks(vault: Vault, person_id: str, number: str) -> tuple[str, str]:
     """That this person left under some employee number, and that it was this one."""
     text = f"number {person_id.casefold()} "
     return vault.digest(text.encode()), vault.digest((text + number.strip().casefold()).encode())
+
+
+def marks_under(vault: Vault, account: Account) -> set[str]:
+    """The `number_marks` of everyone whom this account has stopped."""
+    number = (account.details.employee_number or "").strip()
+    theirs = {account.person_id, *account.also_stopped} - {*account.were_held} if number else ()
+    return {mark for person_id in theirs for mark in number_marks(vault, person_id, number)}
 
 
 async def exist(connection: AsyncConnection) -> bool:

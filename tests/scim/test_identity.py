@@ -29,6 +29,23 @@ async def test_a_joiner_who_gets_a_leavers_address_does_not_wake_the_leavers_car
     assert not await idp.opens() and (await idp.person("e99"))["scim"]["id"] == joiner["id"]
 
 
+async def test_nor_does_one_wake_a_leaver_whom_the_site_has_deleted(idp):
+    await idp.badge_holder()
+    await idp.user(number="e7")
+    await idp.site.delete("e7")
+    await idp.badge_holder()
+    await idp.user(number="e99", active=True)
+    assert not await idp.opens()
+
+
+async def test_nor_a_badge_holder_who_was_stopped_beside_the_accounts_own_person(idp):
+    user = await idp.user(number="77")
+    await idp.badge_holder()
+    await idp.patch(user, operation("replace", "userName", "gone@corp.local"), OFF)
+    await idp.user(number="99", active=True)
+    assert not await idp.opens()
+
+
 async def test_a_rehire_with_the_same_number_gets_in_where_ids_are_not_numbers(idp):
     await idp.badge_holder()
     await stop(idp, await idp.user(number="77"), "deleted")
@@ -77,17 +94,28 @@ async def test_a_number_that_ranks_below_the_address_stops_nobody_else(site):
     assert (await idp.opens(CARD), await idp.opens(OTHER)) == (False, True)
 
 
-async def test_a_leaver_who_was_matched_by_address_is_known_by_it_under_another_id(idp):
+@pytest.mark.parametrize("how", ["deactivated", "deleted"])
+async def test_a_leaver_who_was_matched_by_address_is_known_by_it_under_another_id(idp, how):
     await idp.badge_holder()
-    await stop(idp, await idp.user(), "deleted")
+    await stop(idp, await idp.user(), how)
+    await idp.site.delete("e7")
     await idp.badge_holder("row-31")
     assert not await idp.opens()
 
 
-async def test_a_leavers_address_does_not_hold_back_the_joiner_who_has_it_now(idp):
+async def test_unlinking_a_leaver_frees_their_address(idp):
+    await idp.badge_holder()
+    await idp.patch(await idp.user(), OFF)
+    assert not (await idp.site.put("e8", email="ode@corp.local", wait=0))["active"]
+    await idp.site.post("/v1/people/e7/unlink")
+    assert (await idp.site.put("e9", email="ode@corp.local", wait=0))["active"]
+
+
+@pytest.mark.parametrize("first", ["ode@corp.local", "new@corp.local"], ids=["from_the_start", "by_a_rename"])
+async def test_a_leavers_address_does_not_hold_back_the_joiner_who_has_it_now(idp, first):
     await idp.badge_holder()
     await stop(idp, await idp.user(), "deleted")
-    await idp.user(active=True)
+    await idp.patch(await idp.user(first, active=True), operation("replace", "userName", "ode@corp.local"))
     await idp.badge_holder("e99", OTHER)
     await idp.badge_holder()
     assert (await idp.opens(CARD), await idp.opens(OTHER)) == (False, True)
@@ -123,12 +151,20 @@ async def test_a_move_does_not_delete_what_the_site_has_entered(idp):
     assert (await idp.person("t1")).get("call_numbers") == ["201"]
 
 
-async def test_a_deactivation_of_an_account_that_a_restore_forgot_is_logged(idp):
+async def test_deactivating_an_account_that_a_restore_forgot_is_logged_and_stops_whom_it_describes(idp):
     await idp.badge_holder()
+    await idp.badge_holder("e8", OTHER, email="noor@corp.local")
     idp.site.copy_store()
-    user = await idp.user()
+    user, later = await idp.user(), await idp.user("ines@corp.local")
     await idp.site.restore_store()
     await idp.patch(user, operation("replace", "title", "Chemist"), expect=404)
     await idp.patch(user, OFF, expect=404)
-    (event,) = (await idp.site.get("/v1/events", type="scim.refused"))["items"]
-    assert (event["data"]["account"], event["data"]["deactivated"]) == (user["id"], False)
+    for each in (user, later):
+        await idp.call("PUT", f"/Users/{each['id']}", each | {"active": False}, expect=404)
+    assert (await idp.opens(CARD), await idp.opens(OTHER)) == (False, True)
+    assert not (await idp.site.put("e9", email="ines@corp.local", wait=0))["active"]
+    events = await idp.site.events(3, type="scim.refused")
+    logged = [(each["data"]["account"], each["person"], each["data"]["deactivated"]) for each in events]
+    assert logged == [(user["id"], None, False), (user["id"], "e7", True), (later["id"], None, False)]
+    await idp.user(active=True)
+    assert await idp.opens()

@@ -43,12 +43,11 @@ def address_marks(vault: Vault, details: Details, order: Sequence[MatchKey] | No
     return leavers.marks(vault, emails=[wanted.get(key) for key in _BY_ADDRESS])
 
 
-def parting_marks(vault: Vault, account: Account, stored: Stored, order: Sequence[MatchKey] | None) -> set[str]:
-    """What is left of a deleted account: enough to know its person again, and to tell them from a successor."""
-    details, number = account.details, (account.details.employee_number or "").strip()
-    marks = set() if is_numbered(stored, details) else marks_of(vault, details, order)
-    theirs = {stored.id, *account.also_stopped} - {*account.were_held} if number else ()
-    return marks.union(*(leavers.number_marks(vault, person_id, number) for person_id in theirs))
+def parting_marks(vault: Vault, account: Account, earlier: Details, order: Sequence[MatchKey] | None) -> set[str]:
+    """Enough to know a leaver again, whoever deletes them later, and to tell them from a successor."""
+    number = account.details.employee_number
+    versions = () if account.person_id.casefold() == (number or "").casefold() else (account.details, earlier)
+    return leavers.marks_under(vault, account).union(*(marks_of(vault, each, order) for each in versions))
 
 
 def better_keys(stored: Stored, details: Details, order: Sequence[MatchKey] | None) -> list[MatchKey]:

@@ -29,7 +29,6 @@ class Twins:
             also_stopped=(*account.also_stopped, *(each.id for each in new)),
             were_off=(*account.were_off, *(each.id for each in new if not each.person.active)),
             were_held=(*account.were_held, *held),
-            marks=tuple(sorted({*account.marks, *self.marks})),
         )
 
 

@@ -24,6 +24,7 @@ from gateway.services.provisioning.matching import (
     better_keys,
     has_badge,
     is_numbered,
+    marks_of,
     matches,
     may_be_another,
     parting_marks,
@@ -82,7 +83,7 @@ class UserService:
         except Rejection as refusal:
             if refusal.status == 404:
                 if change.stops:
-                    await self._note_missed(caller, account_id)
+                    await self._stop_unknown(caller, account_id, change)
                 raise
             account, doubt = await self._database.write(partial(update, refusal))
             if not change.stops:
@@ -99,7 +100,7 @@ class UserService:
             twins = await self._twins(transaction, caller, account, stored, account.details)
             edits = [Edit(stored.id, None, provider=HELD), *map(_stopping, twins.people)]
             await self._people.apply_all(transaction, caller, edits)
-            marks = parting_marks(self._vault, twins.noted_in(account), stored, self._config().scim.match)
+            marks = parting_marks(self._vault, twins.noted_in(account), account.details, self._config().scim.match)
             await leavers.add(transaction.connection, {*twins.marks, *marks})
             return twins.doubt
 
@@ -107,7 +108,7 @@ class UserService:
             doubt = await self._database.write(job)
         except Rejection as refusal:
             if refusal.status == 404:
-                await self._note_missed(caller, account_id)
+                await self._stop_unknown(caller, account_id, None)
             raise
         if doubt:
             raise doubt
@@ -120,16 +121,31 @@ class UserService:
 
         return await self._people.write_together(caller, edits, wait)
 
-    async def _note_missed(self, caller: Caller, account_id: str) -> None:
-        """A provider takes 404 to mean that the user is gone. After a restore, only the link to their badge is."""
-        message = f"the unknown account {account_id} was to be stopped, and nobody was; look it up at the provider"
+    async def _stop_unknown(self, caller: Caller, account_id: str, change: UserChange | None) -> None:
+        """A provider takes 404 to mean that the user is gone. After a restore, only the link to their badge is.
 
-        async def job(transaction: Transaction) -> None:
-            data = {"account": account_id, "message": message, "deactivated": False}
-            transaction.events.append(Event("scim.refused", actor=caller.name, data=data))
+        So whoever the request itself describes is stopped, as if it had made an inactive account.
+        """
+        nobody, order = Details(account_id, document={"userName": account_id}), self._config().scim.match
+        said = change.sound_part(nobody) if change else nobody
+        account = Account(account_id, account_id, said, 0, 0)
 
-        log.warning("a deactivation may have missed its person", cause=message)
-        await self._database.write(job)
+        async def job(transaction: Transaction) -> str:
+            connection, twins = transaction.connection, NO_TWINS
+            if marks_of(self._vault, said, order) != marks_of(self._vault, nobody, order):
+                twins = await find_twins(connection, self._vault, account, said, order)
+                await self._people.apply_all(transaction, caller, [*map(_stopping, twins.people)])
+                await leavers.add(
+                    connection, {*twins.marks, *leavers.marks_under(self._vault, twins.noted_in(account))}
+                )
+            person = twins.people[0].id if twins.people else None
+            outcome = "the person whom the request describes was" if person else "nobody was"
+            message = f"the unknown account {account_id} was to be stopped, and {outcome}; look it up at the provider"
+            data = {"account": account_id, "message": message, "deactivated": bool(person)}
+            transaction.events.append(Event("scim.refused", person=person, actor=caller.name, data=data))
+            return message
+
+        log.warning("a deactivation may have missed its person", cause=await self._database.write(job))
 
     async def _create(self, transaction: Transaction, caller: Caller, details: Details) -> Account:
         connection, now = transaction.connection, time.time()
@@ -145,8 +161,6 @@ class UserService:
         blank = replace(blank, off=bool(stored and stored.claimed == HELD))
         if details.active is None:  # Only the provider's word switches a leaver on again.
             details = replace(details, active=not blank.off, document={**details.document, "active": not blank.off})
-        if details.active:  # Whoever turns up with this address is no longer taken for a leaver.
-            await leavers.drop(connection, address_marks(self._vault, details, self._config().scim.match))
         twins = await self._twins(transaction, caller, blank, None, details) if details.active is False else NO_TWINS
         return await self._apply(transaction, caller, blank, details, stored, twins, is_new=True)
 
@@ -211,7 +225,12 @@ class UserService:
             await self._people.apply_all(transaction, caller, edits)
         except Rejection as rejection:  # To a provider, 409 means that the user exists.
             raise Rejection(400, "invalid_value", rejection.message) from None
-        await (leavers.add(connection, twins.marks) if off else leavers.drop(connection, before.marks))
+        if off:
+            marks = {*twins.marks, *parting_marks(self._vault, account, before.details, rules.match)}
+            account = replace(account, marks=tuple(sorted({*account.marks, *marks})))
+            await leavers.add(connection, marks)
+        else:  # Whoever turns up with its address is not taken for a leaver who once had it.
+            await leavers.drop(connection, {*before.marks, *address_marks(self._vault, details, rules.match)})
         if is_new or account != before or (stored and stored.claimed != claim):
             account = replace(account, updated_at=time.time())
             await accounts.save(connection, None if is_new else before, account)
