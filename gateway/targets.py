@@ -5,7 +5,7 @@ import hashlib
 import time
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from sqlalchemy.ext.asyncio import AsyncConnection
@@ -154,7 +154,11 @@ class Target:
         await self.link.close()
 
     async def load(self, connection: AsyncConnection) -> None:
-        self.standing = await stored_standing(connection, self.name)
+        while True:
+            before, stored = replace(self.standing), await stored_standing(connection, self.name)
+            if self.standing == before:  # Otherwise a notice has come meanwhile, and may be newer.
+                self.standing = stored
+                return
 
     async def record(self, transaction: Transaction, **changes: Any) -> Standing:
         return await change_standing(transaction, self.name, **changes)
