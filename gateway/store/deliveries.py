@@ -132,7 +132,7 @@ async def totals(connection: AsyncConnection) -> dict[str, dict[str, int]]:
 async def oldest_revocations(connection: AsyncConnection) -> dict[str, float]:
     waiting = deliveries.c.revoked_at
     oldest = sa.select(sa.func.min(waiting)).where(deliveries.c.target == tallies.c.target, waiting.is_not(None))
-    query = sa.select(tallies.c.target, oldest.scalar_subquery()).where(tallies.c.status == "pending").distinct()
+    query = sa.select(tallies.c.target, oldest.scalar_subquery()).distinct()
     found = {target: since for target, since in await connection.execute(query) if since}
     return found | {t: min(since, found.get(t, since)) for t, (_, since) in (await strays.backlog(connection)).items()}
 

@@ -183,3 +183,17 @@ async def test_accept_and_rename_say_so_only_when_it_is_done(site):
     await lobby.stop()
     code, output = await site.command("accept", "front")
     assert code == 2 and "is now" not in output
+
+
+async def test_a_refused_revocation_stays_on_the_gauge_under_a_new_name(site):
+    simulator, lobby = await site.add("lobby"), site.systems["lobby"]
+    await site.start()
+    await site.put("e1", cards=[{"uid": CARD}])
+    await lobby.update((await lobby.only()).id, owner="My2N")
+    assert (await site.patch("e1", cards=[])).status == 207
+    site.config["targets"]["new"] = site.config["targets"].pop("lobby")
+    simulator.inject("down")
+    await site.restart(ready=False)
+    assert (await site.post("/v1/targets/lobby/rename", {"to": "new"})).status == 200
+    assert lobby.lets_in(CARD)
+    assert await site.metric('gateway_oldest_pending_revocation_timestamp_seconds{target="new"}')
