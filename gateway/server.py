@@ -20,6 +20,8 @@ from gateway.signals import on_signals, stop_requested
 log = structlog.get_logger()
 # Seconds that requests under way get at a stop.
 _GRACE = 10.0
+# Room for every filter at its longest, in any script.
+_LONGEST_URL = 32 * 1024
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,12 @@ async def serving(config: Config, *, restored: bool = False) -> AsyncIterator[Se
     tls = server_context(config.tls) if config.tls else None
     async with Gateway.running(config, restored=restored) as gateway:
         runner = web.AppRunner(
-            create_app(gateway), access_log=None, shutdown_timeout=_GRACE, auto_decompress=False, lingering_time=3
+            create_app(gateway),
+            access_log=None,
+            shutdown_timeout=_GRACE,
+            auto_decompress=False,
+            lingering_time=3,
+            max_line_size=_LONGEST_URL,
         )
         await runner.setup()
         try:

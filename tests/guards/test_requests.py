@@ -119,3 +119,9 @@ async def test_a_vendor_reply_past_the_limit_is_refused(site):
     await site.start()
     await site.results("hq", *[{"op": "create", "type": "Alarm"}] * 60)
     assert "max_reply_bytes" in (await site.result("hq", op="list", type="Alarm"))["errors"][0]["message"]
+
+
+async def test_the_longest_filter_that_is_allowed_fits_in_a_url(site):
+    await site.start()
+    longest = "&".join(f"{name}={'𠮷' * 255}" for name in ("target", "door", "person"))
+    assert (await site.get(f"/v1/events?{longest}"))["items"] == []
