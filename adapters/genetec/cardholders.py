@@ -6,9 +6,10 @@ from datetime import UTC, datetime
 from typing import Any
 
 from adapters.genetec import status, syntax
-from adapters.genetec.credentials import Credential, Kind
+from adapters.genetec.credentials import Credential
 from adapters.genetec.markers import Markers
 from adapters.genetec.status import Validity
+from gateway.model.credentials import Kind
 from gateway.model.people import Person
 from gateway.port import Assignment, Link, Profile, Record
 

@@ -3,13 +3,13 @@
 import re
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any
 
 from adapters.genetec import status, syntax
 from adapters.genetec.markers import Mark, Markers
 from gateway.model.cards import FORMAT_BITS, Card, Format
+from gateway.model.credentials import Kind
 
-Kind = Literal["card", "pin", "plate"]
 FIELDS = ("Description", "CardholderGuid", "Type", "Format", "Status")
 
 # Each format's constructor, and the last digits of its FormatId.

@@ -11,11 +11,11 @@ from datetime import UTC, datetime, timedelta
 from adapters.genetec import credentials, history, lookup, syntax
 from adapters.genetec.blocking import DENIES_ALL
 from adapters.genetec.client import Client, Row, is_refusal
-from adapters.genetec.credentials import Kind
 from adapters.genetec.doors import read_doors, reader_of
 from adapters.genetec.markers import Markers
 from adapters.genetec.own_rules import DOOR_FIELDS, GROUP, RULE, Own, OwnRules, Settings
 from adapters.genetec.schedules import ALWAYS
+from gateway.model.credentials import Kind
 from gateway.model.errors import Code, TargetError
 from gateway.port import Finding, Record
 

@@ -8,13 +8,13 @@ from functools import partial
 from adapters.genetec import credentials, syntax
 from adapters.genetec.cardholders import EVERYONE, NO_PAST_DATES, Cardholders, enabled_before_start, shows_access
 from adapters.genetec.client import Client, Row
-from adapters.genetec.credentials import Credential, Kind
+from adapters.genetec.credentials import Credential
 from adapters.genetec.extras import without_extras
 from adapters.genetec.lookup import locate
 from adapters.genetec.markers import Markers
 from adapters.genetec.rules import GenetecRules
 from adapters.genetec.writer import Experience, Writer
-from gateway.model.credentials import credentials_of
+from gateway.model.credentials import Kind, credentials_of
 from gateway.model.errors import Code, Failure, TargetError
 from gateway.model.people import Person
 from gateway.port import (

@@ -30,10 +30,11 @@ from adapters.genetec.cardholders import (
     values_of,
 )
 from adapters.genetec.client import Client, Row, is_refusal
-from adapters.genetec.credentials import Credential, Kind
+from adapters.genetec.credentials import Credential
 from adapters.genetec.lookup import locate
 from adapters.genetec.markers import Markers, stamped
 from adapters.genetec.status import Validity
+from gateway.model.credentials import Kind
 from gateway.model.errors import Code, Failure, TargetError
 from gateway.port import Assignment, Change, Profile, Written, concurrently, in_halves, turns
 

@@ -8,7 +8,7 @@ from pydantic import Field
 from gateway.api.cursors import Cursor, cursor_for, position_of
 from gateway.api.replies import reply
 from gateway.api.routing import Call, Routes
-from gateway.model.fields import Input, Time, checked_id
+from gateway.model.fields import Input, Time
 from gateway.port import Side
 from gateway.services.access_map import DoorAccess, PersonAccess, Question, Schedules
 
@@ -44,7 +44,7 @@ async def door_access(call: Call) -> web.Response:
 @routes.add("GET", "/v1/people/{id}/access", "people:read", {200: PersonAccess}, query=AccessQuery)
 async def person_access(call: Call) -> web.Response:
     """For every door, whether a person can open it, and why. It needs `doors:read` too."""
-    person_id = checked_id(call.request.match_info["id"])
+    person_id = call.id
     return reply(await call.gateway.access.of_person(call.caller, person_id, call.query(AccessQuery).question))
 
 

@@ -11,7 +11,7 @@ from gateway.api import conditions
 from gateway.api.replies import reply
 from gateway.api.routing import Call, MergePatch, Routes, Waiting
 from gateway.model.errors import Rejection
-from gateway.model.fields import Id, Input, checked_id
+from gateway.model.fields import Id, Input
 from gateway.model.groups import Grant, Group
 from gateway.services.group_previews import Impact
 from gateway.services.groups import GroupEdit, GroupSync, Precondition
@@ -81,7 +81,7 @@ async def patch_group(call: Call) -> web.Response:
 @routes.add("GET", "/v1/groups/{id}", "people:read", {200: ShownGroup})
 async def get_group(call: Call) -> web.Response:
     """A group."""
-    group_id = checked_id(call.request.match_info["id"])
+    group_id = call.id
     group = await call.gateway.groups.get(call.caller, group_id)
     return reply((await _shown(call, {group_id: group}))[0], headers=_etag(group))
 
@@ -89,7 +89,7 @@ async def get_group(call: Call) -> web.Response:
 @routes.add("DELETE", "/v1/groups/{id}", "people:write", {200: DeletedGroup}, headers=_CONDITIONS)
 async def delete_group(call: Call) -> web.Response:
     """Delete a group that has no members."""
-    group_id = checked_id(call.request.match_info["id"])
+    group_id = call.id
     await call.gateway.groups.delete(call.caller, group_id, _precondition(call.request))
     return reply(DeletedGroup(id=group_id))
 
@@ -111,7 +111,7 @@ def _fields(call: Call) -> dict[str, Any]:
 
 async def _write(call: Call, fields: dict[str, Any], *, creates: bool) -> web.Response:
     query, service = call.query(GroupWriteQuery), call.gateway.groups
-    edit = GroupEdit(checked_id(call.request.match_info["id"]), fields, creates, _precondition(call.request))
+    edit = GroupEdit(call.id, fields, creates, _precondition(call.request))
     if query.dry_run:
         group, impact = await service.rehearse(call.caller, edit)
         return reply({**(await _shown(call, {edit.id: group}))[0], "impact": impact})

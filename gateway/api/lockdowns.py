@@ -10,7 +10,7 @@ from gateway.api.people import written
 from gateway.api.replies import SYNC_STATUS_CODES, reply
 from gateway.api.routing import Call, Routes, Waiting
 from gateway.model.errors import Rejection
-from gateway.model.fields import Input, Text, checked_id, matching
+from gateway.model.fields import Input, Text, matching
 from gateway.services.lockdown_reports import LockdownReport
 
 routes = Routes()
@@ -38,33 +38,29 @@ async def start_lockdown(call: Call) -> web.Response:
     """Refuse entry at these doors until the lockdown is ended. The way out is never blocked."""
     new, wait = call.parsed(NewLockdown), call.query(Waiting).wait
     doors = list(dict.fromkeys(new.doors))
-    return _reply(await call.gateway.lockdowns.start(call.caller, _id(call), doors, new.reason, wait))
+    return _reply(await call.gateway.lockdowns.start(call.caller, call.id, doors, new.reason, wait))
 
 
 @routes.add("DELETE", "/v1/lockdowns/{id}", "doors:lockdown", written(LockdownReport), query=Ending)
 async def end_lockdown(call: Call) -> web.Response:
     """Undo what a lockdown did. It is listed as `ended` until all its doors have followed."""
     query = call.query(Ending)
-    return _reply(await call.gateway.lockdowns.end(call.caller, _id(call), query.wait, force=query.force))
+    return _reply(await call.gateway.lockdowns.end(call.caller, call.id, query.wait, force=query.force))
 
 
 @routes.add("GET", "/v1/lockdowns/{id}", "doors:read", {200: LockdownReport}, checks_scope=True)
 async def get_lockdown(call: Call) -> web.Response:
     """A lockdown, and how far each door has followed it. `doors:lockdown` may read it too."""
     for report in await call.gateway.lockdowns.list_all(call.caller):
-        if report["id"] == _id(call):
+        if report["id"] == call.id:
             return reply(report)
-    raise Rejection.missing("lockdown", _id(call))
+    raise Rejection.missing("lockdown", call.id)
 
 
 @routes.add("GET", "/v1/lockdowns", "doors:read", {200: Lockdowns}, checks_scope=True)
 async def list_lockdowns(call: Call) -> web.Response:
     """Those in force, and those that some door has yet to end. `doors:lockdown` may read them too."""
     return reply(Lockdowns(items=await call.gateway.lockdowns.list_all(call.caller)))
-
-
-def _id(call: Call) -> str:
-    return checked_id(call.request.match_info["id"])
 
 
 def _reply(report: LockdownReport) -> web.Response:

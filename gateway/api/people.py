@@ -17,7 +17,7 @@ from gateway.api.routing import Call, MergePatch, Routes, Waiting
 from gateway.model.cards import AnyCard, Card
 from gateway.model.deliveries import SyncStatus, overall
 from gateway.model.errors import FieldError, Rejection
-from gateway.model.fields import Id, Input, Text, checked_id, iso, validated
+from gateway.model.fields import Id, Input, Text, iso, validated
 from gateway.model.people import DROPS, Dates, Listing, Person
 from gateway.port import turns
 from gateway.services.edits import Edit
@@ -192,7 +192,7 @@ async def patch_person(call: Call) -> web.Response:
 async def delete_person(call: Call) -> web.Response:
     """Take a person off every target. They show as `deleted` until all have confirmed."""
     query, service = call.query(Deleting), call.gateway.people
-    edit = Edit(_id(call), None, _precondition(call.request))
+    edit = Edit(call.id, None, _precondition(call.request))
     report = await (service.erase if query.erase else service.write_one)(call.caller, edit, query.wait)
     if "superseded" not in report.sync:
         report.sync.pop("message", None)
@@ -202,19 +202,19 @@ async def delete_person(call: Call) -> web.Response:
 @routes.add("POST", "/v1/people/{id}/block", "people:write", written(ShownPerson), query=Waiting, repeatable=True)
 async def block_person(call: Call) -> web.Response:
     """Switch a person off everywhere, whatever later writes say."""
-    return person_reply(await call.gateway.people.set_blocked(call.caller, _id(call), True, call.query(Waiting).wait))
+    return person_reply(await call.gateway.people.set_blocked(call.caller, call.id, True, call.query(Waiting).wait))
 
 
 @routes.add("POST", "/v1/people/{id}/unblock", "people:write", written(ShownPerson), query=Waiting, repeatable=True)
 async def unblock_person(call: Call) -> web.Response:
     """Lift a block. The person is then as active as their fields say."""
-    return person_reply(await call.gateway.people.set_blocked(call.caller, _id(call), False, call.query(Waiting).wait))
+    return person_reply(await call.gateway.people.set_blocked(call.caller, call.id, False, call.query(Waiting).wait))
 
 
 @routes.add("POST", "/v1/people/{id}/unlink", "people:write", written(ShownPerson), query=Waiting, repeatable=True)
 async def unlink_person(call: Call) -> web.Response:
     """Part a person from their SCIM account, and take them out of its groups. They are as active as they were."""
-    return person_reply(await call.gateway.provided_users.unlink(call.caller, _id(call), call.query(Waiting).wait))
+    return person_reply(await call.gateway.provided_users.unlink(call.caller, call.id, call.query(Waiting).wait))
 
 
 @routes.add(
@@ -224,7 +224,7 @@ async def add_card(call: Call) -> web.Response:
     """Give a person one more card."""
     new, wait = call.parsed(NewCard), call.query(Waiting).wait
     return person_reply(
-        await call.gateway.people.add_card(call.caller, _id(call), new.card, reassign=new.reassign, wait=wait)
+        await call.gateway.people.add_card(call.caller, call.id, new.card, reassign=new.reassign, wait=wait)
     )
 
 
@@ -234,14 +234,14 @@ async def add_card(call: Call) -> web.Response:
 async def generate_pin(call: Call) -> web.Response:
     """Replace a person's PIN by an unused one. It is shown in this reply, and never again."""
     query = call.query(PinQuery)
-    secret, report = await call.gateway.pins.generate(call.caller, _id(call), query.wait, qr=query.qr)
+    secret, report = await call.gateway.pins.generate(call.caller, call.id, query.wait, qr=query.qr)
     return reply({**secret, "sync": report.sync}, SYNC_STATUS_CODES[report.sync["status"]])
 
 
 @routes.add("GET", "/v1/people/{id}", "people:read", {200: ShownPerson})
 async def get_person(call: Call) -> web.Response:
     """A person, and their status on each target."""
-    return person_reply(await call.gateway.people.get(call.caller, _id(call)), 200)
+    return person_reply(await call.gateway.people.get(call.caller, call.id), 200)
 
 
 @routes.add("GET", "/v1/people", "people:read", {200: PeoplePage}, query=PeopleQuery)
@@ -293,12 +293,8 @@ async def batch_people(call: Call) -> web.Response:
     return reply_with_items({"status": overall(counts), "counts": shown}, items, SYNC_STATUS_CODES[overall(counts)])
 
 
-def _id(call: Call) -> str:
-    return checked_id(call.request.match_info["id"])
-
-
 async def _write(call: Call, *, whole: bool) -> web.Response:
-    edit = Edit.parse(_id(call), call.json(), whole=whole, precondition=_precondition(call.request))
+    edit = Edit.parse(call.id, call.json(), whole=whole, precondition=_precondition(call.request))
     return person_reply(await call.gateway.people.write_one(call.caller, edit, call.query(Waiting).wait))
 
 

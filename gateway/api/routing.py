@@ -13,7 +13,7 @@ from yarl import URL
 
 from gateway.api.body import parse_json
 from gateway.config import Scope
-from gateway.model.fields import Input, validated
+from gateway.model.fields import Input, checked_id, validated
 from gateway.runtime import Gateway
 from gateway.services.caller import Caller
 
@@ -46,6 +46,11 @@ class Call:
     @property
     def request_id(self) -> str:
         return self.caller.request_id
+
+    @property
+    def id(self) -> str:
+        """The `{id}` in the path. Raises `Rejection`."""
+        return checked_id(self.request.match_info["id"])
 
     def is_awaited(self) -> bool:
         """Whether the caller is still connected."""

@@ -1,6 +1,6 @@
 """Reading from the store, and the one way to write to it.
 
-A job may read, decide and write as if it were alone. On SQLite it is; `lanes` says how that holds on PostgreSQL.
+A job may read, decide and write as if it were alone. `lanes` has the rules for those on PostgreSQL that are not.
 """
 
 import asyncio
@@ -53,7 +53,7 @@ class Database:
     ) -> T:
         """Run `job` and return once it is on disk. Raises what the job raises, or `StoreUnavailable`.
 
-        A job may be run again, so it must change nothing but the store. With `target` it must follow `lanes`.
+        A job may be run again, so what it changes in memory must bear repeating. With `target` it must follow `lanes`.
         """
         self._check_for_outage()
         if not (self._lanes and target):
@@ -67,11 +67,11 @@ class Database:
 
         return await self.write(with_both_locks, background=background)
 
-    async def log(self, *events: Event, target: str | None = None) -> None:
+    async def log(self, *events: Event) -> None:
         async def append(transaction: Transaction) -> None:
             transaction.events += events
 
-        await self.write(append, target=target)
+        await self.write(append)
 
     async def check_health(self) -> None:
         """Raises `StoreUnavailable` unless the store can be read, and has taken a write since the last that failed."""

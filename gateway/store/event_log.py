@@ -100,7 +100,7 @@ async def resume_after_restore(connection: AsyncConnection, highest_known: int) 
 
 async def continue_numbering(connection: AsyncConnection) -> None:
     """After rows were inserted with their ids. SQLite sees to this itself."""
-    if connection.dialect.name != "sqlite":
+    if not sql.is_sqlite(connection):
         sequence = sa.func.pg_get_serial_sequence("events", "id")
         next_id = sa.literal(await last_id(connection) + 1, sa.BigInteger)
         await connection.execute(sa.select(sa.func.setval(sequence, next_id, False)))
