@@ -108,3 +108,12 @@ async def test_requests_at_the_same_moment_make_one_account_and_lose_no_removal(
     assert await idp.opens()
     await asyncio.gather(*(idp.patch(group, operation("remove", "members")) for group in groups))
     assert not await idp.opens()
+
+
+async def test_of_two_member_lists_sent_at_once_one_holds(idp):
+    await idp.badge_holder()
+    await idp.badge_holder("e8", OTHER, email="ida@corp.local")
+    users, group = [await idp.user(), await idp.user("ida@corp.local")], await idp.granting_group()
+    lists = (operation("replace", "members", [{"value": user["id"]}]) for user in users)
+    await asyncio.gather(*(idp.patch(group, each) for each in lists))
+    assert sorted([await idp.opens(), await idp.opens(OTHER)]) == [False, True]

@@ -1,7 +1,9 @@
 """A provider's groups. It decides their names and members, and never what they grant."""
 
+import asyncio
 import time
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -41,6 +43,7 @@ class ProvidedGroupService:
     ) -> None:
         self._database, self._vault, self._targets = store.database, store.vault, targets
         self._people, self._groups = people, groups
+        self._replacing = asyncio.Lock()
 
     async def create(self, caller: Caller, change: GroupChange) -> str:
         caller.require("scim")
@@ -55,6 +58,11 @@ class ProvidedGroupService:
     async def change(self, caller: Caller, group_id: str, change: GroupChange) -> None:
         """In several commits if it is large. Removals go first, and whatever becomes of the rest."""
         caller.require("scim")
+        # Two whole lists at once would each miss the other's members, and leave both in.
+        async with self._replacing if change.replaces else nullcontext():
+            await self._change(caller, group_id, change)
+
+    async def _change(self, caller: Caller, group_id: str, change: GroupChange) -> None:
         async with self._database.reading() as connection:
             group = await _load(connection, group_id)
             present = await accounts.members(connection, group_id) if change.replaces else {}
