@@ -19,10 +19,12 @@ class Admission(NamedTuple):
     hours: tuple[str, ...]
     warnings: tuple[str, ...] = ()
     shortfall: Failure | None = None
+    # The hours are those of a schedule that a grant names.
+    is_scheduled: bool = False
 
 
 def note_given(assignment: Assignment, hours: tuple[str, ...]) -> None:
-    earlier = [each for each in json.loads(assignment.memo.get(_GIVEN, "[]")) if each != [*hours]]
+    earlier = [each for each in _given(assignment) if each != hours]
     assignment.memo |= {OURS: "yes", _GIVEN: json.dumps([hours, *earlier][:_REMEMBERED])}
 
 
@@ -31,12 +33,16 @@ def note_taken_off(assignment: Assignment, left: tuple[str, ...], era: str) -> N
     assignment.memo[_LEFT] = json.dumps([era, left])
 
 
+def _given(assignment: Assignment) -> list[tuple[str, ...]]:
+    return [tuple(each) for each in json.loads(assignment.memo.get(_GIVEN, "[]"))]
+
+
 def _before_a_restore(assignment: Assignment, held: tuple[str, ...], era: str) -> tuple[str, ...]:
     """A restore of the unit can bring back hours of ours. Without one, the same hours are the installer's."""
     if not held or _LEFT not in assignment.memo or OURS in assignment.memo:
         return held
     then, left = json.loads(assignment.memo[_LEFT])
-    return tuple(left) if then != era and [*held] in json.loads(assignment.memo.get(_GIVEN, "[]")) else held
+    return tuple(left) if then != era and held in _given(assignment) else held
 
 
 def without_ours(assignment: Assignment, held: tuple[str, ...], *, ours: bool) -> tuple[str, ...]:
@@ -56,16 +62,28 @@ class Schedules:
         found = {each: self._hours_for(each) for each in terms.passes}
         shortfall = next((each for each in found.values() if isinstance(each, Failure)), None)
         usable = {hours: each.schedule for each, hours in found.items() if not isinstance(hours, Failure)}
+        ours = held in usable if HOURS in terms.traces and () not in usable else False
+        ours = ours or self.are_ours(assignment, held)
+        # Also where they stay for now: whatever is written under a grant with a schedule is noted as ours.
+        if held and not ours and HOURS in terms.traces:
+            assignment.set_aside |= {f"{INSTALLERS}{n}": text for n, text in enumerate(held, 1)}
         if terms.whole or () in usable:
-            ours = HOURS in assignment.lapsed or OURS in assignment.memo
             return Admission(True, without_ours(assignment, held, ours=ours), shortfall=shortfall)
         if not usable:
             return Admission(False, held, shortfall=shortfall)
         hours = held if held in usable else next(iter(usable))
-        if held not in ((), hours) and OURS not in assignment.memo and HOURS not in assignment.lapsed:
-            assignment.set_aside = {f"{INSTALLERS}{n}": text for n, text in enumerate(held, 1)} | assignment.set_aside
         warning = f"groups: an entry has one schedule, so of {', '.join(usable.values())} only {usable[hours]} holds"
-        return Admission(True, hours, (warning,) * (len(usable) > 1), shortfall)
+        return Admission(True, hours, (warning,) * (len(usable) > 1), shortfall, is_scheduled=True)
+
+    def are_ours(self, assignment: Assignment, held: tuple[str, ...]) -> bool:
+        """A schedule that was granted may never have reached the entry. One that did may not have been noted."""
+        if OURS in assignment.memo and (held in _given(assignment) or assignment.store_is_restored):
+            return True
+        is_a_copy = any(held == self._fitted(hours) for _, hours in self._landmarks.schedules.values())
+        return is_a_copy and (OURS in assignment.memo or HOURS in assignment.lapsed)
+
+    def _fitted(self, hours: tuple[str, ...]) -> tuple[str, ...]:
+        return hours and (*hours, *[""] * self._points)[: self._points]
 
     def _hours_for(self, grant: Pass) -> tuple[str, ...] | Failure:
         if not self._points:
@@ -86,4 +104,4 @@ class Schedules:
         hours = found.pop()
         if not (hours and hours[0]) and wanted != "always":
             return Failure(Code.NOT_FOUND, f"the entry {entry} has no time profile for the way in", "groups")
-        return hours and (*hours, *[""] * self._points)[: self._points]
+        return self._fitted(hours)

@@ -7,7 +7,6 @@ from adapters.twon import calling, hours, slots
 from adapters.twon.people import TwoNPeople
 from adapters.twon.profiles import DISPLAY
 from adapters.twon.slots import Held
-from gateway.model.terms import HOURS
 from gateway.port import Assignment, Plan, Profile, Record
 
 _UNITS_OWN = ("uuid", "timestamp", "deleted")
@@ -24,7 +23,7 @@ class TwoNParking:
         # A deputy that comes from an attribute is cleared too, and returns with the person.
         theirs = {n: v for n, v in slots.worth_keeping(filled).items() if n not in profiles.managed and n not in ours}
         assignment.set_aside |= theirs
-        has_our_hours = HOURS in (*assignment.lapsed, *assignment.terms.traces) or hours.OURS in assignment.memo
+        has_our_hours = profiles.schedules.are_ours(assignment, record.profile.hours)
         others = set(_off_default(held.entry, profiles.template)) - {*profiles.managed, *_UNITS_OWN}
         others -= {DISPLAY} if held.entry.get(DISPLAY) == "" else set()  # As the gateway creates it.
         others -= {"callPos.peer", *(profiles.listing_keys.get(name, "") for name in ours)}

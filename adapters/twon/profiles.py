@@ -3,6 +3,7 @@
 import hashlib
 import re
 import sys
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -29,6 +30,8 @@ _PLATE = re.compile(r"[A-Z0-9]{1,10}")
 _ACCESS = ("card", "pin", "code", "licensePlates", "validFrom", "validTo", "accessPoints")
 _DECISIVE = ("owner", "callPos", *(f"access.{key}" for key in _ACCESS))
 _MANAGED_ACCESS = ("card", "pin", "licensePlates", "validFrom", "validTo", "accessPoints.enabled")
+_CODES_ASIDE = "groups: the installer's switch code may open at any time, so it is off the entry while {}"
+_CODES_EARLY = "valid_from: the installer's switch code stays, and may open before then"
 _FIRST_PLANS, _FIRST_ENTRIES = Shared[Plan](), Shared[Entry]()
 
 
@@ -58,6 +61,10 @@ class Profiles:
         """Hiding must never stand in the way of a revocation, so it is tried only where it is known to work."""
         return self.hides_new and bool(self._unit.hides)
 
+    @property
+    def schedules(self) -> hours.Schedules:
+        return hours.Schedules(self._unit, self.config.door_switch, len(self._access.get("accessPoints", ())))
+
     def shows_access(self, entry: Entry) -> bool:
         """Whether an entry came with all that decides who gets in, and whose entry it is."""
         return entries.shows(entry, self.template, _DECISIVE)
@@ -81,7 +88,7 @@ class Profiles:
             pin=access.get("pin") or None,
             plates=frozenset(plates_in(access.get("licensePlates", "").upper())),
             hours=landmarks.hours_in(access),
-            opening_text=slots.numbers_in(text),
+            opening_text=_opening(text),
         )
         digits, owner = entry["uuid"].replace("-", "").lower(), entry.get("owner") or ""
         tag = digits[8:] if digits.startswith(self._prefix) else None
@@ -100,11 +107,15 @@ class Profiles:
 
     def _plan(self, assignment: Assignment, person: Person, record: Record | None) -> Plan:
         warnings = [f"groups: 2N has no groups, so {name!r} means nothing here" for name in assignment.groups]
-        schedules = hours.Schedules(self._unit, self.config.door_switch, len(self._access.get("accessPoints", ())))
-        admission = schedules.admission(assignment, record.profile.hours if record else ())
+        admission = self.schedules.admission(assignment, record.profile.hours if record else ())
         start, end, in_reach = self._validity(person, warnings)
         active = person.active and in_reach and admission.admitted
-        text, still_aside = self._slots(assignment, person, record, active=active)
+        limit = _limit_on_codes(assignment, admission)
+        text, still_aside = self._slots(assignment, person, record, active=active, with_codes=active and not limit)
+        if active and limit and any(name.startswith(slots.CODE) for name in still_aside):
+            warnings.append(_CODES_ASIDE.format(limit))
+        elif _is_ahead(person.valid_from) and _codes_in(text):
+            warnings.append(_CODES_EARLY)
         text, shortfall = self._text(person, warnings) | text, admission.shortfall
         if calling.is_concerned(assignment):
             held = self._calling_slots(record) | text
@@ -116,7 +127,7 @@ class Profiles:
             start,
             end,
             hours=admission.hours,
-            opening_text=slots.numbers_in(text),
+            opening_text=_opening(text),
         )
         # Unless they are only to be called, or the model cannot switch an entry off.
         if assignment.terms.admits and profile.active == active:
@@ -127,23 +138,24 @@ class Profiles:
         return Plan(profile, (*warnings, *admission.warnings), shortfall, tuple(still_aside))
 
     def _slots(
-        self, assignment: Assignment, person: Person, record: Record | None, *, active: bool
+        self, assignment: Assignment, person: Person, record: Record | None, *, active: bool, with_codes: bool
     ) -> tuple[dict[str, str], list[str]]:
         """What others have set, as it is to be, and the names of what stays set aside."""
         held = record.profile.text if record else {}
         text = {name: held[name] for name in (record.profile.opening_text if record else ())}
         # Whether disabling an entry stops its switch codes is unknown, so they are wiped. Someone who only lacks a
         # working grant gets them back. And switching all access points off would lose which the installer had on.
-        codes = held.get("switch_codes", "") if active else ""
-        kept = () if active else (slots.POINT, slots.CODE) if person.active else (slots.POINT,)
+        kept = (slots.POINT,) * (not active) + (slots.CODE,) * (person.active and not with_codes)
         if record and kept:
             others = slots.worth_keeping(record.native.slots())
             assignment.set_aside |= {name: value for name, value in others.items() if name.startswith(kept)}
         if assignment.set_aside:
             entry = record.native if record else self._held(self.template)
             text |= slots.as_text(slots.restored(entry, assignment.set_aside, active=active))
-            codes = "set" if any(name.startswith(slots.CODE) for name in text) else codes
-        return text | {"switch_codes": codes}, [name for name in assignment.set_aside if name.startswith(kept)]
+        if not with_codes:
+            text = {name: value for name, value in text.items() if not name.startswith(slots.CODE)}
+            text["switch_codes"] = ""
+        return text, [name for name in assignment.set_aside if name.startswith(kept)]
 
     def _calling_slots(self, record: Record | None) -> dict[str, str]:
         if record:
@@ -272,6 +284,25 @@ class Profiles:
 @lru_cache(maxsize=2 * PEOPLE_IN_FLIGHT)
 def _uuid_of(prefix: str, tag: str) -> str:
     return spelled_uuid((prefix + tag).upper())
+
+
+def _codes_in(text: Mapping[str, str]) -> frozenset[str]:
+    return frozenset(name for name, value in text.items() if value and name.startswith(slots.CODE))
+
+
+def _opening(text: Mapping[str, str]) -> frozenset[str]:
+    return slots.numbers_in(text) | _codes_in(text)
+
+
+def _is_ahead(moment: datetime | None) -> bool:
+    return moment is not None and moment.timestamp() > time.time()
+
+
+def _limit_on_codes(assignment: Assignment, admission: hours.Admission) -> str | None:
+    """Whether an entry's hours and dates stop its switch codes is unknown, so a grant must not rely on that."""
+    if admission.is_scheduled:
+        return "a schedule holds"
+    return "the membership has not begun" if _is_ahead(assignment.terms.valid_from) else None
 
 
 def _code(name: str, held: str, wanted: Profile, set_aside: Mapping[str, str]) -> str:
