@@ -14,10 +14,11 @@ from gateway.model.terms import DIAL_CODE, LISTED, NUMBER
 from gateway.port import Assignment, Record
 
 # Notes in an assignment's memo: the numbers last written, which a restore of the unit can bring back; the installer's,
-# as last seen; and a clash.
-_FORMER, _INSTALLERS, _TAKEN = "numbers", "installers_numbers", "dial_code_taken"
+# as last seen; a clash; and that the unit can hide an entry, which the process forgets.
+_FORMER, _INSTALLERS, _TAKEN, _HIDES = "numbers", "installers_numbers", "dial_code_taken", "hides"
 _REMEMBERED, _SHORT_CODE = 12, 4
 _ROOT = "/"
+_STILL_LISTED = "name: it is not known whether the unit lets an entry be hidden, so this name may stay on its display"
 
 
 def is_concerned(assignment: Assignment) -> bool:
@@ -26,10 +27,12 @@ def is_concerned(assignment: Assignment) -> bool:
 
 def note_numbers(assignment: Assignment, record: Record | None) -> None:
     memo, wanted = assignment.memo, assignment.terms.call_numbers
-    held = [record.profile.text[name] for name in sorted(record.profile.opening_text)] if record else []
+    held = [record.profile.text[name] for name in sorted(slots.numbers_in(record.profile.text))] if record else []
     forgotten = [each for each in held if assignment.numbers_in_doubt and each not in memo.get(_INSTALLERS, "").split()]
     if ours := list(dict.fromkeys([*wanted, *forgotten, *memo.get(_FORMER, "").split()]))[:_REMEMBERED]:
         memo[_FORMER] = " ".join(ours)
+    if record and record.profile.text.get(slots.DISPLAY) == "":
+        memo[_HIDES] = "yes"
     if not assignment.store_is_restored:
         memo[_INSTALLERS] = " ".join(each for each in held if each not in ours)
 
@@ -60,6 +63,7 @@ def cleared(assignment: Assignment, text: Mapping[str, str], *, hides: bool) -> 
     if DIAL_CODE + text.get(slots.DIAL_CODE, "") in traces:
         found[slots.DIAL_CODE] = ""
     is_called = any(peer and name not in found for name, peer in text.items() if name.startswith(slots.NUMBER))
+    hides = hides or _HIDES in assignment.memo
     if LISTED in traces and text.get(slots.DISPLAY) == _ROOT and hides and not is_called:
         found[slots.DISPLAY] = ""
     return found
@@ -77,10 +81,15 @@ def plan(
     """`held` has the slots that the model has. Returns those that change."""
     terms, has_begun = assignment.terms, not person.valid_from or person.valid_from.timestamp() <= time.time()
     text = cleared(assignment, held, hides=hides)
+    if hides:
+        assignment.memo[_HIDES] = "yes"
     if not (terms.call and person.active and has_begun):
         left = [peer for name, peer in {**held, **text}.items() if peer and name.startswith(slots.NUMBER)]
         if left and not person.active:
             warnings.append(f"call_numbers: the installer's {', '.join(left)} stays; whoever answers can open the door")
+        was_listed = (terms.call or LISTED in assignment.lapsed) and config.hide_new_entries
+        if was_listed and not left and {**held, **text}.get(slots.DISPLAY) == _ROOT:
+            warnings.append(_STILL_LISTED)
         return text, None
     names = [name for name in held if name.startswith(slots.NUMBER)]
     if not names:
