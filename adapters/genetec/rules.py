@@ -94,6 +94,9 @@ class GenetecRules:
     async def resolve(self, assignments: Sequence[Assignment]) -> None:
         """Changes nothing on the server. The memo keeps each group, so that a membership can always be ended."""
         passes = {each for assignment in assignments for each in assignment.terms.passes}
+        if relied_on := {each for a in assignments if _loses_a_grant(a) for each in a.terms.passes}:
+            async with self._turn:  # What they keep may have been widened by hand, to the very doors that they lose.
+                await self._look_at([each for each in sorted(relied_on) if self._is_sound(each)], mend=False)
         if unknown := sorted(passes - self._states.keys()):
             await self._look_at(unknown, mend=False)
         if any(trace.startswith(PASS) for a in assignments for trace in a.lapsed if trace not in a.memo):
@@ -255,6 +258,13 @@ class GenetecRules:
 
 def _tag(grant: Pass) -> str:
     return _FOR_A_PASS + grant.key
+
+
+def _loses_a_grant(assignment: Assignment) -> bool:
+    """A lost remote group stays among the retired, so there the sign is a pass that they have not had yet."""
+    is_new = any(PASS + each.key not in assignment.memo for each in assignment.terms.passes)
+    lost_a_pass = any(trace.startswith(PASS) for trace in assignment.lapsed)
+    return lost_a_pass or (is_new and bool(assignment.retired_values("group")))
 
 
 def _lack_of_doors(grant: Pass, rows: Mapping[str, Row], ways: Mapping[str, Side | None]) -> Failure | None:

@@ -153,3 +153,31 @@ async def test_a_server_that_takes_a_group_apart_fails_the_grant(site):
     await site.group("cleaners", grant("2"))
     answer = await site.put("mira", groups=["cleaners"], cards=[{"uid": CARD}])
     assert answer.status == 207 and not site.systems["hq"].lets_in(CARD, door=2)
+
+
+@pytest.mark.one_reading
+@pytest.mark.parametrize("wide", [grant("2", "3"), ("hq", "Employees")])
+async def test_narrowing_reads_back_a_rule_that_was_sound_a_moment_ago(site, hq, wide):
+    await site.group("cleaners", grant("2"))
+    await site.put("noor", groups=["cleaners"])
+    (rule,) = await ours(hq)
+    await site.group("wide", wide)
+    await site.put("mira", groups=["wide"], cards=[{"uid": CARD}])
+    hq.simulator.attach_rule(rule["Guid"], doors=[3])
+    assert (await site.patch("mira", groups=["cleaners"])).status == 200
+    assert opens(hq) == [2]
+
+
+@pytest.mark.parametrize(
+    "step", ["NewEntity(CardholderGroup", "NewEntity(AccessRule", "AddCardholders(", "AddAccessRule(", "DoorSideIn"]
+)
+async def test_a_door_is_taken_away_though_the_new_rule_is_refused(site, step):
+    (await site.add("hq")).add_door("Lab", 3)
+    hq = (await site.start()).systems["hq"]
+    await site.group("cleaners", grant("2", "3"))
+    await site.put("mira", groups=["cleaners"], cards=[{"uid": CARD}])
+    hq.simulator.inject("error", match=step, status=400)
+    assert (await site.group("cleaners", grant("2")))["sync"]["status"] != "applied"
+    assert opens(hq) == []
+    hq.simulator.faults.clear()
+    await eventually(lambda: opens(hq) == [2])
