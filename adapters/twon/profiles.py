@@ -306,9 +306,11 @@ def _limit_on_codes(assignment: Assignment, admission: hours.Admission) -> str |
 
 
 def _code(name: str, held: str, wanted: Profile, set_aside: Mapping[str, str]) -> str:
-    if not wanted.active or "" in (wanted.text.get("switch_codes"), wanted.text.get(name)):
+    if not wanted.active or wanted.text.get(name) == "":
         return ""
-    return held or (set_aside.get(name, "") if name in wanted.text else "")
+    if held:
+        return "" if wanted.text.get("switch_codes") == "" else held
+    return set_aside.get(name, "") if name in wanted.text else ""
 
 
 def _moment(seconds: str | int | None) -> datetime | None:

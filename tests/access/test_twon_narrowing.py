@@ -127,3 +127,13 @@ async def test_the_installers_hours_stay_where_a_grant_without_a_schedule_wins(s
         assert await hours(lobby) == [profiles] * 2
     await site.group("g", "lobby")
     assert await hours(lobby) == ["P=8"] * 2
+
+
+async def test_a_switch_code_goes_and_comes_back_in_a_restored_store(site, lobby):
+    await give_code(lobby)
+    site.copy_store()
+    await site.restore_store()
+    await site.group("g", EVENINGS)
+    assert not await has_code(lobby)
+    await site.group("g", "lobby")
+    assert await has_code(lobby) and (await site.sync("mira"))["status"] == "applied"
