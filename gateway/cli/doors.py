@@ -65,7 +65,12 @@ def who(
             names = {f"{d['target']}/{name}": d["name"] for d in listed["items"] for name in (d["id"], d["alias"])}
             silent = {} if doors else listed["errors"]
             wanted = doors or [_handle(door) for door in listed["items"] if door["target"] not in silent]
-            found = [await _access(api, door) | {"door": door, "door_name": names.get(door, "")} for door in wanted]
+            # The gateway may keep a target's rules for minutes. Its first door has them read again, for the rest too.
+            firsts = {door.partition("/")[0]: door for door in reversed(wanted)}.values()
+            found = [
+                await _access(api, door, fresh=door in firsts) | {"door": door, "door_name": names.get(door, "")}
+                for door in wanted
+            ]
             return found, [f"{name} did not answer, so its doors are missing" for name in silent]
 
     found, gaps = run(fetch())
@@ -92,8 +97,8 @@ def doubt_about(door: str, listed: Any) -> str | None:
     return f"there is no door {door}; `access-gateway doors list` shows them"
 
 
-async def _access(api: Api, door: str) -> dict[str, Any]:
-    whole: dict[str, Any] = await api.call("GET", f"{_path(door)}/access", limit=1000)
+async def _access(api: Api, door: str, *, fresh: bool) -> dict[str, Any]:
+    whole: dict[str, Any] = await api.call("GET", f"{_path(door)}/access", limit=1000, fresh=str(fresh).lower())
     while whole["next_cursor"]:
         page = await api.call("GET", f"{_path(door)}/access", limit=1000, cursor=whole["next_cursor"])
         whole["items"] += page["items"]

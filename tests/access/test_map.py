@@ -64,3 +64,17 @@ async def test_a_blocked_person_whose_card_is_in_another_record_is_shown_to_get_
     await site.post("/v1/people/mira/block")
     door = (await site.get("/v1/people/mira/access"))["items"][0]
     assert door["allowed"] and "Twin" in door["reasons"][0]
+
+
+async def test_the_review_list_never_goes_by_rules_from_before_it_was_asked_for(site, monkeypatch):
+    monkeypatch.setattr("gateway.services.access_map._QUICK", 0)
+    hq = await site.add("hq")
+    hq.add_door("Lab", 3)
+    await site.start()
+    mira = (await site.put("mira", cards=[{"uid": CARD}])).on("hq")["remote_id"]
+    assert (await site.get("/v1/doors/hq/3/access"))["items"] == []
+    hq.add_rule("Lab", [mira], doors=[3])
+    _, output = await site.command("doors", "who", "--csv")
+    rows = list(csv.DictReader(output.lstrip("\ufeff").splitlines()))
+    assert ("hq/3", "mira") in {(row["door"], row["person"]) for row in rows}
+    assert len({row["read_at"] for row in rows}) == 1
