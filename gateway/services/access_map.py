@@ -143,7 +143,7 @@ class AccessService:
         report, targets = await self._people.get(caller, person_id), self._with_doors(caller)
         begun = time.time()
         answers = await asyncio.gather(*(_tried(t, self._verdicts(t, report, question)) for t in targets))
-        read_at = min([begun, *(answer[2] for answer in answers if not isinstance(answer, Failure))])
+        read_at = min((answer[2] for answer in answers if not isinstance(answer, Failure)), default=begun)
         found = PersonAccess(items=[], complete=True, read_at=iso(read_at), errors={})
         for target, answer in zip(targets, answers, strict=True):
             if isinstance(answer, Failure):

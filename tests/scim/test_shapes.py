@@ -111,8 +111,8 @@ async def test_requests_at_the_same_moment_make_one_account_and_lose_no_removal(
 
 
 async def test_of_two_member_lists_sent_at_once_one_holds(idp):
-    await idp.badge_holder()
-    await idp.badge_holder("e8", OTHER, email="ida@corp.local")
+    await idp.badge_holder(groups=[])
+    await idp.badge_holder("e8", OTHER, email="ida@corp.local", groups=[])
     users, group = [await idp.user(), await idp.user("ida@corp.local")], await idp.granting_group()
     lists = (operation("replace", "members", [{"value": user["id"]}]) for user in users)
     await asyncio.gather(*(idp.patch(group, each) for each in lists))
