@@ -2,16 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint proof safeguards bench constraints
+.PHONY: demo test test-outside lint proof safeguards bench constraints
 
 demo: .venv/.runtime
 	@$(BIN)/access-gateway demo $(ARGS)
 
 # Most tests wait for something, so there are more workers than cores. Without bytecode, each process that they start
 # would compile the whole project.
-test: .venv/.dev
+test: MARKED := not outside
+test-outside: MARKED := outside
+test test-outside: .venv/.dev
 	@$(BIN)/python -m compileall -q gateway adapters simulators
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -rs -n 5 --dist worksteal $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -rs -n 5 --dist worksteal -m "$(MARKED)" $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -19,8 +19,9 @@ def find_programs() -> Path | None:
 
 
 class Postgresql:
-    def __init__(self, *, parent: Path | None = None, memory: str = "32MB") -> None:
-        self._programs, self._memory = find_programs() or Path(), memory
+    def __init__(self, *, parent: Path | None = None, memory: str = "32MB", durable: bool = True) -> None:
+        """Unless `durable`, it does not wait for the disk, which matters only if the machine itself stops."""
+        self._programs, self._memory, self._durable = find_programs() or Path(), memory, durable
         self.port = free_port()
         self._directory = Path(tempfile.mkdtemp(prefix="access-gateway-pg-", dir=parent))
         # The server refuses to run as root.
@@ -39,7 +40,7 @@ class Postgresql:
 
     def start(self) -> None:
         options = f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories=''"
-        options += f" -c shared_buffers={self._memory}"
+        options += f" -c shared_buffers={self._memory} -c fsync={self._durable}"
         self._run("pg_ctl", "start", "-w", "-D", "data", "-l", "log", "-o", options)
 
     def stop(self) -> None:

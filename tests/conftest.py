@@ -76,7 +76,7 @@ async def site(tmp_path):
 @pytest.fixture(scope="session")
 def postgresql():
     need(find_programs(), "PostgreSQL")
-    with Postgresql() as server:
+    with Postgresql(durable=False) as server:
         yield server
 
 

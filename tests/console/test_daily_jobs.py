@@ -8,6 +8,8 @@ from playwright.async_api import expect
 from simulators.base import Presentation
 from tests.support.site import eventually
 
+pytestmark = pytest.mark.outside
+
 CARD, NEW = "04C7E21B", "04A1B2C3"
 MARKUP = "=1+1<img src=x onerror=alert(1)>"
 

@@ -2,7 +2,10 @@
 
 from datetime import UTC, datetime, timedelta
 
+import pytest
 from playwright.async_api import expect
+
+pytestmark = pytest.mark.outside
 
 CARD, PRINTED = "04C7E21B", "0080208411"
 

@@ -1,10 +1,13 @@
 """What the console shows of trouble, and to whom."""
 
+import pytest
 from playwright.async_api import expect
 
 from gateway.model.errors import Code
 from gateway.model.events import EVENT_TYPES
 from tests.support.site import ADMIN_KEY, staff
+
+pytestmark = pytest.mark.outside
 
 CARD = "04C7E21B"
 

@@ -58,6 +58,7 @@ async def run(site):
     return run
 
 
+@pytest.mark.outside
 async def test_schemathesis_finds_no_server_error_and_no_reply_off_its_schema(site, run):
     await site.put("e1042", cards=[{"uid": "04C7E21B"}])
     checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
@@ -70,6 +71,7 @@ async def test_schemathesis_finds_no_server_error_and_no_reply_off_its_schema(si
     assert "passed" in output
 
 
+@pytest.mark.outside
 async def test_a_generated_client_puts_a_person_unlocks_a_door_and_patches_only_what_it_names(site, run):
     (site.directory / "openapi.json").write_text((await site.get("/openapi.json")).text)
     options = ("--path", "openapi.json", "--meta", "none", "--output-path", "generated", "--fail-on-warning")

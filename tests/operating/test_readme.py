@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 from typing import get_args
 
+import pytest
+
 from benchmarks.ports import free_port
 from gateway.config import Config, adapter_class
 from gateway.metrics import Metrics
@@ -34,6 +36,7 @@ async def shell(script):
     return output
 
 
+@pytest.mark.outside
 async def test_the_demo_gives_its_tour_and_the_examples_run_against_it():
     demo = await asyncio.create_subprocess_exec(*COMMAND, "demo", "--port", "0", stdout=-1)
     try:
@@ -61,6 +64,7 @@ async def test_the_demo_gives_its_tour_and_the_examples_run_against_it():
         assert await demo.wait() == 0
 
 
+@pytest.mark.outside
 async def test_the_tutorial_leads_to_an_open_door(tmp_path):
     ports, script = {"8443": free_port(), "8080": free_port()}, f"cd {tmp_path}; trap 'kill $(jobs -p); wait' EXIT\n"
     listening = iter(ports.values())

@@ -3,10 +3,12 @@
 import asyncio
 
 import httpx2
+import pytest
 from scim2_client.engines.httpx2 import SyncSCIMClient
 from scim2_tester import Status, check_server
 
 
+@pytest.mark.outside
 async def test_scim2_tester_passes(idp):
     def run():
         headers = {"Authorization": f"Bearer {idp.key}"}
