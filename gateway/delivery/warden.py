@@ -26,6 +26,8 @@ _LONGEST_PAUSE = 5.0
 _EXEMPT_AT_FIRST = 2.0
 # Finding out who is exempt reads the whole directory, so it is not done in every round.
 _ROUNDS_TO_EXEMPT = 12
+# For this many more timeouts, an unanswered block that lands is lifted. Not for long: it could be a guard's own.
+_TIMEOUTS_WATCHED = 4
 _OUT_OF_SIGHT = Failure(
     Code.NOT_FOUND, "the door was blocked and can no longer be read; if it is gone, end the lockdown with force=true"
 )
@@ -190,7 +192,7 @@ class _Round:
                 return await (self._blocking.block if blocked else self._blocking.unblock)([d.door for d in doors])
             finally:
                 for state, before in zip(states, earlier, strict=True):
-                    setattr(state, doubt, time.time() + patience if loose else before)
+                    setattr(state, doubt, max(before, time.time() + patience) if loose else before)
 
     def _judge(self, found: DoorBlock, refusal: Failure | None, read_at: float) -> None:
         state = self._blocks.doors[found.door.id]
@@ -207,7 +209,8 @@ class _Round:
         failure = failure or (_MAY_BE_UNDONE if read_at < doubt else None)
         state.error = failure.to_json() if failure else None
         state.status = "applied" if failure is None else "pending" if failure.passing else "failed"
-        state.ours &= state.wanted or failure is not None
+        may_yet_land = read_at < state.may_be_blocked_until + _TIMEOUTS_WATCHED * self._target.config.timeout
+        state.ours &= state.wanted or failure is not None or may_yet_land
 
     async def _read_exempt(self, patience: float | None) -> None:
         self._blocks.exempt = None

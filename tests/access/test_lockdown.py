@@ -137,6 +137,24 @@ async def test_an_unanswered_block_that_lands_after_the_end_is_lifted(site):
     assert opens(site) == ["lobby/1"]
 
 
+async def test_a_block_that_lands_later_than_one_timeout_is_not_taken_for_an_installers(site, monkeypatch):
+    monkeypatch.setattr("gateway.delivery.warden._TIMEOUTS_WATCHED", 60)  # However slow the machine is.
+    simulator = await site.add("lobby", timeout=1)
+    await site.start()
+    await site.put("mira", cards=[{"uid": CARD}])
+    simulator.inject("late", match="action=on", writes_only=True, answer="cut", count=1)
+    await site.lock_down("drill", "lobby/1")
+    await site.lift("drill")
+
+    async def is_over():
+        return not (await site.get("/v1/lockdowns"))["items"]
+
+    await eventually(is_over)
+    await simulator.land()
+    assert opens(site) == []
+    await eventually(lambda: opens(site))
+
+
 async def test_a_confined_key_starts_ends_and_sees_only_its_own(site):
     await site.add("hq")
     key = site.add_key("desk", "doors:lockdown", doors=["hq/1"])
