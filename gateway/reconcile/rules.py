@@ -40,6 +40,8 @@ class Tidier:
     def __init__(self, target: Target, database: Database) -> None:
         self._target, self._database = target, database
         self._changed, self._tries = asyncio.Event(), 0
+        # The `untidy_since` that those tries were for.
+        self._tried_for: float | None = None
 
     async def run(self) -> None:
         name = self._target.name
@@ -49,13 +51,16 @@ class Tidier:
     async def _step(self) -> None:
         target, rules, since = self._target, self._target.adapter.rules, self._target.standing.untidy_since
         if not (rules and since) or target.obstacle or not _knows_all(target):
-            self._tries = 0
+            self._tried_for = None
             await tasks.wait_for(self._changed, None)
             return
-        self._tries += 1
+        self._tries, self._tried_for = self._tries + 1 if since == self._tried_for else 1, since
         await asyncio.sleep(backoff(self._tries, longest=60))
         try:
-            if not any(fault.failure for fault in await _unneeded(target, rules, self._database, remove=True)):
+            # A delivery that is under way may yet make a rule for the grant as it was.
+            moving = await _are_people_moving(target, self._database)
+            faults = await _unneeded(target, rules, self._database, remove=True)
+            if not (moving or any(fault.failure for fault in faults)):
                 await self._database.write(partial(self._done, since))
         except TargetError as error:
             log.warning("rules were not tidied", target=target.name, cause=error.failure.message)
@@ -72,11 +77,14 @@ async def _needed(target: Target, database: Database) -> set[Pass]:
 
 async def _unneeded(target: Target, rules: Rules, database: Database, *, remove: bool) -> list[RuleFault]:
     """While people are still being moved to a new rule, the old one is what lets them in."""
-    async with database.reading() as connection:
-        totals = (await deliveries.totals(connection)).get(target.name, {})
-        moving = bool(await state.REGRANTS.all(connection) or totals.get("pending"))
-    which: Literal["none", "empty", "all"] = "empty" if moving else "all"
+    which: Literal["none", "empty", "all"] = "empty" if await _are_people_moving(target, database) else "all"
     return await rules.unneeded(partial(_needed, target, database), which if remove and _knows_all(target) else "none")
+
+
+async def _are_people_moving(target: Target, database: Database) -> bool:
+    async with database.reading() as connection:
+        regrants = await state.REGRANTS.all(connection)  # First, since one that ends leaves pending deliveries.
+        return bool(regrants or (await deliveries.totals(connection)).get(target.name, {}).get("pending"))
 
 
 def _knows_all(target: Target) -> bool:

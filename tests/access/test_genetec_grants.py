@@ -1,5 +1,6 @@
 """Grants by door and schedule on Genetec, judged at the simulator's doors."""
 
+import asyncio
 from datetime import UTC, datetime
 
 import pytest
@@ -181,3 +182,34 @@ async def test_a_door_is_taken_away_though_the_new_rule_is_refused(site, step):
     assert opens(hq) == []
     hq.simulator.faults.clear()
     await eventually(lambda: opens(hq) == [2])
+
+
+async def test_a_rule_that_a_slow_delivery_makes_after_its_grant_has_gone_is_removed(site, monkeypatch):
+    await site.add("hq")
+    await site.start()
+    hq, rules = site.systems["hq"], site.server.gateway.targets["hq"].adapter.rules
+    prepare, unneeded, claimed, tidied = rules.prepare, rules.unneeded, asyncio.Event(), asyncio.Event()
+
+    async def prepare_late(passes):
+        claimed.set()
+        await tidied.wait()
+        await prepare(passes)
+
+    async def tidy(*arguments):
+        faults = await unneeded(*arguments)
+        tidied.set()
+        return faults
+
+    monkeypatch.setattr(rules, "prepare", prepare_late)
+    monkeypatch.setattr(rules, "unneeded", tidy)
+    await site.group("cleaners", grant("1"))
+    await site.put("mira", groups=["cleaners"], cards=[{"uid": CARD}], wait=0)
+    await claimed.wait()
+    await site.group("cleaners", grant("2"))
+    await site.settled()
+
+    async def is_alone():
+        return len(await ours(hq)) == 1
+
+    await eventually(is_alone)
+    assert hq.lets_in(CARD, door=2) and not hq.lets_in(CARD, door=1)
