@@ -13,7 +13,7 @@ pytestmark = pytest.mark.parametrize("target", ["hq", "lobby"])
 async def system(site, target, alternate):
     await site.add(target, alternate=alternate, events=True)
     await site.start()
-    await site.put("e1", cards=[{"uid": CARD}], pin="480913", plates=["AA11"])
+    await site.put("e1", cards=[{"uid": CARD}], pin="4809137265", plates=["AA11"])
     return site.systems[target]
 
 
@@ -34,7 +34,13 @@ async def heard(site, system):
 
 
 async def test_one_badge_is_one_event_with_its_person(site, system, target):
-    for credential in ({"card": CARD}, {"card": "DEADBEEF"}, {"pin": "480913"}, {"pin": "135790"}, {"plate": "AA11"}):
+    for credential in (
+        {"card": CARD},
+        {"card": "DEADBEEF"},
+        {"pin": "4809137265"},
+        {"pin": "1357902468"},
+        {"plate": "AA11"},
+    ):
         system.lets_in(**credential)
     await site.patch("e1", active=False)
     system.lets_in(CARD)
@@ -52,7 +58,7 @@ async def test_one_badge_is_one_event_with_its_person(site, system, target):
         (target, seed.FRONT_DOOR if target == "hq" else "1")
     }
     stored = b"".join(path.read_bytes() for path in site.directory.glob("gateway.db*"))
-    assert b"480913" not in stored and b"135790" not in stored
+    assert b"4809137265" not in stored and b"1357902468" not in stored
 
 
 async def test_door_events_and_unknown_ones(site, system):

@@ -17,18 +17,18 @@ CARD, OTHER = "04C7E21B", "04A1B2C3D4E5F6"
 async def test_a_2n_entry_comes_back_as_it_was(site, system, fault):
     uuid = (await site.put("e1", cards=[{"uid": CARD}], pin="4321")).on("lobby")["remote_id"]
     points = [{"enabled": True, "profiles": "P=1"}, {"enabled": False}]
-    await system.update(uuid, callPos=[{"peer": "2246"}], access={"code": ["9876"], "accessPoints": points})
+    await system.update(uuid, callPos=[{"peer": "2246"}], access={"code": ["987654321098"], "accessPoints": points})
     before = (await system.only()).raw
     if fault:
         system.simulator.inject(fault, writes_only=True, count=1)
     await site.patch("e1", groups=[])
     await site.settled()
     assert (await site.sync("e1"))["targets"]["lobby"]["parked_until"]
-    assert not any([system.lets_in(CARD), system.lets_in(pin="4321"), system.lets_in(pin="9876")])
+    assert not any([system.lets_in(CARD), system.lets_in(pin="4321"), system.lets_in(pin="987654321098")])
     assert not system.simulator.can_be_called(uuid)
     await site.restart()
     assert (await site.reconcile("lobby"))["differences"] == []
-    assert b"9876" not in b"".join(path.read_bytes() for path in site.directory.glob("gateway.db-wal"))
+    assert b"987654321098" not in b"".join(path.read_bytes() for path in site.directory.glob("gateway.db-wal"))
     assert (await site.patch("e1", groups=["staff"])).status == 200
     assert (await system.only()).raw | {"timestamp": 0} == before | {"timestamp": 0}
 
