@@ -4,20 +4,10 @@ from dataclasses import replace
 
 import pytest
 
-from simulators.base import Presentation
 from simulators.genetec import seed
 from simulators.twon.api import functions
+from tests.access.test_changes_behind_our_back import CARD, start
 from tests.support.site import eventually
-
-CARD = "04C7E21B"
-SHOWN = Presentation.model_validate({"card": {"uid": CARD}, "door": 1})
-
-
-async def start(site, name):
-    simulator = await site.add(name)
-    await site.start()
-    await site.put("mira", cards=[{"uid": CARD}])
-    return simulator, site.systems[name]
 
 
 async def lockdown_rule(hq):
