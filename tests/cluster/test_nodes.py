@@ -152,14 +152,17 @@ async def test_a_killed_nodes_write_that_lands_late_is_undone(site, postgresql):
     doomed = await site.process().start()
     await site.make_ready(doomed)
     await doomed.put("e1")
-    landed, serve = asyncio.Event(), lobby._serve
+    landed, serve, opened = asyncio.Event(), lobby._serve, []
 
     async def held_back(request, *rest):
-        if lobby.is_write(request):
-            lobby._serve = serve
-            await request.read()
-            await landed.wait()
-        return await serve(request, *rest)
+        if not lobby.is_write(request):
+            return await serve(request, *rest)
+        lobby._serve = serve
+        await request.read()
+        await landed.wait()
+        reply = await serve(request, *rest)
+        opened.append(site.systems["lobby"].lets_in(CARD))  # Here, since it may be undone between two polls.
+        return reply
 
     lobby._serve = held_back
     await doomed.patch("e1", cards=[{"uid": CARD}], wait=0)
@@ -168,5 +171,5 @@ async def test_a_killed_nodes_write_that_lands_late_is_undone(site, postgresql):
     await site.start()
     assert (await site.patch("e1", cards=[])).status == 200
     landed.set()
-    await eventually(lambda: site.systems["lobby"].lets_in(CARD))
+    assert await eventually(lambda: opened) == [True]
     await eventually(lambda: not site.systems["lobby"].lets_in(CARD))
