@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from adapters.twon import slots
 from adapters.twon.config import TwoNConfig
 from adapters.twon.directory import Unit
-from adapters.twon.holdings import key_of
+from adapters.twon.holdings import keys_of
 from gateway.model.credentials import Credential
 from gateway.model.errors import Code, Failure
 from gateway.model.people import Person
@@ -49,7 +49,7 @@ def note_dial_codes(assignments: Sequence[Assignment], uuids: Sequence[str], uni
         memo, terms = assignment.memo, assignment.terms
         memo.pop(_TAKEN, None)
         if (code := terms.dial_code) and assignment.person and assignment.person.active:
-            if holders.get(code, set()) - {uuid} or unit.holdings.candidates([key_of(Credential("pin", code))]):
+            if holders.get(code, set()) - {uuid} or unit.holdings.candidates(keys_of([Credential("pin", code)])):
                 memo[_TAKEN] = code
             else:
                 holders[code] = {uuid}

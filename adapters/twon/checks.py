@@ -7,6 +7,7 @@ from typing import Any
 from adapters.twon import entries
 from adapters.twon.client import BASIC_IN_CLEAR, Client
 from adapters.twon.directory import Directory
+from adapters.twon.outgoing import Outgoing
 from gateway.model.errors import Failure, TargetError
 from gateway.port import Finding, unreadable
 
@@ -121,7 +122,7 @@ async def experiment(directory: Directory, uuid: str) -> list[Finding]:
 
     async def after(**values: object) -> dict[str, object] | None:
         try:
-            (result,) = await directory.write("update", [{"uuid": uuid, "access": values}])
+            (result,) = await directory.write("update", [Outgoing(uuid=uuid, access=values)])
         except TargetError as error:
             if error.failure.passing:
                 raise
@@ -158,7 +159,7 @@ async def _try_calling(directory: Directory, uuid: str) -> list[Finding]:
         return []
     for peer in (_NOWHERE, ""):
         sent = [slot | {"peer": "" if n else peer} for n, slot in enumerate(slots)]
-        await directory.write("update", [{"uuid": uuid, "callPos": sent}])
+        await directory.write("update", [Outgoing(uuid=uuid, callPos=sent)])
         held = entries.overlaid(slots, (await directory.get([uuid], ["callPos"]))[uuid].get("callPos"))
         if held[0]["peer"] != peer:
             return [Finding("problem", f"a call number: not {'given' if peer else 'cleared'}", "do not use `call`")]

@@ -50,10 +50,11 @@ class Client:
         """A write whose parameters are known to be read only from the URL."""
         return await self._call(function, Request("GET", f"{self._api}/{function}?{urlencode(parameters)}", write=True))
 
-    async def directory(self, name: str, body: Mapping[str, Any], query: str = "") -> dict[str, Any]:
+    async def directory(self, name: str, body: Mapping[str, Any] | bytes, query: str = "") -> dict[str, Any]:
         write = name not in ("get", "query")
         path, headers = f"{self._api}/dir/{name}{query}", {"Content-Type": "application/json"}
-        request = Request("PUT" if write else "POST", path, to_json(body), headers, write, may_grant=name != "delete")
+        encoded = body if isinstance(body, bytes) else to_json(body)
+        request = Request("PUT" if write else "POST", path, encoded, headers, write, may_grant=name != "delete")
         return await self._call(f"dir/{name}", request)
 
     async def _call(self, function: str, request: Request) -> dict[str, Any]:

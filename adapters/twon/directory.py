@@ -6,14 +6,13 @@ from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
-from pydantic_core import to_json
-
 from adapters.twon import entries, landmarks
 from adapters.twon.client import Client
 from adapters.twon.entries import Entry
 from adapters.twon.errors import ALREADY_EXISTS, DOES_NOT_EXIST, item_failures
-from adapters.twon.holdings import CREDENTIAL_PATHS, UNREAD, Holdings, keys_in, keys_written
+from adapters.twon.holdings import CREDENTIAL_PATHS, UNREAD, Holdings, keys_in
 from adapters.twon.landmarks import Landmarks
+from adapters.twon.outgoing import Outgoing
 from gateway.model.errors import Code, Failure, TargetError, TooLarge
 from gateway.port import cut, in_halves, unreadable
 
@@ -175,23 +174,23 @@ class Directory:
             await in_halves(some, send, too_large)
         return found
 
-    def fitting(self, users: Sequence[Entry]) -> list[range]:
-        """The positions of the users that go in each request."""
-        if len(users) <= self.unit.most_entries and len(to_json(users)) <= self.client.config.max_body_bytes:
-            return [range(len(users))] if users else []
-        sizes = [len(to_json(user)) + 1 for user in users]
-        runs = cut(range(len(users)), self.unit.most_entries, self.client.config.max_body_bytes, sizes.__getitem__)
-        return [range(run[0], run[-1] + 1) for run in runs]
+    def fitting(self, users: Sequence[Outgoing]) -> list[slice]:
+        """Which of the users go in each request."""
+        sizes = [len(user.encoded) + 1 for user in users]
+        most, room = self.unit.most_entries, self.client.config.max_body_bytes
+        if len(users) <= most and sum(sizes) <= room:
+            return [slice(len(users))] if users else []
+        return [slice(run[0], run[-1] + 1) for run in cut(range(len(users)), most, room, sizes.__getitem__)]
 
     async def write(
-        self, call: Call, users: Sequence[Entry], *, force: bool = False, read_at: Mapping[str, object] | None = None
+        self, call: Call, users: Sequence[Outgoing], *, force: bool = False, read_at: Mapping[str, object] | None = None
     ) -> list[str | list[Failure]]:
         """One request, unless that is too large. For each user: its uuid, or all that is wrong with it.
 
         `read_at` has the timestamps with which the entries were just read.
         """
         try:
-            results = await self._write(call, {"users": users}, "?force=1" if force else "", read_at)
+            results = await self._write(call, users, "?force=1" if force else "", read_at)
         except TooLarge as error:
             if len(users) == 1:
                 return [[error.failure]]
@@ -200,22 +199,27 @@ class Directory:
                 *await self.write(call, users[:half], force=force, read_at=read_at),
                 *await self.write(call, users[half:], force=force, read_at=read_at),
             ]
-        ignored = [i for i, result in enumerate(results) if force and is_failure(result, ALREADY_EXISTS)]
+        ignored = [i for i, result in enumerate(results) if is_failure(result, ALREADY_EXISTS)] if force else []
         if ignored:  # Old firmware reads `force` from the body, and only ahead of `users`.
-            for i, result in zip(
-                ignored, await self._write(call, {"force": True, "users": [users[i] for i in ignored]}), strict=True
-            ):
+            again = await self._write(call, [users[i] for i in ignored], preamble=b'"force":true,')
+            for i, result in zip(ignored, again, strict=True):
                 results[i] = result
         return results
 
     async def _write(
-        self, call: Call, body: dict[str, Any], query: str = "", read_at: Mapping[str, object] | None = None
+        self,
+        call: Call,
+        users: Sequence[Outgoing],
+        query: str = "",
+        read_at: Mapping[str, object] | None = None,
+        preamble: bytes = b"",
     ) -> list[str | list[Failure]]:
         unit, highest, sent_at = self.unit, self.unit.highest, time.monotonic()
         delivers = self.client.channel is self.client.channel.link.bulk
-        items = _users(self._noted(await self.client.directory(call, body, query)), len(body["users"]))
+        body = b'{%b"users":[%b]}' % (preamble, b",".join([user.encoded for user in users]))
+        items = _users(self._noted(await self.client.directory(call, body, query)), len(users))
         results: list[str | list[Failure]] = []
-        for user, item in zip(body["users"], items, strict=True):
+        for user, item in zip(users, items, strict=True):
             if "errors" in item and (failures := item_failures(item)):
                 results.append(failures)
                 continue
@@ -224,22 +228,28 @@ class Directory:
             uuid, timestamp = item["uuid"].upper(), item["timestamp"]
             results.append(uuid)
             # An update that changes nothing may keep its old timestamp, and an operation may well be one.
-            if call == "update" and (not delivers or (read_at or {}).get(uuid) == timestamp):
-                unit.highest = max(unit.highest, timestamp)
-                continue
-            if timestamp <= min(highest, unit.highest):
+            may_be_old = call == "update" and (not delivers or (read_at or {}).get(uuid) == timestamp)
+            if timestamp <= highest and timestamp <= unit.highest and not may_be_old:
                 unit.rewound_at, highest = str(time.time()), 0
                 unit.rewind()
-            unit.highest = max(unit.highest, timestamp)
-            if delivers and unit.holdings.position == timestamp - 1:
+            if timestamp > unit.highest:
+                unit.highest = timestamp
+            if delivers and unit.holdings.position == timestamp - 1 and not may_be_old:
                 # Nobody else has written since we last looked, so there is nothing to read.
-                if call == "delete":
-                    unit.holdings.forget(uuid)
-                keys = keys_written(user["access"]) if "access" in user else ()
-                unit.holdings.add(uuid, keys, is_new=call == "create")
-                unit.landmarks.wrote(uuid, "" if call == "delete" else user.get(landmarks.DIAL_CODE))
+                self._take_note(call, uuid, user)
                 unit.holdings.reached(timestamp, sent_at)
         return results
+
+    def _take_note(self, call: Call, uuid: str, user: Outgoing) -> None:
+        holdings = self.unit.holdings
+        if call == "create" and uuid == user.get("uuid"):
+            holdings.add_new(user.rows)
+        else:
+            if call == "delete":
+                holdings.forget(uuid)
+            holdings.add(uuid, keys_in(user.get("access", {})))
+        if call == "delete" or landmarks.DIAL_CODE in user:
+            self.unit.landmarks.wrote(uuid, user.get(landmarks.DIAL_CODE, ""))
 
     def _noted(self, result: dict[str, Any]) -> dict[str, Any]:
         if "series" not in result:

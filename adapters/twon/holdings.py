@@ -2,12 +2,12 @@
 
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
 from gateway.model.credentials import Credential, Kind
-from gateway.model.sharing import PEOPLE_IN_FLIGHT, Shared
+from gateway.model.sharing import PEOPLE_IN_FLIGHT
 
 CREDENTIAL_PATHS = ("access.card", "access.pin", "access.code", "access.licensePlates")
 # Stands for whatever an entry has that came without its credentials.
@@ -17,11 +17,8 @@ _KEY, _ROW = 4, 20
 _MOST_GROWTH = 20_000
 
 
-_WRITTEN = Shared[set[bytes]]()
-
-
-def key_of(credential: Credential) -> bytes:
-    return _key_of(credential.kind, credential.value)
+def keys_of(credentials: Iterable[Credential]) -> set[bytes]:
+    return {_key_of(each.kind, each.value) for each in credentials if each.value}
 
 
 @lru_cache(maxsize=4 * PEOPLE_IN_FLIGHT)
@@ -38,12 +35,12 @@ def keys_in(access: dict[str, Any]) -> set[bytes]:
     found = [Credential("card", card.upper()) for card in access.get("card", ())]
     found += [Credential("pin", code) for code in (access.get("pin", ""), *access.get("code", ()))]
     found += [Credential("plate", plate) for plate in plates_in(access.get("licensePlates", "").upper())]
-    return {key_of(credential) for credential in found if credential.value}
+    return keys_of(found)
 
 
-def keys_written(access: dict[str, Any]) -> set[bytes]:
-    """The same, for what may be sent to many units."""
-    return _WRITTEN.get(access, None, keys_in, access)
+def rows_of(uuid: str, keys: Iterable[bytes]) -> list[bytes]:
+    packed = _packed(uuid)
+    return [key + packed for key in keys]
 
 
 class Holdings:
@@ -67,18 +64,22 @@ class Holdings:
 
     def reached(self, position: int, exact_at: float) -> None:
         if self.position is None:
-            self._rows_when_read = self._rows
-        self.position, self.exact_at = max(self.position or 0, position), max(self.exact_at, exact_at)
+            self._rows_when_read, self.position = self._rows, 0
+        if position > self.position:
+            self.position = position
+        if exact_at > self.exact_at:
+            self.exact_at = exact_at
 
-    def add(self, uuid: str, keys: Iterable[bytes], *, is_new: bool = False) -> None:
-        """`is_new` spares the search for the same row. One too many does no harm."""
+    def add(self, uuid: str, keys: Iterable[bytes]) -> None:
+        self.add_new([row for row in rows_of(uuid, keys) if not _has(self._buckets[row[0]], row)])
+
+    def add_new(self, rows: Sequence[bytes]) -> None:
+        """Without the search for the same rows. One too many does no harm."""
         self.additions += 1
-        packed = _packed(uuid)
-        for key in keys:
-            bucket, row = self._buckets[key[0]], key + packed
-            if is_new or row not in bucket or next(_offsets(bucket, row), None) is None:
-                bucket += row
-                self._rows += 1
+        self._rows += len(rows)
+        buckets = self._buckets
+        for row in rows:
+            buckets[row[0]] += row
 
     def candidates(self, keys: Iterable[bytes], besides: Iterable[str] = ()) -> list[tuple[str, bytes]]:
         """Each uuid with the key that it may have."""
@@ -103,6 +104,10 @@ class Holdings:
         for at in reversed(list(_offsets(bucket, part, column))):
             del bucket[at : at + _ROW]
             self._rows -= 1
+
+
+def _has(bucket: bytearray, row: bytes) -> bool:
+    return row in bucket and next(_offsets(bucket, row), None) is not None
 
 
 def _offsets(bucket: bytearray, part: bytes, column: int = 0) -> Iterator[int]:

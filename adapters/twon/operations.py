@@ -10,6 +10,7 @@ from adapters.twon.client import Client
 from adapters.twon.directory import Call, Directory
 from adapters.twon.entries import Entry
 from adapters.twon.errors import DOES_NOT_EXIST
+from adapters.twon.outgoing import Outgoing
 from gateway.model.errors import Code, TargetError, Unanswered
 from gateway.model.operations import OPS, Job, Operation, failed
 from gateway.port import Channel, attempt, check_options, invalid, neighbours, unreadable, unsupported
@@ -163,13 +164,13 @@ class _Run:
         known = [job for job in jobs if job.operation.id and (call != "create" or first.overwrite)]
         paths = [path for job in known for path in translation.paths_to_read(job.operation)]
         current = await self._fetch(known, paths) if known else {}
-        ready: list[tuple[Job, Entry]] = []
+        ready: list[tuple[Job, Outgoing]] = []
         for job in jobs:
             with attempt(job):
-                ready.append((job, self._entry(job.operation, current)))
+                ready.append((job, Outgoing(self._entry(job.operation, current))))
         for run in self._directory.fitting([entry for _, entry in ready]):
             try:
-                await self._send(call, some := [ready[index] for index in run], force=bool(first.overwrite))
+                await self._send(call, some := ready[run], force=bool(first.overwrite))
             finally:
                 for job, entry in some if call == "create" else ():
                     if job.result and job.result["status"] != "failed":  # Also when unknown, to look it up by.
@@ -193,7 +194,7 @@ class _Run:
             user = translation.edited(operation, self._template, entry)
         return user if operation.op == "create" else translation.with_whole_points(user, entry)
 
-    async def _send(self, call: Call, ready: Sequence[tuple[Job, Entry]], *, force: bool) -> None:
+    async def _send(self, call: Call, ready: Sequence[tuple[Job, Outgoing]], *, force: bool) -> None:
         with attempt(*(job for job, _ in ready)):
             try:
                 results = await self._directory.write(call, [entry for _, entry in ready], force=force)

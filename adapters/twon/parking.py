@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from adapters.twon import calling, hours, slots
+from adapters.twon.outgoing import DISPLAY
 from adapters.twon.people import TwoNPeople
-from adapters.twon.profiles import DISPLAY
 from adapters.twon.slots import Held
 from gateway.port import Assignment, Plan, Profile, Record
 

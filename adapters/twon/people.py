@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from adapters.twon import calling, entries, hours
 from adapters.twon.directory import Call, Directory, is_failure
-from adapters.twon.entries import Entry
 from adapters.twon.errors import ALREADY_EXISTS, DOES_NOT_EXIST
-from adapters.twon.profiles import DISPLAY, Profiles
+from adapters.twon.outgoing import DISPLAY, Outgoing
+from adapters.twon.profiles import Profiles
 from gateway.model.errors import Code, Failure, TargetError
 from gateway.model.people import Person
 from gateway.model.terms import HOURS, PLAIN
@@ -18,7 +18,7 @@ _PERSON_FIELDS = {"card": "cards", "licensePlates": "plates", "validFrom": "vali
 _PASSED_OVER = "(not shown)"
 _PAGE = 200
 _ON_DISPLAY = "name: the unit does not let an entry be hidden, so this name may be on its display"
-_Item = tuple[Change, Written, Entry]
+_Item = tuple[Change, Written, Outgoing]
 
 
 class TwoNPeople:
@@ -69,37 +69,36 @@ class TwoNPeople:
         return self.profiles.plan(assignment, person, record)
 
     async def write(self, changes: Sequence[Change]) -> list[Written]:
-        results = [Written(change.remote_id) for change in changes]
+        results: list[Written] = []
         # In this order, room and cards are freed before they are needed.
         calls: dict[Call, list[_Item]] = {"delete": [], "update": [], "create": []}
-        for change, written in zip(changes, results, strict=True):
-            record, profile, set_aside = change.record, change.profile, change.assignment.set_aside
+        profiles, refusal = self.profiles, self._directory.refusal_to_add()
+        for change in changes:
+            assignment, record, profile = change
+            results.append(written := Written(record.remote_id if record else None))
             if record and record.manager:
                 written.failure = Failure(Code.FORBIDDEN, f"the entry now belongs to {record.manager}")
+            elif record and profile:
+                user = profiles.payload(record.remote_id, record, profile, assignment.set_aside)
+                calls["update"].append((change, written, user))
             elif record:
-                user = (
-                    self.profiles.payload(record.remote_id, record, profile, set_aside)
-                    if profile
-                    else {"uuid": record.remote_id}
-                )
-                calls["update" if profile else "delete"].append((change, written, user))
-            elif refusal := self._directory.refusal_to_add():
+                calls["delete"].append((change, written, Outgoing(uuid=record.remote_id)))
+            elif refusal:
                 written.failure = refusal
             elif profile:
-                uuid = self.profiles.uuid_for(change.assignment.tag or "")
-                calls["create"].append((change, written, self.profiles.payload(uuid, None, profile, set_aside)))
+                user = profiles.new_entry(assignment.tag or "", profile, assignment.set_aside)
+                calls["create"].append((change, written, user))
+            if profile and profile.hours and not written.failure and HOURS in assignment.terms.traces:
+                hours.note_given(assignment, profile.hours)
             if turns.is_over():
                 await turns.give_way()
-        for change, *_ in (*calls["update"], *calls["create"]):
-            if change.profile and change.profile.hours and HOURS in change.assignment.terms.traces:
-                hours.note_given(change.assignment, change.profile.hours)
         await self._send("delete", calls["delete"])
         await self._send("update", calls["update"])
         await self._create(calls["create"])
         # It exists although it cannot be read: a tombstone.
         buried = [item for item in calls["create"] if item[0].assignment.in_doubt and _exists(item[1])]
         await self._create(buried, force=True)
-        for change, written in zip(changes, results, strict=True):
+        for change, written, _ in calls["update"]:
             if _changes_hours(change) and not written.failure and HOURS not in change.assignment.terms.traces:
                 left = change.profile.hours if change.profile else ()
                 hours.note_taken_off(change.assignment, left, self._directory.unit.era)
@@ -141,9 +140,7 @@ class TwoNPeople:
         if not hides_new or unit.hides is False:
             await self._send("create", items, force=force)
         else:
-            await self._send(
-                "create", [(c, w, {**user, DISPLAY: user.get(DISPLAY, "")}) for c, w, user in items], force=force
-            )
+            await self._send("create", [(c, w, user.hidden) for c, w, user in items], force=force)
             if refused := [item for item in items if item[1].failure and item[1].failure.field == DISPLAY]:
                 unit.hides = False
                 await self._send("create", refused, force=force)
@@ -156,11 +153,12 @@ class TwoNPeople:
             written.warnings = () if user.get(DISPLAY) else (_ON_DISPLAY,)
 
     async def _send(self, call: Call, items: Sequence[_Item], *, force: bool = False) -> None:
-        for run in self._directory.fitting([user for *_, user in items]):
-            some = [items[index] for index in run]
-            read_at = {c.record.remote_id: c.record.native.entry.get("timestamp") for c, *_ in some if c.record}
+        users = [user for _, _, user in items]
+        for run in self._directory.fitting(users):
+            some = items[run]
+            read_at = {c.record.remote_id: c.record.native.entry.get("timestamp") for c, _, _ in some if c.record}
             try:
-                results = await self._directory.write(call, [user for *_, user in some], force=force, read_at=read_at)
+                results = await self._directory.write(call, users[run], force=force, read_at=read_at)
             except TargetError as error:
                 if error.failure.code is not Code.INVALID_VALUE:
                     raise
@@ -179,11 +177,11 @@ def _exists(written: Written) -> bool:
     return written.failure is not None and written.failure.vendor_code == ALREADY_EXISTS
 
 
-def _note(written: Written, call: Call, user: Entry, result: str | list[Failure]) -> None:
+def _note(written: Written, call: Call, user: Outgoing, result: str | list[Failure]) -> None:
     written.failure, written.unsure = None, False
     if isinstance(result, str):
         # A unit may drop plates that it dislikes without a word.
-        written.remote_id, written.acknowledged = result, not user.get("access", {}).get("licensePlates")
+        written.remote_id, written.acknowledged = result, not user.has_plates
     elif not (call == "delete" and is_failure(result, DOES_NOT_EXIST)):
         key = (result[0].field or "").removeprefix("access.").partition("[")[0]
         message = "; ".join(failure.message for failure in result)

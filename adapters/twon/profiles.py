@@ -15,6 +15,7 @@ from adapters.twon.config import TwoNConfig
 from adapters.twon.directory import Unit
 from adapters.twon.entries import Entry, at
 from adapters.twon.holdings import plates_in, spelled_uuid
+from adapters.twon.outgoing import DISPLAY, Outgoing
 from adapters.twon.slots import Held
 from gateway.model.people import Person
 from gateway.model.sharing import PEOPLE_IN_FLIGHT, Shared
@@ -23,7 +24,6 @@ from gateway.port import Assignment, Plan, Profile, Record, TargetConfig
 
 _LAST_SECOND = 2**31 - 1
 _NAME_BYTES, _LONGEST_PIN = 63, 15
-DISPLAY = "treepath"
 _FORBIDDEN_IN_NAMES = str.maketrans("/<>", "-()")
 _MOST_PLATES, _PLATES_LENGTH = 20, 255
 _PLATE = re.compile(r"[A-Z0-9]{1,10}")
@@ -32,7 +32,7 @@ _DECISIVE = ("owner", "callPos", *(f"access.{key}" for key in _ACCESS))
 _MANAGED_ACCESS = ("card", "pin", "licensePlates", "validFrom", "validTo", "accessPoints.enabled")
 _CODES_ASIDE = "groups: the installer's switch code may open at any time, so it is off the entry while {}"
 _CODES_EARLY = "valid_from: the installer's switch code stays, and may open before then"
-_FIRST_PLANS, _FIRST_ENTRIES = Shared[Plan](), Shared[Entry]()
+_FIRST_PLANS, _FIRST_ENTRIES = Shared[Plan](), Shared[Outgoing]()
 
 
 class Profiles:
@@ -164,13 +164,18 @@ class Profiles:
         listing = {name: str(self.template[key]) for name, key in self.listing_keys.items()}
         return self._held(self.template).slots() | listing | hidden
 
-    def payload(self, entry_uuid: str, record: Record | None, wanted: Profile, set_aside: Mapping[str, str]) -> Entry:
-        """Only what differs, so that call numbers, fingerprints and all else that others set stay. It is read-only."""
-        if record or set_aside:
-            return self._payload(entry_uuid, record, wanted, set_aside)
-        return _FIRST_ENTRIES.get(wanted, (self._kind, entry_uuid), self._payload, entry_uuid, None, wanted, {})
+    def new_entry(self, tag: str, wanted: Profile, set_aside: Mapping[str, str]) -> Outgoing:
+        if set_aside:
+            return self._new_entry(tag, wanted, set_aside)
+        return _FIRST_ENTRIES.get(wanted, (self._kind, tag), self._new_entry, tag, wanted, set_aside)
 
-    def _payload(self, entry_uuid: str, record: Record | None, wanted: Profile, set_aside: Mapping[str, str]) -> Entry:
+    def _new_entry(self, tag: str, wanted: Profile, set_aside: Mapping[str, str]) -> Outgoing:
+        return self.payload(self.uuid_for(tag), None, wanted, set_aside)
+
+    def payload(
+        self, entry_uuid: str, record: Record | None, wanted: Profile, set_aside: Mapping[str, str]
+    ) -> Outgoing:
+        """Only what differs, so that call numbers, fingerprints and all else that others set stay."""
         changed = (record.profile if record else Profile()).differences(wanted)
         held: Held = record.native if record else self._held(self.template)
         access = held.access
@@ -200,7 +205,7 @@ class Profiles:
         codes = [_code(f"{slots.CODE}{n}", code, wanted, set_aside) for n, code in enumerate(access.get("code", ()), 1)]
         if codes != access.get("code", []):
             flat["access.code"] = codes
-        return entries.nested(flat | slots.calling_changes(held, wanted.text, changed, set_aside))
+        return Outgoing(entries.nested(flat | slots.calling_changes(held, wanted.text, changed, set_aside)))
 
     def _held(self, entry: Entry, *, whole: bool = False) -> Held:
         access = entries.overlaid(self._access, entry.get("access"))

@@ -6,7 +6,8 @@ from typing import Any
 from adapters.twon import entries
 from adapters.twon.directory import Directory, is_failure
 from adapters.twon.errors import DOES_NOT_EXIST
-from adapters.twon.holdings import UNREAD, Holdings, key_of, keys_in, plates_in
+from adapters.twon.holdings import UNREAD, Holdings, keys_in, keys_of, plates_in
+from adapters.twon.outgoing import Outgoing
 from adapters.twon.people import TwoNPeople
 from gateway.model.credentials import Credential
 from gateway.model.errors import Code, TargetError
@@ -24,8 +25,9 @@ class TwoNSearch:
         if holdings.gapped:
             self._directory.unit.holdings = Holdings()
             raise TargetError(Code.UPSTREAM_ERROR, "the unit did not show its whole directory")
-        known, additions = {record.remote_id for record in question.known}, holdings.additions
-        keys = {UNREAD, *map(key_of, question.credentials)}
+        known = {record.remote_id for record in question.known}.union(question.passed_over)
+        additions = holdings.additions
+        keys = keys_of(question.credentials) | {UNREAD}
         rows = holdings.candidates(keys, besides=known)
         suspects = {uuid.upper() for uuid in question.suspects if entries.is_uuid(uuid)} - known
         records = await self._people.fetch({uuid for uuid, _ in rows} | suspects)
@@ -46,7 +48,7 @@ class TwoNSearch:
         if fresh.manager:
             raise TargetError(Code.FORBIDDEN, f"the entry belongs to {fresh.manager}; take it away there")
         if access := _without(fresh.native.access, set(credentials)):
-            (result,) = await self._directory.write("update", [{"uuid": fresh.remote_id, "access": access}])
+            (result,) = await self._directory.write("update", [Outgoing(uuid=fresh.remote_id, access=access)])
             if isinstance(result, list) and not is_failure(result, DOES_NOT_EXIST):
                 raise TargetError(result[0].code, result[0].message, result[0].field, result[0].vendor_code)
 

@@ -88,6 +88,17 @@ class Batch:
     # Records that have had a credential which these deliveries take away.
     suspects: Collection[str] = ()
 
+    def __len__(self) -> int:
+        return len(self.claims)
+
+    @property
+    def due_times(self) -> list[float]:
+        return [claim.delivery.due_at or 0 for claim in self.claims]
+
+    @property
+    def request_ids(self) -> list[str | None]:
+        return [claim.delivery.request_id for claim in self.claims]
+
 
 def sealed(vault: Vault, person_id: str, set_aside: Mapping[str, str]) -> str | None:
     return vault.seal(json.dumps(set_aside).encode(), person_id).hex() if set_aside else None
@@ -97,7 +108,7 @@ async def claims_for(
     connection: AsyncConnection, store: Store, target: Target, listed: Sequence[Delivery]
 ) -> list[Claim]:
     tags = {delivery.person_id: person_tag(store.site, delivery.person_id) for delivery in listed}
-    everyone, now = await people.load(connection, store.vault, tags), time.time()
+    everyone, now = await people.load_shared(connection, store.vault, tags, store.recent_people), time.time()
     withdrawn: defaultdict[str, list[Withdrawal]] = defaultdict(list)
     for each in await withdrawals.of_tags(connection, target.name, tags.values()):
         withdrawn[each.tag].append(each)
@@ -124,23 +135,25 @@ async def take(
     store: Store,
     target: Target,
     runner: int,
-    offers: Sequence[tuple[Lane, int]],
+    lane: Lane,
+    most: int,
     besides: Collection[str] = (),
-) -> tuple[Lane, Batch]:
-    """What is due in the first of these lanes that has anything, up to the size offered for it."""
-    connection, due = transaction.connection, []
-    for lane, most in offers:
-        listed = await queue.due(connection, target.name, lane, most + len(besides))
-        if due := [delivery for delivery in listed if delivery.person_id not in besides][:most]:
-            break
-    else:
-        return lane, Batch([])
-    await state.BATCHES[f"{target.name}/{runner}"].put(connection, {d.person_id: d.revision for d in due})
+) -> Batch:
+    connection = transaction.connection
+    listed = await queue.due(connection, target.name, lane, most + len(besides))
+    if not (due := [delivery for delivery in listed if delivery.person_id not in besides][:most]):
+        return Batch([])
+    await note_under_way(connection, target.name, runner, {d.person_id: d.revision for d in due})
     claims = await claims_for(connection, store, target, due)
     late = await late_writes.of_people(connection, target.name, [delivery.person_id for delivery in due])
     for claim in claims if late else ():
         claim.late = late.get(claim.delivery.person_id)
-    return lane, Batch(claims, await _prepare_checks(transaction, store, target.name, claims))
+    return Batch(claims, await _prepare_checks(transaction, store, target.name, claims))
+
+
+async def note_under_way(connection: AsyncConnection, target: str, runner: int, batch: dict[str, int] | None) -> None:
+    """For `inherit`. None: it is settled."""
+    await state.BATCHES[f"{target}/{runner}"].put(connection, batch)
 
 
 async def _prepare_checks(transaction: Transaction, store: Store, target: str, claims: Sequence[Claim]) -> set[str]:

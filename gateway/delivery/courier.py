@@ -9,8 +9,10 @@ import time
 from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from gateway.delivery import newcomers
 from gateway.delivery.claims import Batch, Claim
-from gateway.delivery.goals import goal_of, read_records
+from gateway.delivery.goals import Goal, goal_of, read_records
+from gateway.delivery.newcomers import Created, Creation, Newcomers
 from gateway.delivery.parcels import Parcel, Result
 from gateway.model.credentials import Credential
 from gateway.model.errors import Code, Failure, StoreUnavailable
@@ -34,6 +36,8 @@ class Attempt:
     answer: Answer | None = None
     # What cut the attempt short. A result that is still open then shared it with others.
     fault: Failure | None = None
+    # In place of `results`.
+    created: Created | None = None
 
 
 class Courier:
@@ -46,9 +50,55 @@ class Courier:
         await turns.give_way()
         now = time.time()
         parcels = [Parcel(c, c.assignment(look_for_tag=forgetful), self._vault, now, c.late) for c in batch.claims]
+        return await self._complete(self._carry(parcels), parcels, batch, started)
+
+    async def deliver_newcomers(self, new: Newcomers) -> Attempt:
+        started = time.monotonic()
+        await turns.give_way()
+        now, creation = time.time(), await newcomers.create(self._people, new.people)
+        if (remote_ids := creation.plain_ids()) and await self._nobody_else_has_theirs(new, remote_ids, started):
+            return Attempt([], created=Created(new, remote_ids))
+        batch = new.as_batch()
+        if not (creation.plans or creation.error):
+            return await self.deliver(batch)
+        parcels = [
+            Parcel(*each, self._vault, now, None) for each in zip(batch.claims, creation.assignments, strict=True)
+        ]
+        return await self._complete(self._carry_on(creation, parcels), parcels, batch, started)
+
+    async def _nobody_else_has_theirs(self, new: Newcomers, remote_ids: Sequence[str], since: float) -> bool:
+        """False also if that is not certain."""
+        asked, endings, link = dict[str, Credential](), set[str](), self._target.link
+        for each in new.people:
+            asked.update(each.credentials)
+            endings.update(each.endings)
+        if len(endings) < len(asked):
+            return False
+        if asked and not search_of(self._target).exclusive:
+            try:
+                answer = await ask(self._target, self._vault, asked, passed_over=set(remote_ids), since=since)
+            except Exception:
+                return False
+            if answer.found or answer.dormant:
+                return False
+        return link.is_vouched_for(link.bulk)
+
+    async def _carry_on(self, creation: Creation, parcels: Sequence[Parcel]) -> None:
+        for parcel, plan in zip(parcels, creation.plans, strict=False):
+            parcel.saw(None, Goal(plan))
+            parcel.sent(plan.profile, creation.loose, self._target.config.timeout)
+        if creation.error:
+            raise creation.error
+        for parcel, written in zip(parcels, creation.written, strict=True):
+            parcel.was_written(written)
+        await self._confirm(parcels, creation.written)
+
+    async def _complete(
+        self, carrying: Awaitable[None], parcels: list[Parcel], batch: Batch, started: float
+    ) -> Attempt:
         answer, fault = None, None
         try:
-            await self._carry(parcels)
+            await carrying
             await turns.give_way()
             answer = await self._ask_around(parcels, batch, started)
         except Exception as error:
@@ -108,10 +158,12 @@ class Courier:
         for parcel in parcels:
             parcel.arrived = not parcel.differences
         behind = [parcel for parcel in parcels if not parcel.arrived]
-        results = await self._write([(parcel, parcel.goal.profile) for parcel in behind])
+        await self._confirm(behind, await self._write([(parcel, parcel.goal.profile) for parcel in behind]))
+
+    async def _confirm(self, parcels: Sequence[Parcel], results: Sequence[Written]) -> None:
         alone = sum(written.unsure for written in results) == 1
         unconfirmed = []
-        for parcel, written in zip(behind, results, strict=True):
+        for parcel, written in zip(parcels, results, strict=True):
             if written.failure:
                 blamed = not written.unsure or (alone and parcel.assignment.in_doubt)
                 parcel.failure, parcel.assignment.in_doubt = written.failure if blamed else None, True
@@ -149,8 +201,7 @@ class Courier:
                 for parcel, profile in changes:
                     parcel.sent(profile, loose, self._target.config.timeout)
         for (parcel, _), written in zip(changes, results, strict=True):
-            parcel.remote_id = parcel.assignment.remote_id = written.remote_id or parcel.remote_id
-            parcel.notes += written.warnings
+            parcel.was_written(written)
         return results
 
     async def _ask_around(self, parcels: Sequence[Parcel], batch: Batch, since: float) -> Answer | None:
@@ -191,10 +242,10 @@ class Courier:
         return answer and _news_in(answer, concerned, revoking, self._vault)
 
 
-def _created_without_clash(parcels: Sequence[Parcel], asked: Asked) -> set[str | None]:
+def _created_without_clash(parcels: Sequence[Parcel], asked: Asked) -> set[str]:
     """New records can be left out of the search, unless a door might take two people's cards for one."""
     are_distinct = len({each.ending for each in asked.values() if each}) == len(asked)
-    return {parcel.remote_id for parcel in parcels if parcel.created} if are_distinct else set()
+    return {parcel.remote_id for parcel in parcels if parcel.created and parcel.remote_id} if are_distinct else set()
 
 
 def _news_in(answer: Answer, concerned: Sequence[Parcel], revoking: Sequence[Parcel], vault: Vault) -> Answer:

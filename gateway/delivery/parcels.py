@@ -11,7 +11,7 @@ from gateway.model.credentials import Credential, credentials_of
 from gateway.model.deliveries import Outcome
 from gateway.model.doubt import LateWrite
 from gateway.model.errors import Code, Failure
-from gateway.port import Assignment, Profile, Record, Request
+from gateway.port import Assignment, Profile, Record, Request, Written
 from gateway.port.records import PROFILE_ACCESS
 from gateway.store.credentials import kind_of
 from gateway.store.vault import Vault
@@ -133,6 +133,10 @@ class Parcel:
         delivery, until = self.claim.delivery, now + patience
         new = LateWrite(delivery.person_id, delivery.revision, now, until * gives, until, digest if gives else None)
         self.loose = self.loose.followed_by(new) if self.loose else new
+
+    def was_written(self, written: Written) -> None:
+        self.remote_id = self.assignment.remote_id = written.remote_id or self.remote_id
+        self.notes += written.warnings
 
     def acknowledged(self) -> None:
         self.arrived, profile = True, self.goal.profile

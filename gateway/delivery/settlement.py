@@ -3,10 +3,10 @@
 import time
 from collections.abc import Mapping, Sequence
 
-from gateway.delivery.claims import Claim, note_late_writes, sealed
+from gateway.delivery.claims import Claim, note_late_writes, note_under_way, sealed
 from gateway.delivery.courier import Attempt
 from gateway.delivery.parcels import Result
-from gateway.model.deliveries import LONGEST_REVOCATION_BACKOFF, Delivery, backoff
+from gateway.model.deliveries import LONGEST_REVOCATION_BACKOFF, Delivery, Outcome, backoff
 from gateway.model.doubt import MAY_STILL_LAND
 from gateway.model.events import Event
 from gateway.port import cut
@@ -34,33 +34,52 @@ _ANSWERS_PER_NOTICE = 45  # A PostgreSQL notification holds 8,000 bytes.
 
 async def settle(transaction: Transaction, target: Target, vault: Vault, runner: int, attempt: Attempt) -> bool:
     """Returns whether a credential was sighted that is to be taken off a record of nobody's."""
-    if any(r.forgotten or r.loose or r.late != r.claim.late or r.claim.person is None for r in attempt.results):
+    connection, results = transaction.connection, attempt.results
+    if any(r.forgotten or r.loose or r.late != r.claim.late or r.claim.person is None for r in results):
         transaction.require_write_lock()  # For revocations, late writes, and people who may be gone everywhere.
+    answered: list[tuple[str, int]] = []
+    if attempt.created:
+        new, remote_ids = attempt.created
+        ids = [each.id for each in new.people]
+        if await deliveries.confirm_created(transaction, target.name, ids, new.revisions, remote_ids):
+            answered += zip(ids, new.revisions, strict=True)
+        else:  # Settling those again whom it has confirmed changes nothing.
+            claims = zip(new.as_batch().claims, remote_ids, strict=True)
+            results = [Result(claim, Outcome(confirmed=True, remote_id=each, memo={})) for claim, each in claims]
+    if results:
+        settled = await _settle_each(transaction, target, vault, results)
+        answered += [(delivery.person_id, delivery.revision) for delivery in settled if delivery.answered]
+    await note_under_way(connection, target.name, runner, None)
+    if bookmark := target.adapter.bookmark:
+        await state.BOOKMARKS[target.name].put(connection, bookmark)
+    for some in cut(answered, _ANSWERS_PER_NOTICE):
+        transaction.notify(Topic.ANSWERED, (target.name, some))
+    if attempt.answer is None or not (attempt.answer.found or attempt.answer.settles):
+        return False
+    return bool((await findings.take_in(transaction, target, attempt.answer, latest=True)).to_take_away(target))
+
+
+async def _settle_each(
+    transaction: Transaction, target: Target, vault: Vault, results: Sequence[Result]
+) -> list[Delivery]:
     connection, now = transaction.connection, time.time()
-    await _release_if_confirmed(transaction, target, attempt.results)
-    results = {result.claim.delivery.person_id: result for result in attempt.results}
+    await _release_if_confirmed(transaction, target, results)
+    theirs = {result.claim.delivery.person_id: result for result in results}
     changes = deliveries.DeliveryChanges(transaction)
-    settled = changes.track(await deliveries.of_people(connection, results, target.name))
-    current = [results[d.person_id] for d in settled if d.revision == results[d.person_id].claim.delivery.revision]
+    settled = changes.track(await deliveries.of_people(connection, theirs, target.name))
+    current = [theirs[d.person_id] for d in settled if d.revision == theirs[d.person_id].claim.delivery.revision]
     for delivery in settled:
-        result = results[delivery.person_id]
+        result = theirs[delivery.person_id]
         delivery.settle(result.claim.delivery.revision, result.outcome, now)
         (changes.drop if delivery.ended else changes.put)(delivery)
         if delivery.error or result.claim.delivery.error:
             transaction.events += _events(delivery, result)
     await changes.save()
     await _confirm_withdrawals(transaction, target.name, current, now)
-    await _revoke_the_forgotten(transaction, vault, target.name, attempt.results, now)
-    await _keep_doubts(transaction, target, attempt.results)
+    await _revoke_the_forgotten(transaction, vault, target.name, results, now)
+    await _keep_doubts(transaction, target, results)
     await erasure.purge(connection, [delivery.person_id for delivery in settled if delivery.ended])
-    await state.BATCHES[f"{target.name}/{runner}"].put(connection, None)
-    if bookmark := target.adapter.bookmark:
-        await state.BOOKMARKS[target.name].put(connection, bookmark)
-    for some in cut([(d.person_id, d.revision) for d in settled if d.answered], _ANSWERS_PER_NOTICE):
-        transaction.notify(Topic.ANSWERED, (target.name, some))
-    if attempt.answer is None or not (attempt.answer.found or attempt.answer.settles):
-        return False
-    return bool((await findings.take_in(transaction, target, attempt.answer, latest=True)).to_take_away(target))
+    return settled
 
 
 async def settle_strays(transaction: Transaction, target: Target, attempt: Attempt) -> None:

@@ -6,17 +6,18 @@ Deliveries that have timed out are tried one by one beside that loop, so a recor
 import asyncio
 import time
 from collections.abc import Awaitable, Callable, Collection, Coroutine, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple, TypeVar
 
 import structlog
 
 from gateway import tasks
 from gateway.cluster.duties import Lease
-from gateway.delivery import claims, settlement
+from gateway.delivery import claims, newcomers, settlement
 from gateway.delivery.breaker import Breaker
 from gateway.delivery.claims import Batch, Claim
 from gateway.delivery.courier import Attempt, Courier
+from gateway.delivery.newcomers import Newcomers
 from gateway.delivery.pacing import Pacing
 from gateway.delivery.parcels import Result
 from gateway.metrics import Metrics
@@ -31,6 +32,7 @@ from gateway.targets import Target
 
 log = structlog.get_logger()
 T = TypeVar("T")
+_Work = Batch | Newcomers
 
 _CROWD, _LONGEST_LINGER = 8, 0.04
 _MOST_ALONE, _LOOK_FOR_LONERS = 3, 0.25
@@ -60,6 +62,7 @@ class Worker:
         self._due_at: float | None = 0.0
         self._strays_due_at: float | None = 0.0
         self._pacing = Pacing(target.config.batch_size)
+        self._delivered = cache(partial(metrics.deliveries.labels, target.name))
         self._lone_faults: set[str] = set()
         # For each loop that serves deliveries alone, the person that it is at.
         self._alone: dict[int, list[str]] = {}
@@ -153,13 +156,13 @@ class Worker:
 
     async def _serve(self) -> None:
         self._due_at = None
-        lane, batch = await self._write(partial(self._take, _MAIN, self._pacing.offers()))
-        if not batch.claims:
+        lane, batch = await self._write(partial(self._take, self._pacing.offers()))
+        if not batch:
             await self._look_ahead()
             return
         started = time.time()
-        self._pacing.note(lane, len(batch.claims), await self._deliver(_MAIN, batch))
-        if len(batch.claims) == self._target.config.batch_size:
+        self._pacing.note(lane, len(batch), await self._deliver(_MAIN, batch))
+        if len(batch) == self._target.config.batch_size:
             self._due_at = 0.0
         elif self._due_at is None:
             await self._look_ahead()
@@ -167,7 +170,7 @@ class Worker:
         if len(self._lone_faults) > 2:
             # The target answers probes and fails every write: do not run through the whole queue at full speed.
             await tasks.wait_for(self._wake, backoff(len(self._lone_faults) - 2, longest=1))
-        elif len({c.delivery.request_id for c in batch.claims if (c.delivery.due_at or 0) > started - 1}) > _CROWD:
+        elif _callers_in(batch, since=started - 1) > _CROWD:
             # Callers who have just been answered tend to write again at once, and had better share the next batch.
             await tasks.wait_for(self._wake, min((time.time() - started) / 3, _LONGEST_LINGER))
 
@@ -179,12 +182,14 @@ class Worker:
 
     async def _serve_alone(self, runner: int) -> None:
         async def take(transaction: Transaction) -> Batch:
-            _, batch = await self._take(runner, [(Lane.ALONE, 1)], transaction)
+            if self._target.paused:
+                return Batch([])
+            batch = await claims.take(transaction, self._store, self._target, runner, Lane.ALONE, 1, self._busy(runner))
             self._alone[runner] = [claim.delivery.person_id for claim in batch.claims]
             return batch
 
         try:
-            if (batch := await self._write(take)).claims:
+            if batch := await self._write(take):
                 await self._deliver(runner, batch)
         finally:
             self._alone.pop(runner, None)
@@ -192,40 +197,42 @@ class Worker:
     async def _remove_strays(self) -> None:
         target, self._strays_due_at = self._target, None
         batch = await self._write(lambda t: claims.take_strays(t, target, target.config.batch_size))
-        if batch.claims:
+        if batch:
             attempt, _ = await self._attempt(batch)
             await self._write(lambda transaction: settlement.settle_strays(transaction, target, attempt))
-            self._report(attempt.results)
+            self._report(batch, attempt)
         async with self._store.database.reading() as connection:
             waiting = await strays.earliest(connection, target.name, 1)
         if waiting and self._strays_due_at is None:
             self._strays_due_at = waiting[0].due_at
 
-    async def _take(
-        self, runner: int, offers: Sequence[tuple[Lane, int]], transaction: Transaction
-    ) -> tuple[Lane, Batch]:
-        if self._target.paused:
-            return Lane.OTHERS, Batch([])
-        besides = self._busy(runner) if runner != _MAIN else ()
-        return await claims.take(transaction, self._store, self._target, runner, offers, besides)
+    async def _take(self, offers: Sequence[tuple[Lane, int]], transaction: Transaction) -> tuple[Lane, _Work]:
+        """What is due in the first of these lanes that has anything, up to the size offered for it."""
+        store, target = self._store, self._target
+        for lane, most in () if target.paused else offers:
+            new = await newcomers.take(transaction, store, target, _MAIN, most) if lane is Lane.OTHERS else None
+            if batch := new or await claims.take(transaction, store, target, _MAIN, lane, most):
+                return lane, batch
+        return Lane.OTHERS, Batch([])
 
-    async def _deliver(self, runner: int, batch: Batch) -> int:
+    async def _deliver(self, runner: int, batch: _Work) -> int:
         """Returns how many failed together although the target is up."""
         attempt, failed_together = await self._attempt(batch)
         if await self._persist(lambda t: settlement.settle(t, self._target, self._store.vault, runner, attempt)):
             self._hooks.on_sighting()
         if any(result.outcome.hangs for result in attempt.results):
             self._has_loners.set()
-        self._report(attempt.results)
+        self._report(batch, attempt)
         self._hooks.on_contact()
         return failed_together
 
-    async def _attempt(self, batch: Batch) -> tuple[Attempt, int]:
+    async def _attempt(self, batch: _Work) -> tuple[Attempt, int]:
         target = self._target
         if target.adapter.people is None:
-            return Attempt([Result(claim, Outcome(failure=_NO_PEOPLE), claim.late) for claim in batch.claims]), 0
+            taken = batch.claims if isinstance(batch, Batch) else batch.as_batch().claims
+            return Attempt([Result(claim, Outcome(failure=_NO_PEOPLE), claim.late) for claim in taken]), 0
         courier = Courier(target, target.adapter.people, self._store.vault, self._set_aside, self._revoked)
-        attempt = await courier.deliver(batch)
+        attempt = await (courier.deliver(batch) if isinstance(batch, Batch) else courier.deliver_newcomers(batch))
         left_open, fault = [result for result in attempt.results if result.is_open], attempt.fault
         if fault is None:
             self._lone_faults.clear()
@@ -274,9 +281,9 @@ class Worker:
                 log.warning("the store is unavailable", job=f"worker {self._target.name}", cause=str(error))
                 await asyncio.sleep(0.5)
 
-    def _report(self, results: Sequence[Result]) -> None:
-        target, counts = self._target, {"applied": 0, "pending": 0, "failed": 0}
-        for result in results:
+    def _report(self, batch: _Work, attempt: Attempt) -> None:
+        target, counts = self._target, {"applied": len(batch) if attempt.created else 0, "pending": 0, "failed": 0}
+        for result in attempt.results:
             failure, delivery = result.outcome.failure, result.claim.delivery
             refused = failure and not failure.passing
             counts["applied" if result.outcome.confirmed else "failed" if refused else "pending"] += 1
@@ -288,8 +295,12 @@ class Worker:
                     request_id=delivery.request_id,
                     **failure.to_json(),
                 )
-        self._metrics.batch_size.labels(target.config.vendor).observe(len(results))
+        self._metrics.batch_size.labels(target.config.vendor).observe(len(batch))
         for status, count in counts.items():
-            self._metrics.deliveries.labels(target.name, status).inc(count)
-        request_ids = list({result.claim.delivery.request_id: None for result in results})
+            self._delivered(status).inc(count)
+        request_ids = list(dict.fromkeys(batch.request_ids))
         log.info("batch delivered", target=target.name, request_ids=request_ids, **counts)
+
+
+def _callers_in(batch: _Work, since: float) -> int:
+    return len({request for request, due_at in zip(batch.request_ids, batch.due_times, strict=True) if due_at > since})

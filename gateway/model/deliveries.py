@@ -40,6 +40,11 @@ def person_tag(site: str, person_id: str) -> str:
     return hashlib.sha256(f"{site}\n{person_id}".encode()).hexdigest()[:24]
 
 
+def first_revision(now: float) -> int:
+    """By the clock, so that a delivery that is made anew starts above the one that it follows."""
+    return int(now * 1e6)
+
+
 def backoff(attempts: int, longest: float, first: float = 0.2) -> float:
     return min(longest, first * 2.0 ** min(attempts - 1, 30)) * random.uniform(0.5, 1)
 
@@ -128,7 +133,7 @@ class Delivery:
 
     def queue(self, now: float, *, revokes: bool = False, request_id: str | None = None) -> None:
         self.status, self.error, self.attempts = "pending", None, 0
-        self.revision = max(self.revision + 1, int(now * 1e6))
+        self.revision = max(self.revision + 1, first_revision(now))
         self.due_at = min(self.due_at or now, now)
         self.request_id = request_id or self.request_id
         if revokes and self.revoked_at is None:

@@ -1,6 +1,6 @@
 """Working something out once for a whole fleet, whose targets get the same people at about the same time."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
@@ -8,20 +8,31 @@ T = TypeVar("T")
 PEOPLE_IN_FLIGHT = 2000
 
 
-class Shared(Generic[T]):
-    """Recent results, each for one very object that never changes, and for whatever else it depends on."""
+class Recent(Generic[T]):
+    """The values that were last put in."""
 
     def __init__(self) -> None:
-        # The object is kept, so that its id stays its own.
-        self._newer: dict[tuple[int, Hashable], tuple[object, T]] = {}
-        self._older: dict[tuple[int, Hashable], tuple[object, T]] = {}
+        self._newer: dict[Hashable, T] = {}
+        self._older: dict[Hashable, T] = {}
+
+    def put(self, key: Hashable, value: T) -> None:
+        if len(self._newer) >= PEOPLE_IN_FLIGHT:
+            self._newer, self._older = {}, self._newer
+        self._newer[key] = value
+
+    def each(self, keys: Iterable[Hashable]) -> list[T | None]:
+        newer, older = self._newer.get, self._older.get
+        return [newer(key) or older(key) for key in keys]
+
+
+class Shared(Recent[tuple[object, T]]):
+    """Recent results, each for one very object that never changes, and for whatever else it depends on."""
 
     def get(self, subject: object, kind: Hashable, work_out: Callable[..., T], *arguments: Any) -> T:
         """Whoever gets the result must not change it."""
         key = id(subject), kind
         if known := self._newer.get(key) or self._older.get(key):
             return known[1]
-        if len(self._newer) >= PEOPLE_IN_FLIGHT:
-            self._newer, self._older = {}, self._newer
-        self._newer[key] = subject, (result := work_out(*arguments))
+        # The object is kept, so that its id stays its own.
+        self.put(key, (subject, result := work_out(*arguments)))
         return result

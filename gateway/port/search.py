@@ -19,6 +19,8 @@ class Question:
     suspects: Collection[str] = ()
     # Without it, a search that is not `cheap` may pass over records with this site's mark, suspects aside.
     thorough: bool = False
+    # Remote ids of records that are of no interest, and which the answer may leave out too.
+    passed_over: Collection[str] = ()
 
 
 class CredentialSearch(Protocol):

@@ -49,13 +49,13 @@ async def ask(
     suspects: Collection[str] = (),
     thorough: bool = False,
     known: Sequence[Record] = (),
-    passed_over: Collection[str | None] = (),
+    passed_over: Collection[str] = (),
     since: float | None = None,
 ) -> Answer:
-    """`passed_over` names records of no interest; see `Question` for the other options. Raises `TargetError`."""
+    """See `Question` for the options. Raises `TargetError`."""
     since = since or time.monotonic()
     asked_at = time.time() - (time.monotonic() - since)
-    question = Question([each for each in asked.values() if each], since, known, suspects, thorough)
+    question = Question([each for each in asked.values() if each], since, known, suspects, thorough, passed_over)
     # The search's own word comes last: it may have recognised a credential that a plain read does not show.
     records = {record.remote_id: record for record in (*known, *await search_of(target).find(question))}
     await target.link.vouch(target.link.bulk)

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from gateway.model.deliveries import Delivery
+from gateway.model.deliveries import Delivery, first_revision
 from gateway.model.doubt import spoken_since
 from gateway.model.terms import PASS, PLAIN, Allowance
 from gateway.port import Record, TargetConfig
@@ -44,13 +44,15 @@ class Assigner:
             self._deliveries.setdefault(delivery.person_id, {})[delivery.target] = delivery
 
     async def save(self) -> None:
-        everyones = (delivery for theirs in self._deliveries.values() for delivery in theirs.values())
-        withdrawn = [each for d in everyones if d.retired for each in withdrawals.retired_by(d, self._site)]
+        retiring = [d for theirs in self._deliveries.values() for d in theirs.values() if d.retired]
+        withdrawn = [each for delivery in retiring for each in withdrawals.retired_by(delivery, self._site)]
         await withdrawals.save(self._transaction.connection, withdrawn)
         await self._changes.save()
 
     def assign(self, stored: Stored, grants: Mapping[str, Allowance], change: Change) -> list[Delivery]:
         existing = self._deliveries.setdefault(stored.id, {})
+        if not (existing or self.restored):
+            return self._assign_first(stored, grants, change.request_id)
         # A restored store cannot tell whether a write changes anything, nor on which targets the person is.
         named = change.edit.names if self.restored and change.edit else set()
         doubted = [*(self.restored if named else ()), *(existing if change.edit and change.edit.insists else ())]
@@ -68,6 +70,23 @@ class Assigner:
             delivery.queue(self._now, revokes=revokes or target in doubted, request_id=change.request_id)
             self._changes.put(delivery)
         return list(existing.values())
+
+    def _assign_first(self, stored: Stored, grants: Mapping[str, Allowance], request_id: str | None) -> list[Delivery]:
+        """Someone who is on no target yet has nothing to lose."""
+        theirs, person, now = self._deliveries[stored.id], stored.live, self._now
+        revision, has_dates = first_revision(now), bool(person and (person.valid_until or person.group_validity))
+        for name, (groups, terms) in grants.items():
+            delivery = theirs[name] = Delivery(
+                stored.id, name, "pending", revision, True, now, None, None, False, 0, request_id, groups
+            )
+            delivery.terms = terms
+            if has_dates or terms is not PLAIN:
+                delivery.plan_review(person, self._keeps_expired_days(name), now)
+            self._changes.put(delivery)
+        return list(theirs.values())
+
+    def _keeps_expired_days(self, name: str) -> float | None:
+        return self._targets[name].keeps_expired_days if name in self._targets else None
 
     def link(
         self,
@@ -102,7 +121,7 @@ class Assigner:
             revokes |= (delivery.set_terms(allowance.terms) and was_wanted) | change.narrows
         else:
             delivery.wanted, (delivery.groups, delivery.terms), revokes = True, allowance, False
-        delivery.plan_review(stored.live, target.keeps_expired_days if target else None, self._now)
+        delivery.plan_review(stored.live, self._keeps_expired_days(delivery.target), self._now)
         return revokes
 
     def _note_what_was_said(

@@ -1,7 +1,8 @@
 """Reading and saving deliveries, with the tallies kept in step."""
 
 from collections import Counter
-from collections.abc import AsyncIterator, Callable, Collection, Iterable
+from collections.abc import AsyncIterator, Callable, Collection, Iterable, Mapping, Sequence
+from itertools import groupby, repeat
 from operator import attrgetter
 from typing import Any, Literal
 
@@ -23,6 +24,7 @@ from gateway.store.transaction import Transaction
 
 _PAGE = 200
 _UNSAVED = ("", None)
+_target_of = attrgetter("target")
 ON_TARGET = deliveries.c.target == sa.bindparam("on")
 # Spelled out, since SQLite uses a partial index only for a literal.
 FAILED = deliveries.c.status == sa.literal_column("'failed'")
@@ -46,23 +48,37 @@ _DETAILS: dict[str, Callable[[Any], Any]] = {
     "terms": TypeAdapter(Terms).validate_python,
     "lapsed": tuple,
 }
-# The table and the class begin with the same fields, up to this column.
-_LEADING = deliveries.columns.keys().index("details")
-_details_of = attrgetter(*_DETAILS)
-_NO_DETAILS, _USUAL_DETAILS = "{}", _details_of(Delivery("", ""))
+_NO_DETAILS = "{}"
+LACKS_DETAILS = deliveries.c.details == _NO_DETAILS
+_CONFIRM_CREATED = (
+    "UPDATE deliveries SET status = 'applied', remote_id = ?3, due_at = NULL, request_id = NULL, attempts = 0,"
+    " in_doubt = false WHERE target = ?4 AND person_id = ?1 AND revision = ?2 AND status = 'pending'"
+    f" AND revoked_at IS NULL AND NOT alone AND details = '{_NO_DETAILS}'"
+)
 
 
 def from_row(row: Any) -> Delivery:
-    delivery = Delivery(*row[:_LEADING])
-    delivery.review_at, delivery.alone = row.review_at, row.alone
-    if row.details != _NO_DETAILS:
-        for name, value in from_json(row.details).items():
+    (
+        person_id, target, status, revision, wanted, due_at, revoked_at, remote_id, in_doubt,
+        attempts, request_id, details, review_at, alone,
+    ) = row  # fmt: skip
+    delivery = Delivery(
+        person_id, target, status, revision, wanted == 1, due_at, revoked_at, remote_id, in_doubt == 1,
+        attempts, request_id,
+    )  # fmt: skip
+    delivery.review_at, delivery.alone = review_at, alone == 1
+    if details != _NO_DETAILS:
+        for name, value in from_json(details).items():
             setattr(delivery, name, _DETAILS[name](value))
     return delivery
 
 
 def _to_row(d: Delivery) -> tuple[Any, ...]:
-    details = _NO_DETAILS if _details_of(d) == _USUAL_DETAILS else _spelled_details(d)
+    has_details = (
+        d.groups or d.error or d.warnings or d.memo or d.kept_until or d.set_aside or d.known_as or d.spoken
+        or d.left_open or d.terms is not PLAIN or d.lapsed
+    )  # fmt: skip
+    details = _spelled_details(d) if has_details else _NO_DETAILS
     return (
         d.person_id, d.target, d.status, d.revision, d.wanted, d.due_at, d.revoked_at, d.remote_id, d.in_doubt,
         d.attempts, d.request_id, details, d.review_at, d.alone,
@@ -70,17 +86,17 @@ def _to_row(d: Delivery) -> tuple[Any, ...]:
 
 
 def _spelled_details(d: Delivery) -> str:
-    details = {name: value for name in _DETAILS if (value := getattr(d, name)) and value is not PLAIN}
+    details = {name: value for name in _DETAILS if (value := getattr(d, name)) and value != PLAIN}
     return sql.dumps(details | {"error": d.error.to_json()} if d.error else details)
 
 
 async def of_people(connection: AsyncConnection, ids: Collection[str], target: str | None = None) -> list[Delivery]:
     query = _OF_PEOPLE_ON_TARGET if target else _OF_PEOPLE
-    return list(map(from_row, await sql.among(connection, sql.locking(connection, query), ids, on=target)))
+    return list(map(from_row, await sql.among(connection, sql.locking(connection, query), ids, bare=True, on=target)))
 
 
 async def load(connection: AsyncConnection, query: sa.Select[Any], **bound: Any) -> list[Delivery]:
-    return list(map(from_row, await sql.rows(connection, sql.locking(connection, query), **bound)))
+    return list(map(from_row, await sql.bare_rows(connection, sql.locking(connection, query), **bound)))
 
 
 async def by_person(connection: AsyncConnection, ids: Collection[str]) -> dict[str, list[Delivery]]:
@@ -137,8 +153,31 @@ async def oldest_revocations(connection: AsyncConnection) -> dict[str, float]:
     return found | {t: min(since, found.get(t, since)) for t, (_, since) in (await strays.backlog(connection)).items()}
 
 
+async def confirm_created(
+    transaction: Transaction, target: str, ids: Sequence[str], revisions: Sequence[int], remote_ids: Sequence[str]
+) -> bool:
+    """What `Delivery.settle` does for new records about which there is nothing else to note, without reading first.
+
+    A delivery that has changed since it was sent is left as it is. Returns whether none had.
+    """
+    each = list(zip(ids, revisions, remote_ids, repeat(target)))
+    confirmed = await sql.update(transaction.connection, _CONFIRM_CREATED, each)
+    await links.note(transaction.connection, target, ids, remote_ids)
+    await _tally(transaction, {(target, "applied"): confirmed, (target, "pending"): -confirmed})
+    return confirmed == len(ids)
+
+
+async def _tally(transaction: Transaction, shift: Mapping[tuple[str, str], int]) -> None:
+    await sql.insert(
+        transaction.connection,
+        tallies,
+        [(*key, transaction.has_write_lock, by) for key, by in shift.items() if by],
+        on_conflict="(target, status, under_write_lock) DO UPDATE SET total = tallies.total + excluded.total",
+    )
+
+
 class DeliveryChanges:
-    """The deliveries that one job changes. Nothing else writes a status."""
+    """The deliveries that one job changes. Only this and `confirm_created` write a status."""
 
     def __init__(self, transaction: Transaction) -> None:
         self._transaction = transaction
@@ -160,25 +199,17 @@ class DeliveryChanges:
 
     async def save(self) -> None:
         connection, saved = self._transaction.connection, self._saved
-        kept = [delivery for delivery in self._changes.values() if delivery]
-        shift = Counter([(delivery.target, str(delivery.status)) for delivery in kept])
-        shift.subtract(Counter([(key[0], saved[key][0]) for key in self._changes if key in saved]))
         # In the order of the table, where neighbours share pages and most of their values.
-        for some in cut(sorted(kept, key=attrgetter("target")), _PAGE):
+        kept = sorted(filter(None, self._changes.values()), key=_target_of)
+        shift = Counter[tuple[str, str]](map(attrgetter("target", "status"), kept))
+        shift.subtract(Counter([(key[0], saved[key][0]) for key in saved if key in self._changes]))
+        for some in cut(kept, _PAGE):
             await sql.upsert(connection, deliveries, list(map(_to_row, some)))
         await sql.delete(connection, deliveries, [key for key, delivery in self._changes.items() if not delivery])
-        linked = {
-            (d.remote_id, d.person_id): d.target
-            for d in kept
-            if d.remote_id and d.remote_id != saved.get((d.target, d.person_id), _UNSAVED)[1]
-        }
-        await links.note(connection, linked)
-        await sql.insert(
-            connection,
-            tallies,
-            [(*key, self._transaction.has_write_lock, by) for key, by in shift.items() if by],
-            on_conflict="(target, status, under_write_lock) DO UPDATE SET total = tallies.total + excluded.total",
-        )
+        linked = [d for d in kept if d.remote_id and d.remote_id != saved.get((d.target, d.person_id), _UNSAVED)[1]]
+        for target, theirs in groupby(linked, _target_of):
+            await links.note(connection, target, *zip(*((d.person_id, d.remote_id) for d in theirs), strict=True))
+        await _tally(self._transaction, shift)
         for target in {delivery.target for delivery in kept if delivery.due_at}:
             self._transaction.notify(Topic.QUEUED, target)
         if reviews := [delivery.review_at for delivery in kept if delivery.review_at and delivery.due_at]:

@@ -6,7 +6,6 @@ import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import lru_cache
 from typing import Any
 
 import sqlalchemy as sa
@@ -15,7 +14,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.accounts import Claimed
 from gateway.model.people import Person, in_force
-from gateway.model.sharing import PEOPLE_IN_FLIGHT
+from gateway.model.sharing import Recent
 from gateway.port import turns
 from gateway.store import sql
 from gateway.store.tables import memberships, people, terms
@@ -26,6 +25,10 @@ _CLAIMED = TypeAdapter(Claimed)
 _NO_LETTER = re.compile(r"\W")
 _BY_ID = sa.select(people).where(sql.IsAmong(people.c.id))
 _VERSIONS = sa.select(people.c.id, people.c.version).where(sql.IsAmong(people.c.id))
+# Together these tell one version of a person from any other, also when an id is used anew.
+_EDITIONS = sa.select(people.c.id, people.c.version, people.c.updated_at).where(
+    sql.IsAmong(people.c.id), ~people.c.deleted
+)
 # The document of a deleted person whose details are gone.
 NAMELESS = "{}"
 
@@ -102,7 +105,6 @@ def terms_of(person_id: str, person: Person) -> tuple[str, ...]:
     return tuple(sorted(set(words(" ".join(texts)))))
 
 
-@lru_cache(maxsize=2 * PEOPLE_IN_FLIGHT)  # By the whole row, so it is never out of date.
 def from_row(row: Any, vault: Vault) -> Stored:
     person = Person.model_construct() if row.document == NAMELESS else Person.model_validate_json(row.document)
     if row.sealed_pin:
@@ -125,6 +127,19 @@ async def load(connection: AsyncConnection, vault: Vault, ids: Collection[str]) 
         found[row.id] = from_row(row, vault)
         if turns.is_over():
             await turns.give_way()
+    return found
+
+
+async def load_shared(
+    connection: AsyncConnection, vault: Vault, ids: Collection[str], recent: Recent[Stored]
+) -> dict[str, Stored]:
+    """The same, read and parsed once for all targets. `stopped_by`, `visitor` and `claimed` may be out of date."""
+    editions = await sql.among(connection, _EDITIONS, ids, bare=True)
+    found = {stored.id: stored for stored in recent.each(map(tuple, editions)) if stored}
+    if len(found) < len(ids):
+        for stored in (await load(connection, vault, [each for each in ids if each not in found])).values():
+            found[stored.id] = stored
+            recent.put((stored.id, stored.version, stored.updated_at), stored)
     return found
 
 

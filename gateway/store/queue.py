@@ -43,6 +43,10 @@ class Lane(Enum):
     ALONE = _SOME.where(_ALONE, _IS_DUE).order_by(_d.attempts, _d.revoked_at.is_(None), _d.person_id)
 
 
+_UNTRIED = sa.and_(_d.wanted, _d.attempts == 0, _d.remote_id.is_(None), ~_d.in_doubt, deliveries.LACKS_DETAILS)
+_DUE_UNTRIED = Lane.OTHERS.value.with_only_columns(
+    _d.person_id, sa.case((_UNTRIED, _d.revision)), _d.due_at, _d.request_id
+)
 _NEXT = sa.select(_d.due_at).where(deliveries.ON_TARGET).limit(1)
 _NEXT_TOGETHER = _NEXT.where(_d.due_at.is_not(None), ~_d.alone).order_by(_d.due_at)
 _NEXT_ALONE = (
@@ -54,6 +58,17 @@ _TO_REVIEW = sa.select(tables.deliveries).where(_d.review_at.is_not(None)).order
 
 async def due(connection: AsyncConnection, target: str, lane: Lane, most: int) -> list[Delivery]:
     return await deliveries.load(connection, lane.value, on=target, most=most, now=time.time())
+
+
+async def due_untried(connection: AsyncConnection, target: str, most: int) -> list[tuple[str, int, float, str | None]]:
+    """What `due` has in `OTHERS`, if all of it is plain grants that were never sent. Otherwise nothing.
+
+    Each is the person's id, the revision, the due time and the request's id.
+    """
+    found = await sql.bare_rows(
+        connection, sql.locking(connection, _DUE_UNTRIED), on=target, most=most, now=time.time()
+    )
+    return found if all(revision for _, revision, _, _ in found) else []
 
 
 async def next_due(connection: AsyncConnection, target: str) -> float | None:

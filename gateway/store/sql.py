@@ -60,15 +60,11 @@ def dumps(value: object) -> str:
 
 async def rows(connection: AsyncConnection, query: sa.ClauseElement, **bound: Any) -> list[Any]:
     """Named tuples. The query must be made once and kept, or it is compiled each time."""
-    driver = _driver(connection)
-    is_sqlite = isinstance(driver, sqlite3.Connection)
-    text, parameters, row, booleans = _compiled(query, is_sqlite)
-    values = [bound.get(name, given) for name, given in parameters]
-    if not is_sqlite:
-        return list(map(row, await driver.fetch(text, *values)))
-    await turns.give_way()
-    found = driver.execute(text, values).fetchall()
-    if found and booleans:
+    found: Any = await bare_rows(connection, query, **bound)
+    if not found:
+        return []
+    _, _, row, booleans = _compiled(query, is_sqlite(connection))
+    if booleans and is_sqlite(connection):
         columns: list[Any] = list(zip(*found, strict=True))
         for position in booleans:
             columns[position] = map(bool, columns[position])
@@ -76,17 +72,32 @@ async def rows(connection: AsyncConnection, query: sa.ClauseElement, **bound: An
     return list(map(row, found))
 
 
+async def bare_rows(connection: AsyncConnection, query: sa.ClauseElement, **bound: Any) -> list[Any]:
+    """The same as the driver gives them, which is quicker: without names, and on SQLite with 0 and 1 for booleans."""
+    driver = _driver(connection)
+    is_sqlite = isinstance(driver, sqlite3.Connection)
+    text, parameters, _, _ = _compiled(query, is_sqlite)
+    values = [bound.get(name, given) for name, given in parameters]
+    if not is_sqlite:
+        return list(await driver.fetch(text, *values))
+    if turns.is_over():
+        await turns.give_way()
+    return list(driver.execute(text, values).fetchall())
+
+
 async def value(connection: AsyncConnection, query: sa.ClauseElement, **bound: Any) -> Any:
     """The first column of the first row, or None."""
     return found[0][0] if (found := await rows(connection, query, **bound)) else None
 
 
-async def among(connection: AsyncConnection, query: sa.ClauseElement, keys: Collection[str], **bound: Any) -> list[Any]:
+async def among(
+    connection: AsyncConnection, query: sa.ClauseElement, keys: Collection[str], *, bare: bool = False, **bound: Any
+) -> list[Any]:
     """The rows of a query that has `IsAmong`, for any number of keys."""
-    listed, found = list(keys), list[Any]()
+    listed, found, fetch = list(keys), list[Any](), bare_rows if bare else rows
     for start in range(0, len(listed), _KEYS_AT_ONCE):
         some = listed[start : start + _KEYS_AT_ONCE]
-        found += await rows(connection, query, keys=dumps(some) if is_sqlite(connection) else some, **bound)
+        found += await fetch(connection, query, keys=dumps(some) if is_sqlite(connection) else some, **bound)
     return found
 
 
@@ -115,6 +126,13 @@ async def delete(connection: AsyncConnection, table: sa.Table, keys: Sequence[tu
         await _for_each(connection, _delete(table, is_sqlite(connection)), keys)
 
 
+async def update(connection: AsyncConnection, statement: str, each: Sequence[tuple[Any, ...]]) -> int:
+    """Run an UPDATE with each of these as its `?1`, `?2` and so on. Returns how many rows it changed."""
+    if is_sqlite(connection):
+        return await _for_each(connection, statement, each)
+    return len(await _driver(connection).fetchmany(f"{statement.replace('?', '$')} RETURNING 1", each))
+
+
 async def run(connection: AsyncConnection, statement: str) -> None:
     """A statement that may have to wait, and whose result is of no interest."""
     driver = _asynchronous_driver(connection)
@@ -134,14 +152,16 @@ def locking(connection: AsyncConnection, query: sa.Select[Any]) -> sa.Select[Any
     return query if is_sqlite(connection) or not _driver(connection).is_in_transaction() else _for_update(query)
 
 
-async def _for_each(connection: AsyncConnection, statement: str, values: Sequence[tuple[Any, ...]]) -> None:
-    driver = _driver(connection)
+async def _for_each(connection: AsyncConnection, statement: str, values: Sequence[tuple[Any, ...]]) -> int:
+    """Returns how many rows it changed, which only SQLite tells."""
+    driver, changed = _driver(connection), 0
     if not is_sqlite(connection):
         await driver.executemany(statement, values)
-        return
+        return changed
     for start in range(0, len(values), _ROWS_AT_ONCE):
         await turns.give_way()
-        driver.executemany(statement, values[start : start + _ROWS_AT_ONCE])
+        changed += driver.executemany(statement, values[start : start + _ROWS_AT_ONCE]).rowcount
+    return changed
 
 
 def _insert_together(

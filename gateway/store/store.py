@@ -4,7 +4,7 @@ import os
 import secrets
 from collections.abc import AsyncIterator
 from contextlib import ExitStack, asynccontextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import filelock
@@ -13,8 +13,10 @@ import structlog
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.errors import CannotStart, StoreUnavailable
+from gateway.model.sharing import Recent
 from gateway.store import migrations, restores, state, vault
 from gateway.store.database import Database
+from gateway.store.people import Stored
 from gateway.store.transaction import Transaction
 from gateway.store.vault import Vault
 from gateway.store.witness import Witness
@@ -27,6 +29,8 @@ class Store:
     database: Database
     vault: Vault
     site: str
+    # See `people.load_shared`.
+    recent_people: Recent[Stored] = field(default_factory=Recent)
 
 
 @asynccontextmanager
