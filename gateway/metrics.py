@@ -1,5 +1,7 @@
 """Prometheus metrics. No label names a person, a card or a raw path."""
 
+from functools import cache
+
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
 
 _SECONDS = (0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
@@ -13,9 +15,10 @@ class Metrics:
         self.http_duration = self._histogram(
             "http_request_duration_seconds", "Time to answer a request", _SECONDS, "route", "method", "status"
         )
-        self.upstream_duration = self._histogram(
+        upstream_duration = self._histogram(
             "upstream_request_duration_seconds", "Time that a request to a target took", _SECONDS, "vendor"
         )
+        self.upstream_duration_of = cache(upstream_duration.labels)
         self.batch_size = self._histogram(
             "batch_size", "People delivered together", (1, 2, 5, 10, 25, 50, 100, 250, 1000), "vendor"
         )

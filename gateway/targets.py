@@ -169,7 +169,7 @@ class Target:
 
     def _observe(self, answered: bool, seconds: float) -> None:
         if self._metrics:
-            self._metrics.upstream_duration.labels(self.config.vendor).observe(seconds)
+            self._metrics.upstream_duration_of(self.config.vendor).observe(seconds)
             if not answered:
                 self._metrics.upstream_unanswered.labels(self.name).inc()
 

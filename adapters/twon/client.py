@@ -82,12 +82,12 @@ class Client:
     async def _signed(self, function: str, request: Request) -> Reply:
         """A 401 comes before the unit acts, so answering its challenge repeats nothing."""
         service = function.partition("/")[0]
-        idle = self._challenges[service]
+        idle, unsigned = self._challenges[service], request.headers
         challenge = idle.pop() if idle else None
         for _ in range(1 + _FRESH_CHALLENGES):
             was_basic = service in self._takes_basic
-            headers = {**request.headers, **self._authorization(challenge, was_basic, request)}
-            reply = await self.channel.send(replace(request, headers=headers))
+            request.headers = {**unsigned, **self._authorization(challenge, was_basic, request)}
+            reply = await self.channel.send(request)
             if reply.status != 401:
                 if challenge:
                     idle.append(challenge)

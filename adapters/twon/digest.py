@@ -3,10 +3,16 @@
 import hashlib
 import re
 import secrets
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
-_HASHES = {"MD5": "md5", "SHA-256": "sha256", "SHA-512-256": "sha512_256"}
+_HASHES: dict[str, Callable[[bytes], Any]] = {
+    "MD5": hashlib.md5,
+    "SHA-256": hashlib.sha256,
+    "SHA-512-256": partial(hashlib.new, "sha512_256"),
+}
 _ITEM = re.compile(r'([\w-]+)(?:\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^\s,]*)))?')
 
 
@@ -47,24 +53,25 @@ class Challenge:
 
     def answer(self, username: str, password: str, method: str, uri: str, cnonce: str | None = None) -> str:
         algorithm = (self.algorithm or "MD5").upper()
-
-        def digest(*parts: str) -> str:
-            return hashlib.new(_HASHES[algorithm.removesuffix("-SESS")], ":".join(parts).encode()).hexdigest()
-
+        hashed = _HASHES[algorithm.removesuffix("-SESS")]
         self.uses += 1
         count, cnonce = f"{self.uses:08x}", cnonce or secrets.token_hex(8)
-        secret = digest(username, self.realm, password)
+        secret = _digest(hashed, f"{username}:{self.realm}:{password}")
         if algorithm.endswith("-SESS"):
-            secret = digest(secret, self.nonce, cnonce)
-        protection = (count, cnonce, "auth") if self.with_qop else ()
-        response = digest(secret, self.nonce, *protection, digest(method, uri))
-        quoted = {"username": username, "realm": self.realm, "nonce": self.nonce, "uri": uri, "response": response}
-        quoted |= {"opaque": self.opaque} if self.opaque is not None else {}
-        quoted |= {"cnonce": cnonce} if self.with_qop else {}
-        fields = [f'{name}="{_escaped(value)}"' for name, value in quoted.items()]
-        fields += ["qop=auth", f"nc={count}"] if self.with_qop else []
-        fields += [f"algorithm={self.algorithm}"] if self.algorithm else []
-        return "Digest " + ", ".join(fields)
+            secret = _digest(hashed, f"{secret}:{self.nonce}:{cnonce}")
+        protection = f"{count}:{cnonce}:auth:" if self.with_qop else ""
+        response = _digest(hashed, f"{secret}:{self.nonce}:{protection}{_digest(hashed, f'{method}:{uri}')}")
+        header = (
+            f'Digest username="{_escaped(username)}", realm="{_escaped(self.realm)}", '
+            f'nonce="{_escaped(self.nonce)}", uri="{_escaped(uri)}", response="{response}"'
+        )
+        header += f', opaque="{_escaped(self.opaque)}"' if self.opaque is not None else ""
+        header += f', cnonce="{cnonce}", qop=auth, nc={count}' if self.with_qop else ""
+        return header + (f", algorithm={self.algorithm}" if self.algorithm else "")
+
+
+def _digest(hashed: Callable[[bytes], Any], text: str) -> str:
+    return str(hashed(text.encode()).hexdigest())
 
 
 def _escaped(value: str) -> str:

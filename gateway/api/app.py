@@ -81,6 +81,7 @@ class _Front:
         self._keyring = Keyring()
         self._idempotency = Idempotency(gateway)
         self._bytes_held = 0
+        self._log = log.bind()
         self._duration = cache(gateway.metrics.http_duration.labels)
 
     async def close(self, _: web.Application) -> None:
@@ -147,7 +148,7 @@ class _Front:
         method = request.method if request.method in _METHODS else "other"
         self._duration(route, method, status).observe(seconds)
         caller = request.get(_CALLER)
-        emit = log.debug if route in _POLLED else log.info
+        emit = self._log.debug if route in _POLLED else self._log.info
         emit(
             "request",
             method=method,

@@ -101,7 +101,7 @@ def _excess(model: type[BaseModel], value: object, path: str) -> FieldError | No
     """Pydantic counts a list after judging each item, and an error takes a hundred times the room of its cause."""
     if not isinstance(value, dict):
         return None
-    if len(value) > len(model.model_fields) + _MOST_UNKNOWN:
+    if len(value) > _MOST_UNKNOWN and len(value) > len(model.model_fields) + _MOST_UNKNOWN:
         return {"field": path.removesuffix("."), "message": "has too many fields that are not known"}
     for name, most, inner in _collections(model):
         if not isinstance(given := value.get(name), (list, dict)):

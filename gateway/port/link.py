@@ -14,7 +14,13 @@ import os
 import time
 from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Mapping
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, nullcontext, suppress
+from contextlib import (
+    AbstractAsyncContextManager,
+    AbstractContextManager,
+    asynccontextmanager,
+    contextmanager,
+    nullcontext,
+)
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from email.utils import parsedate_to_datetime
@@ -31,10 +37,11 @@ from gateway.port import turns
 from gateway.port.config import TargetConfig
 from gateway.port.continuity import Continuity
 from gateway.port.tls import connector
+from gateway.port.traffic import LONGEST_GIVING_WAY as LONGEST_GIVING_WAY
+from gateway.port.traffic import Traffic
 
 CONNECT_TIMEOUT = 3.0
 DOOR_CONNECTIONS = 4
-LONGEST_GIVING_WAY = 0.1
 FIRST_LOGIN_PAUSE, LONGEST_LOGIN_PAUSE = 60.0, 900.0
 UNTRUSTED_CERTIFICATE = "untrusted_certificate"
 # With these a proxy says that it stopped waiting, not that the target stopped working.
@@ -150,7 +157,11 @@ class Channel:
             if self is not self.link.bulk:
                 return await self._send(request)
             await self.link.make_way()
-            reply = await self._send(request)
+            self.link.traffic.bulk_request_leaves()
+            try:
+                reply = await self._send(request)
+            finally:
+                self.link.traffic.bulk_request_ended()
         await turns.give_way()  # Reading a batch's reply takes a while.
         return reply
 
@@ -209,7 +220,9 @@ class Link:
         self._sessions: dict[str, aiohttp.ClientSession] = {}
         self._closed = False
         self._side_channels: list[Channel] = []
-        self._door_commands, self._way_is_clear = 0, asyncio.Event()
+        self.traffic = Traffic()
+        # Only addresses without a query, which can hold a PIN.
+        self._address = lru_cache(maxsize=8)(self._parsed)
         self._continuity: defaultdict[str, Continuity] = defaultdict(Continuity)
         # Raises unless the right device answers on the channel. None where devices cannot be told apart.
         self.check_device: Callable[[Channel], Awaitable[None]] | None = None
@@ -231,23 +244,12 @@ class Link:
         """A channel for a dry run: it sends reads and holds writes back."""
         return Channel(self, "main", self.direct.login, self.direct.slots, rehearsal=[])
 
-    @contextmanager
-    def right_of_way(self) -> Iterator[None]:
-        """Hold new deliveries back while a door is being served: the target itself has only so many hands."""
-        self._door_commands += 1
-        self._way_is_clear.clear()
-        try:
-            yield
-        finally:
-            self._door_commands -= 1
-            if not self._door_commands:
-                self._way_is_clear.set()
+    def right_of_way(self) -> AbstractContextManager[None]:
+        """Hold new deliveries back while a door is being served."""
+        return self.traffic.door_command()
 
     async def make_way(self) -> None:
-        if self._door_commands:
-            with suppress(TimeoutError):  # A stream of unlocks may slow revocations, but not stop them.
-                async with asyncio.timeout(LONGEST_GIVING_WAY):
-                    await self._way_is_clear.wait()
+        await self.traffic.make_way()
 
     def doubt_identity(self) -> None:
         """Have the device identified again before the next write."""
@@ -312,11 +314,11 @@ class Link:
             with self.translated(limit):
                 async with self.session(pool).request(
                     request.method,
-                    URL(self.url + request.path, encoded=True),
+                    self._parsed(request.path) if "?" in request.path else self._address(request.path),
                     data=request.body,
                     headers=request.headers,
                     allow_redirects=False,
-                    timeout=aiohttp.ClientTimeout(limit, min(CONNECT_TIMEOUT, limit * 0.9), ceil_threshold=1e9),
+                    timeout=_timeouts(limit),
                 ) as response:
                     reply = Reply(response.status, response.headers, await self._read(response))
             answered = True
@@ -330,8 +332,13 @@ class Link:
             raise TooLarge(Code.INVALID_VALUE, "the request is too large for the target", None, str(reply.status))
         return reply
 
+    def _parsed(self, path: str) -> URL:
+        return URL(self.url + path, encoded=True)
+
     async def _read(self, response: aiohttp.ClientResponse) -> bytes:
         chunks, room = [], self.config.max_reply_bytes
+        if response.content.is_eof() and response.content.total_bytes <= room:
+            return response.content.read_nowait()
         async for chunk in response.content.iter_any():
             chunks.append(chunk)
             room -= len(chunk)
@@ -359,6 +366,11 @@ class Link:
     async def close(self) -> None:
         self._closed = True
         await asyncio.gather(*(session.close() for session in self._sessions.values()))
+
+
+@lru_cache(maxsize=16)
+def _timeouts(limit: float) -> aiohttp.ClientTimeout:
+    return aiohttp.ClientTimeout(limit, min(CONNECT_TIMEOUT, limit * 0.9), ceil_threshold=1e9)
 
 
 @lru_cache(maxsize=16)  # An adapter may ask for the skew with each record.

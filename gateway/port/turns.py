@@ -28,12 +28,21 @@ async def give_way() -> None:
     """Call between the steps of long work. It costs next to nothing unless the turn is over."""
     if not is_over():
         return
-    for _ in range(_ROUNDS_TO_A_HANDLER):
-        await asyncio.sleep(0)
+    passed = asyncio.get_running_loop().create_future()
+    _count_down(_ROUNDS_TO_A_HANDLER - 1, passed)
+    await passed
     latest = time.perf_counter() + _HEAD_START
-    while time.perf_counter() < min(latest, max(_Loop.head_starts.values(), default=0)):  # noqa: ASYNC110
+    while _Loop.head_starts and time.perf_counter() < min(latest, max(_Loop.head_starts.values())):  # noqa: ASYNC110
         await asyncio.sleep(0.001)
     _Loop.turn_began = time.perf_counter()
+
+
+def _count_down(rounds: int, passed: asyncio.Future[None]) -> None:
+    """Quicker than sleeping for each round, which would resume the whole stack of coroutines each time."""
+    if rounds:
+        passed.get_loop().call_soon(_count_down, rounds - 1, passed)
+    elif not passed.cancelled():
+        passed.set_result(None)
 
 
 async def mapped(work: Callable[..., T], *arguments: Iterable[Any]) -> list[T]:
