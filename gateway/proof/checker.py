@@ -38,14 +38,14 @@ class Checker:
         self._target, self._store, self._fleet = target, store, fleet
         self._news, self._round_due, self._answered = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._in_contact = False
-        self._scanned_at = 0.0
+        self._scanned_at = self._clock_due_at = 0.0
         # What a delivery learnt before this may be from another epoch.
         self._since = time.time()
 
     def on_contact(self) -> None:
         """Call whenever the target has just answered."""
         if not self._in_contact or self._target.standing.checked_epoch != self._target.epoch:
-            self._in_contact = True
+            self._in_contact, self._clock_due_at = True, 0.0
             self.ask_again()
 
     def ask_again(self) -> None:
@@ -65,6 +65,7 @@ class Checker:
 
     def _standing_changed(self, notice: tuple[str, dict[str, object]]) -> None:
         if notice[1].keys() & {"state", "paused", "reconciled", "checked_epoch"}:
+            self._clock_due_at = 0.0
             self.ask_again()
 
     async def _repeat(self, work: Callable[[], Awaitable[None]], wake: asyncio.Event, every: int | None) -> None:
@@ -146,16 +147,25 @@ class Checker:
         return confirmed - {each.key for each in own if each.pending_for} - {each.key for each in sighted}
 
     async def _round(self) -> None:
-        """Read the clock, and ask again about what is live or unanswered, and about what was last revoked by name."""
+        """Ask again about what is live or unanswered, and about what was last revoked by name."""
         target = self._target
-        skew, known = await target.clock_skew(), target.standing.clock_skew
-        if skew is not None and (known is None or abs(skew - known) > 2):
-            await self._store.database.write(lambda transaction: target.record(transaction, clock_skew=round(skew)))
+        if time.monotonic() >= self._clock_due_at:
+            await self._read_the_clock()
         async with self._store.database.reading() as connection:
             keys = await sightings.keys_on(connection, target.name, _MOST_ASKED_AGAIN)
             if search_of(target).cheap:
                 keys |= {each.key for each in await revocations.last_named(connection, _MOST_ASKED_AGAIN)}
         await self._look(keys.union(target.standing.unchecked), thorough=False)
+
+    async def _read_the_clock(self) -> None:
+        """In every other round."""
+        target = self._target
+        skew, known = await target.clock_skew(), target.standing.clock_skew
+        if skew is None:
+            return
+        if known is None or abs(skew - known) > 2:
+            await self._store.database.write(lambda transaction: target.record(transaction, clock_skew=round(skew)))
+        self._clock_due_at = time.monotonic() + 1.5 * _PROBES_BETWEEN_ROUNDS * target.config.probe_interval
 
     async def _look(self, keys: set[str], *, thorough: bool) -> None:
         """A credential whose holder cannot be read stays unproven, and holds up no other."""
