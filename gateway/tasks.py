@@ -17,6 +17,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 # Turns of the event loop from a reply going out to the next request on its connection being submitted.
 _QUIET_TURNS = 6
+_WORTH_HALVING = 40
 _BEATS_IN_A_PAUSE = 20
 
 
@@ -91,10 +92,13 @@ class Batcher(Generic[T, R]):
     def submit(self, item: T) -> asyncio.Future[R]:
         done: asyncio.Future[R] = asyncio.get_running_loop().create_future()
         self._waiting.append((item, done))
+        self._start_a_runner()
+        return done
+
+    def _start_a_runner(self) -> None:
         if not self._starting and len(self._runners) < self._at_once:
             self._starting = True
             self._runners.add(spawn(self._drain()))
-        return done
 
     async def _drain(self) -> None:
         self._starting = False
@@ -124,9 +128,14 @@ class Batcher(Generic[T, R]):
     def _take(self) -> list[tuple[T, asyncio.Future[R]]]:
         batch: list[tuple[T, asyncio.Future[R]]] = []
         room = self._most
+        if len(self._runners) < self._at_once and len(self._waiting) >= _WORTH_HALVING:
+            # Callers who are answered together ask again together. In two halves, one's wait is the other's turn.
+            room = min(room, len(self._waiting) // 2)
         while self._waiting and (not batch or self._size(self._waiting[0][0]) <= room):
             item, done = self._waiting.popleft()
             if not done.cancelled():
                 batch.append((item, done))
                 room -= self._size(item)
+        if self._waiting:
+            self._start_a_runner()
         return batch
