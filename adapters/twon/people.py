@@ -61,9 +61,12 @@ class TwoNPeople:
         profiles = await self._load_template()
         fields = ["callPos" if calls and path == "callPos.peer" else path for path in profiles.fields]
         found = await self._directory.get(uuids, [] if whole else fields)
-        if not all(map(profiles.shows_access, found.values())):
+        records = {
+            uuid: each for uuid, entry in found.items() if (each := profiles.record_if_shown(entry, whole=whole))
+        }
+        if len(records) < len(found):
             raise unreadable("an entry came without its credentials, limits or owner")
-        return {uuid: profiles.record(entry, whole=whole) for uuid, entry in found.items()}
+        return records
 
     def plan(self, assignment: Assignment, person: Person, record: Record | None) -> Plan:
         return self.profiles.plan(assignment, person, record)

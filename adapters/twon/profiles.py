@@ -10,6 +10,8 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any
 
+from pydantic_core import to_json
+
 from adapters.twon import calling, entries, hours, landmarks, slots
 from adapters.twon.config import TwoNConfig
 from adapters.twon.directory import Unit
@@ -18,7 +20,7 @@ from adapters.twon.holdings import plates_in, spelled_uuid
 from adapters.twon.outgoing import DISPLAY, Outgoing
 from adapters.twon.slots import Held
 from gateway.model.people import Person
-from gateway.model.sharing import PEOPLE_IN_FLIGHT, Shared
+from gateway.model.sharing import PEOPLE_IN_FLIGHT, Recent, Shared
 from gateway.model.terms import PLAIN
 from gateway.port import Assignment, Plan, Profile, Record, TargetConfig
 
@@ -33,12 +35,13 @@ _MANAGED_ACCESS = ("card", "pin", "licensePlates", "validFrom", "validTo", "acce
 _CODES_ASIDE = "groups: the installer's switch code may open at any time, so it is off the entry while {}"
 _CODES_EARLY = "valid_from: the installer's switch code stays, and may open before then"
 _FIRST_PLANS, _FIRST_ENTRIES = Shared[Plan](), Shared[Outgoing]()
+_RECORDS, _LATER_PLANS = Recent[Record](), Shared[tuple[Person, Plan]]()
 
 
 class Profiles:
     def __init__(self, config: TwoNConfig, site: str, template: Entry, unit: Unit) -> None:
         self.config, self.template, self._unit = config, template, unit
-        # Units of one kind get the same entry for someone who is new to them.
+        # Units of one kind read an entry alike, and plan alike for someone with a plain grant.
         self._kind = sys.intern(f"{site} {config.model_dump_json(exclude={*TargetConfig.model_fields})} {template}")
         self._owner = f"gw-{site}"
         self._prefix = hashlib.sha256(site.encode()).hexdigest()[:8]
@@ -73,6 +76,20 @@ class Profiles:
         """We choose the uuid, so a create that is sent twice cannot make twins."""
         return _uuid_of(self._prefix, tag)
 
+    def record_if_shown(self, entry: Entry, *, whole: bool) -> Record | None:
+        """None unless it `shows_access`."""
+        if whole:
+            return self.record(entry, whole=True) if self.shows_access(entry) else None
+        (known,) = _RECORDS.each([key := (self._kind, to_json(entry | {"timestamp": None}))])
+        if known is None:
+            if not self.shows_access(entry):
+                return None
+            _RECORDS.put(key, known := self.record(entry))
+        held = Held(entry, known.native.access, known.native.call_positions)
+        return Record(
+            known.remote_id, known.profile, known.ours, known.tag, known.manager, native=held, codes=known.codes
+        )
+
     def record(self, entry: Entry, *, whole: bool = False) -> Record:
         held = self._held(entry, whole=whole and entries.shows(entry, self.template, self._all_paths))
         access = held.access
@@ -100,10 +117,17 @@ class Profiles:
         return Record(entry["uuid"].upper(), profile, ours, tag, manager, native=held, codes=codes)
 
     def plan(self, assignment: Assignment, person: Person, record: Record | None) -> Plan:
-        has_history = record or assignment.memo or assignment.set_aside or assignment.lapsed
+        has_history = assignment.memo or assignment.set_aside or assignment.lapsed
         if has_history or assignment.groups or assignment.terms is not PLAIN:
             return self._plan(assignment, person, record)
-        return _FIRST_PLANS.get(person, self._kind, self._plan, assignment, person, None)
+        if record is None:
+            return _FIRST_PLANS.get(person, self._kind, self._plan, assignment, person, None)
+        if person.valid_from or record.profile.hours or not person.active:
+            # The plan may depend on the time or on the unit's schedules, or set something aside.
+            return self._plan(assignment, person, record)
+        # The person is kept with it, so that their id stays their own.
+        kind = self._kind, id(person)
+        return _LATER_PLANS.get(record.profile, kind, lambda: (person, self._plan(assignment, person, record)))[1]
 
     def _plan(self, assignment: Assignment, person: Person, record: Record | None) -> Plan:
         warnings = [f"groups: 2N has no groups, so {name!r} means nothing here" for name in assignment.groups]

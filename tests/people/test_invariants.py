@@ -5,6 +5,7 @@ import signal
 
 import pytest
 
+from adapters.twon.outgoing import Outgoing
 from adapters.twon.profiles import Profiles
 from tests.support.site import VENDORS, eventually, staff
 
@@ -93,7 +94,7 @@ async def test_a_revocation_is_read_back(site, monkeypatch):
     await site.start()
     await site.put("e1", cards=[{"uid": CARD}])
     with monkeypatch.context() as patch:  # As if the unit acknowledged the update and ignored it.
-        patch.setattr(Profiles, "payload", lambda self, uuid, *_: {"uuid": uuid})
+        patch.setattr(Profiles, "payload", lambda self, uuid, *_: Outgoing(uuid=uuid))
         answer = await site.patch("e1", cards=[])
         assert answer.status != 200 and answer.on("lobby")["revocation_pending_since"]
         await site.until("lobby", counts={"applied": 0, "pending": 0, "failed": 1})
