@@ -16,7 +16,7 @@ from gateway.port import Assignment
 from gateway.proof.findings import suspects_for
 from gateway.store import credentials, deliveries, late_writes, people, queue, sightings, state, strays, withdrawals
 from gateway.store.notices import Topic
-from gateway.store.queue import Lane
+from gateway.store.queue import Track
 from gateway.store.store import Store
 from gateway.store.strays import Stray
 from gateway.store.transaction import Transaction
@@ -135,12 +135,12 @@ async def take(
     store: Store,
     target: Target,
     runner: int,
-    lane: Lane,
+    track: Track,
     most: int,
     besides: Collection[str] = (),
 ) -> Batch:
     connection = transaction.connection
-    listed = await queue.due(connection, target.name, lane, most + len(besides))
+    listed = await queue.due(connection, target.name, track, most + len(besides))
     if not (due := [delivery for delivery in listed if delivery.person_id not in besides][:most]):
         return Batch([])
     await note_under_way(connection, target.name, runner, {d.person_id: d.revision for d in due})

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from gateway.store.queue import Lane
+from gateway.store.queue import Track
 
 
 @dataclass
 class _Halving:
-    """When a batch fails as a whole, it stays at the head of its lane, so halving soon leaves the culprit alone."""
+    """When a batch fails as a whole, it stays at the head of its track, so halving soon leaves the culprit alone."""
 
     most: int
     size: int
@@ -22,15 +22,15 @@ class Pacing:
     """New revocations always go first. Those that keep failing take turns with other work, or they would block it."""
 
     def __init__(self, batch_size: int) -> None:
-        self._lanes = {lane: _Halving(batch_size, batch_size) for lane in Lane}
-        self._last: Lane | None = None
+        self._tracks = {track: _Halving(batch_size, batch_size) for track in Track}
+        self._last: Track | None = None
 
-    def offers(self) -> list[tuple[Lane, int]]:
-        """The lanes to take from, in order of preference, each with its batch size."""
-        rest = [Lane.RETRIED_REVOCATIONS, Lane.OTHERS]
-        order = [Lane.NEW_REVOCATIONS, *(rest[::-1] if self._last is Lane.RETRIED_REVOCATIONS else rest)]
-        return [(lane, self._lanes[lane].size) for lane in order]
+    def offers(self) -> list[tuple[Track, int]]:
+        """The tracks to take from, in order of preference, each with its batch size."""
+        rest = [Track.RETRIED_REVOCATIONS, Track.OTHERS]
+        order = [Track.NEW_REVOCATIONS, *(rest[::-1] if self._last is Track.RETRIED_REVOCATIONS else rest)]
+        return [(track, self._tracks[track].size) for track in order]
 
-    def note(self, lane: Lane, sent: int, left_open: int) -> None:
-        self._last = lane
-        self._lanes[lane].note(sent, left_open)
+    def note(self, track: Track, sent: int, left_open: int) -> None:
+        self._last = track
+        self._tracks[track].note(sent, left_open)

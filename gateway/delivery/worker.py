@@ -25,7 +25,7 @@ from gateway.model.deliveries import Outcome, backoff
 from gateway.model.errors import Code, Failure, StoreUnavailable
 from gateway.store import queue, revocations, state, strays
 from gateway.store.notices import Topic
-from gateway.store.queue import Lane
+from gateway.store.queue import Track
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
 from gateway.targets import Target
@@ -156,12 +156,12 @@ class Worker:
 
     async def _serve(self) -> None:
         self._due_at = None
-        lane, batch = await self._write(partial(self._take, self._pacing.offers()))
+        track, batch = await self._write(partial(self._take, self._pacing.offers()))
         if not batch:
             await self._look_ahead()
             return
         started = time.time()
-        self._pacing.note(lane, len(batch), await self._deliver(_MAIN, batch))
+        self._pacing.note(track, len(batch), await self._deliver(_MAIN, batch))
         if len(batch) == self._target.config.batch_size:
             self._due_at = 0.0
         elif self._due_at is None:
@@ -184,7 +184,9 @@ class Worker:
         async def take(transaction: Transaction) -> Batch:
             if self._target.paused:
                 return Batch([])
-            batch = await claims.take(transaction, self._store, self._target, runner, Lane.ALONE, 1, self._busy(runner))
+            batch = await claims.take(
+                transaction, self._store, self._target, runner, Track.ALONE, 1, self._busy(runner)
+            )
             self._alone[runner] = [claim.delivery.person_id for claim in batch.claims]
             return batch
 
@@ -206,14 +208,14 @@ class Worker:
         if waiting and self._strays_due_at is None:
             self._strays_due_at = waiting[0].due_at
 
-    async def _take(self, offers: Sequence[tuple[Lane, int]], transaction: Transaction) -> tuple[Lane, _Work]:
-        """What is due in the first of these lanes that has anything, up to the size offered for it."""
+    async def _take(self, offers: Sequence[tuple[Track, int]], transaction: Transaction) -> tuple[Track, _Work]:
+        """What is due in the first of these tracks that has anything, up to the size offered for it."""
         store, target = self._store, self._target
-        for lane, most in () if target.paused else offers:
-            new = await newcomers.take(transaction, store, target, _MAIN, most) if lane is Lane.OTHERS else None
-            if batch := new or await claims.take(transaction, store, target, _MAIN, lane, most):
-                return lane, batch
-        return Lane.OTHERS, Batch([])
+        for track, most in () if target.paused else offers:
+            new = await newcomers.take(transaction, store, target, _MAIN, most) if track is Track.OTHERS else None
+            if batch := new or await claims.take(transaction, store, target, _MAIN, track, most):
+                return track, batch
+        return Track.OTHERS, Batch([])
 
     async def _deliver(self, runner: int, batch: _Work) -> int:
         """Returns how many failed together although the target is up."""

@@ -96,7 +96,7 @@ async def of_people(connection: AsyncConnection, ids: Collection[str], target: s
 
 
 async def load(connection: AsyncConnection, query: sa.Select[Any], **bound: Any) -> list[Delivery]:
-    return list(map(from_row, await sql.bare_rows(connection, sql.locking(connection, query), **bound)))
+    return list(map(from_row, await sql.rows(connection, sql.locking(connection, query), bare=True, **bound)))
 
 
 async def by_person(connection: AsyncConnection, ids: Collection[str]) -> dict[str, list[Delivery]]:

@@ -32,7 +32,7 @@ def _by_its_index(condition: sa.ColumnElement[bool] | sa.TextClause) -> sa.Colum
 _ALONE = _by_its_index(sa.text("alone"))
 
 
-class Lane(Enum):
+class Track(Enum):
     """The kinds of work that are batched apart, each with the query for what is due."""
 
     NEW_REVOCATIONS = _TOGETHER.where(_REVOKING, _IS_DUE, _d.attempts == 0).order_by(_d.revoked_at, _d.person_id)
@@ -44,7 +44,7 @@ class Lane(Enum):
 
 
 _UNTRIED = sa.and_(_d.wanted, _d.attempts == 0, _d.remote_id.is_(None), ~_d.in_doubt, deliveries.LACKS_DETAILS)
-_DUE_UNTRIED = Lane.OTHERS.value.with_only_columns(
+_DUE_UNTRIED = Track.OTHERS.value.with_only_columns(
     _d.person_id, sa.case((_UNTRIED, _d.revision)), _d.due_at, _d.request_id
 )
 _NEXT = sa.select(_d.due_at).where(deliveries.ON_TARGET).limit(1)
@@ -56,8 +56,8 @@ _HOLDERS = sa.select(_c.person_id).where(sql.IsAmong(_c.key), _c.held)
 _TO_REVIEW = sa.select(tables.deliveries).where(_d.review_at.is_not(None)).order_by(_d.review_at).limit(sql.MOST)
 
 
-async def due(connection: AsyncConnection, target: str, lane: Lane, most: int) -> list[Delivery]:
-    return await deliveries.load(connection, lane.value, on=target, most=most, now=time.time())
+async def due(connection: AsyncConnection, target: str, track: Track, most: int) -> list[Delivery]:
+    return await deliveries.load(connection, track.value, on=target, most=most, now=time.time())
 
 
 async def due_untried(connection: AsyncConnection, target: str, most: int) -> list[tuple[str, int, float, str | None]]:
@@ -65,9 +65,8 @@ async def due_untried(connection: AsyncConnection, target: str, most: int) -> li
 
     Each is the person's id, the revision, the due time and the request's id.
     """
-    found = await sql.bare_rows(
-        connection, sql.locking(connection, _DUE_UNTRIED), on=target, most=most, now=time.time()
-    )
+    query = sql.locking(connection, _DUE_UNTRIED)
+    found = await sql.rows(connection, query, bare=True, on=target, most=most, now=time.time())
     return found if all(revision for _, revision, _, _ in found) else []
 
 

@@ -79,5 +79,5 @@ async def followed(connection: AsyncConnection) -> list[Revocation]:
     return await _listed(connection, _FOLLOWED)
 
 
-async def _listed(connection: AsyncConnection, query: sa.Select[Any], **bound: int) -> list[Revocation]:
+async def _listed(connection: AsyncConnection, query: sa.Select[Any], **bound: Any) -> list[Revocation]:
     return [Revocation(**row._asdict()) for row in await sql.rows(connection, query, **bound)]

@@ -58,31 +58,29 @@ def dumps(value: object) -> str:
     return to_json(value).decode()
 
 
-async def rows(connection: AsyncConnection, query: sa.ClauseElement, **bound: Any) -> list[Any]:
-    """Named tuples. The query must be made once and kept, or it is compiled each time."""
-    found: Any = await bare_rows(connection, query, **bound)
-    if not found:
-        return []
-    _, _, row, booleans = _compiled(query, is_sqlite(connection))
-    if booleans and is_sqlite(connection):
+async def rows(connection: AsyncConnection, query: sa.ClauseElement, *, bare: bool = False, **bound: Any) -> list[Any]:
+    """Named tuples. The query must be made once and kept, or it is compiled each time.
+
+    `bare` rows are as the driver gives them, which is quicker: without names, and on SQLite with 0 and 1 for booleans.
+    """
+    return await _fetch(_driver(connection), query, bare, bound)
+
+
+async def _fetch(driver: Any, query: sa.ClauseElement, bare: bool, bound: dict[str, Any]) -> list[Any]:
+    is_sqlite = type(driver) is sqlite3.Connection
+    text, parameters, row, booleans = _compiled(query, is_sqlite)
+    values = [bound.get(name, given) for name, given in parameters]
+    if is_sqlite and turns.is_over():
+        await turns.give_way()
+    found: list[Any] = driver.execute(text, values).fetchall() if is_sqlite else await driver.fetch(text, *values)
+    if bare or not found:
+        return found
+    if booleans and is_sqlite:
         columns: list[Any] = list(zip(*found, strict=True))
         for position in booleans:
             columns[position] = map(bool, columns[position])
-        found = zip(*columns, strict=True)
+        found = list(zip(*columns, strict=True))
     return list(map(row, found))
-
-
-async def bare_rows(connection: AsyncConnection, query: sa.ClauseElement, **bound: Any) -> list[Any]:
-    """The same as the driver gives them, which is quicker: without names, and on SQLite with 0 and 1 for booleans."""
-    driver = _driver(connection)
-    is_sqlite = isinstance(driver, sqlite3.Connection)
-    text, parameters, _, _ = _compiled(query, is_sqlite)
-    values = [bound.get(name, given) for name, given in parameters]
-    if not is_sqlite:
-        return list(await driver.fetch(text, *values))
-    if turns.is_over():
-        await turns.give_way()
-    return list(driver.execute(text, values).fetchall())
 
 
 async def value(connection: AsyncConnection, query: sa.ClauseElement, **bound: Any) -> Any:
@@ -94,16 +92,19 @@ async def among(
     connection: AsyncConnection, query: sa.ClauseElement, keys: Collection[str], *, bare: bool = False, **bound: Any
 ) -> list[Any]:
     """The rows of a query that has `IsAmong`, for any number of keys."""
-    listed, found, fetch = list(keys), list[Any](), bare_rows if bare else rows
+    listed, driver = list(keys), _driver(connection)
+    found: list[Any] = []
     for start in range(0, len(listed), _KEYS_AT_ONCE):
         some = listed[start : start + _KEYS_AT_ONCE]
-        found += await fetch(connection, query, keys=dumps(some) if is_sqlite(connection) else some, **bound)
+        bound["keys"] = dumps(some) if type(driver) is sqlite3.Connection else some
+        found += await _fetch(driver, query, bare, bound)
     return found
 
 
 async def upsert(connection: AsyncConnection, table: sa.Table, new: Sequence[tuple[Any, ...]]) -> None:
     """Insert or overwrite rows, given in the order of the table's columns."""
-    await insert(connection, table, new, on_conflict=_overwrite(table))
+    if new:
+        await insert(connection, table, new, on_conflict=_overwrite(table))
 
 
 async def insert(

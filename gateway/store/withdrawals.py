@@ -54,18 +54,18 @@ async def drop(connection: AsyncConnection, given_back: Sequence[Withdrawal]) ->
 
 
 async def of_tags(connection: AsyncConnection, target: str, tags: Collection[str]) -> list[Withdrawal]:
-    return [Withdrawal(**row._asdict()) for row in await sql.among(connection, _OF_TAGS, tags, on=target)]
+    return [Withdrawal(*row) for row in await sql.among(connection, _OF_TAGS, tags, bare=True, on=target)]
 
 
 async def of_credentials(
     connection: AsyncConnection, keys: Collection[str], target: str | None = None
 ) -> list[Withdrawal]:
     query = _OF_KEYS_ON_TARGET if target else _OF_KEYS
-    return [Withdrawal(**row._asdict()) for row in await sql.among(connection, query, keys, on=target)]
+    return [Withdrawal(*row) for row in await sql.among(connection, query, keys, bare=True, on=target)]
 
 
 async def pending(connection: AsyncConnection, keys: Collection[str]) -> list[Withdrawal]:
-    return [Withdrawal(**row._asdict()) for row in await sql.among(connection, _PENDING, keys)]
+    return [Withdrawal(*row) for row in await sql.among(connection, _PENDING, keys, bare=True)]
 
 
 async def removed_records(connection: AsyncConnection, target: str) -> set[str]:

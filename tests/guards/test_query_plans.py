@@ -7,7 +7,7 @@ from gateway.store import deliveries, queue, sql, withdrawals
 from gateway.store.withdrawals import Withdrawal
 
 _QUERIES = {
-    **{lane.name: partial(queue.due, target="a", lane=lane, most=10) for lane in queue.Lane},
+    **{track.name: partial(queue.due, target="a", track=track, most=10) for track in queue.Track},
     "next due": partial(queue.next_due, target="a"),
     "alone": partial(queue.due_times_alone, target="a", most=3),
     "to review": partial(queue.to_review, most=10),

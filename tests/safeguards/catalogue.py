@@ -64,8 +64,8 @@ SAFEGUARDS = {
     ),
     "revocations-first": _guard(
         "delivery/pacing.py",
-        "order = [Lane.NEW_REVOCATIONS, *(",
-        "order = [Lane.OTHERS, Lane.NEW_REVOCATIONS, *(",
+        "order = [Track.NEW_REVOCATIONS, *(",
+        "order = [Track.OTHERS, Track.NEW_REVOCATIONS, *(",
         _INVARIANTS + "a_revocation_passes_the_queue",
     ),
     "asking-other-records": _guard(
