@@ -11,7 +11,7 @@ _INVARIANTS, _RECORDS = "people/test_invariants.py::test_", "credentials/test_ot
 _LATE, _RESTORED = "doubt/test_late_writes.py::test_", "doubt/test_restored_store.py::test_"
 _DEVICES, _VERDICTS = "doubt/test_devices.py::test_", "credentials/test_verdicts.py::test_"
 _GAPS = "safeguards/test_narrow_cases.py::test_"
-_LOCKDOWN = "access/test_lockdown.py::test_"
+_LOCKDOWN, _NEWCOMERS = "access/test_lockdown.py::test_", "people/test_newcomers.py::test_"
 
 SAFEGUARDS = {
     "narrows-beyond-cards": _guard(
@@ -156,6 +156,18 @@ SAFEGUARDS = {
                     await self._set_aside(unsaved)
 """,
         "people/test_slips.py::test_a_2n_entry_comes_back_as_it_was",
+    ),
+    "newcomers-revision": _guard(
+        "store/deliveries.py",
+        "AND revision = ?2 AND status",
+        "AND revision >= ?2 AND status",
+        _NEWCOMERS + "a_change_while_the_batch_is_under_way_is_not_confirmed_by_it",
+    ),
+    "newcomers-other-records": _guard(
+        "delivery/courier.py",
+        "if answer.found or answer.dormant:",
+        "if False:",
+        _NEWCOMERS + "a_hand_made_record_with_a_newcomers_card_is_named",
     ),
     "barred-cards": _guard(
         "services/editor.py",
