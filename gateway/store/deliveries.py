@@ -32,6 +32,10 @@ _OF_PEOPLE = sa.select(deliveries).where(ON_ANY_TARGET, sql.IsAmong(deliveries.c
 _OF_PEOPLE_ON_TARGET = sa.select(deliveries).where(ON_TARGET, sql.IsAmong(deliveries.c.person_id))
 _TOTAL = sa.cast(sa.func.sum(tallies.c.total), sa.BigInteger)
 _TOTALS = sa.select(tallies.c.target, tallies.c.status, _TOTAL).group_by(tallies.c.target, tallies.c.status)
+_OLDEST_REVOCATION = sa.select(sa.func.min(deliveries.c.revoked_at)).where(
+    deliveries.c.target == tallies.c.target, deliveries.c.revoked_at.is_not(None)
+)
+_OLDEST_REVOCATIONS = sa.select(tallies.c.target, _OLDEST_REVOCATION.scalar_subquery()).distinct()
 
 
 # The fields that share one JSON column, each with how it is read.
@@ -146,10 +150,7 @@ async def totals(connection: AsyncConnection) -> dict[str, dict[str, int]]:
 
 
 async def oldest_revocations(connection: AsyncConnection) -> dict[str, float]:
-    waiting = deliveries.c.revoked_at
-    oldest = sa.select(sa.func.min(waiting)).where(deliveries.c.target == tallies.c.target, waiting.is_not(None))
-    query = sa.select(tallies.c.target, oldest.scalar_subquery()).distinct()
-    found = {target: since for target, since in await connection.execute(query) if since}
+    found = {target: since for target, since in await sql.rows(connection, _OLDEST_REVOCATIONS) if since}
     return found | {t: min(since, found.get(t, since)) for t, (_, since) in (await strays.backlog(connection)).items()}
 
 

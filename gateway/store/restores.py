@@ -5,7 +5,7 @@ import time
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from gateway.store import event_log, state
+from gateway.store import event_log, sql, state
 from gateway.store.notices import Topic
 from gateway.store.tables import facts
 from gateway.store.transaction import Transaction
@@ -50,8 +50,8 @@ async def record(transaction: Transaction, restore: state.Restore) -> None:
 async def settle(connection: AsyncConnection) -> None:
     """Take the store's present place for its own. On SQLite, `Witness.following` completes this."""
     await state.WITNESS_TOKEN.put(connection, None)
-    on_sqlite = connection.dialect.name == "sqlite"
-    await state.POSTGRESQL_IDENTITY.put(connection, None if on_sqlite else await _postgresql_identity(connection))
+    identity = None if sql.is_sqlite(connection) else await _postgresql_identity(connection)
+    await state.POSTGRESQL_IDENTITY.put(connection, identity)
 
 
 async def _marked_in_standings(connection: AsyncConnection) -> state.Restore | None:

@@ -3,7 +3,7 @@
 from functools import partial
 
 from gateway.model.deliveries import Delivery
-from gateway.store import deliveries, queue, sql, withdrawals
+from gateway.store import deliveries, links, queue, sql, withdrawals
 from gateway.store.withdrawals import Withdrawal
 
 _QUERIES = {
@@ -14,6 +14,9 @@ _QUERIES = {
     "of people": partial(deliveries.of_people, ids=["p1", "p2"]),
     "of records": partial(deliveries.of_records, target="a", remote_ids=["1", "2"]),
     "totals": deliveries.totals,
+    "untried": partial(queue.due_untried, target="a", most=10),
+    "oldest revocations": deliveries.oldest_revocations,
+    "new links": partial(links.note, target="a", ids=["p1", "p2"], remote_ids=["1", "2"]),
     "withdrawn from": partial(withdrawals.of_tags, target="a", tags=["t1", "t2"]),
     "withdrawn cards": partial(withdrawals.of_credentials, keys=["card:1", "card:2"], target="a"),
 }
