@@ -10,8 +10,6 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any
 
-from pydantic_core import to_json
-
 from adapters.twon import calling, entries, hours, landmarks, slots
 from adapters.twon.config import TwoNConfig
 from adapters.twon.directory import Unit
@@ -80,7 +78,8 @@ class Profiles:
         """None unless it `shows_access`."""
         if whole:
             return self.record(entry, whole=True) if self.shows_access(entry) else None
-        (known,) = _RECORDS.each([key := (self._kind, to_json(entry | {"timestamp": None}))])
+        key = self._kind, repr(entry | {"timestamp": None})  # Unlike JSON, this can spell any text.
+        (known,) = _RECORDS.each([key])
         if known is None:
             if not self.shows_access(entry):
                 return None

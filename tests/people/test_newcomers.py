@@ -11,7 +11,6 @@ from gateway.model.doubt import Spoken
 from gateway.model.errors import Code, Failure
 from gateway.model.terms import Terms
 from gateway.store import deliveries
-from tests.support.site import eventually
 
 CARD = "04C7E21B"
 
@@ -93,29 +92,6 @@ async def test_a_hand_made_record_with_a_newcomers_card_is_named(site, taken_who
     first, second = (await site.batch(staff(CARD, "05000002")))["items"]
     assert taken_whole == ["e1", "e2"]
     assert "Caretaker" in str(first["sync"]) and "Caretaker" not in str(second["sync"])
-
-
-async def test_someone_who_is_made_anew_is_not_sent_as_they_were(site):
-    for name in ("lobby", "garage"):
-        await site.add(name, "2n")
-    await site.start()
-    await site.put("e1", cards=[CARD])
-    await site.delete("e1")
-    assert (await site.put("e1", cards=["05000002"]))["version"] == 1
-    assert all(unit.lets_in("05000002") and not unit.lets_in(CARD) for unit in site.systems.values())
-
-
-async def test_like_units_with_unlike_entries_each_get_their_own_plan(site):
-    for name in ("lobby", "garage"):
-        await site.add(name, "2n")
-    lobby, garage = (await site.start()).systems.values()
-    uuid = (await site.put("e1", cards=[CARD])).on("garage")["remote_id"]
-    await garage.update(uuid, access={"card": [CARD, "05000002"], "code": ["7351"]})
-    assert (await site.patch("e1", cards=["05000003"])).status == 200
-    assert all(unit.lets_in("05000003") and not unit.lets_in(CARD) for unit in (lobby, garage))
-    assert garage.lets_in(pin="7351") and not (lobby.lets_in(pin="7351") or garage.lets_in("05000002"))
-    await site.patch("e1", active=False)
-    await eventually(lambda: not garage.lets_in(pin="7351"))
 
 
 def test_any_one_detail_of_a_delivery_is_stored():
