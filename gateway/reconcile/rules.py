@@ -28,7 +28,8 @@ async def review(target: Target, database: Database, *, mend: bool) -> list[Drif
     needed = await _needed(target, database)
     try:
         faults = await rules.review(needed, mend=mend and not target.standing.restored_at)
-        faults += await _unneeded(target, rules, database, remove=mend)
+        moving = await _are_people_moving(target, database)
+        faults += await _unneeded(target, rules, database, remove=mend, moving=moving)
     except TargetError as error:
         faults = [RuleFault(None, "the rules", "they could not be read", error.failure, True)] if needed else []
     return [_drift(fault) for fault in faults]
@@ -59,7 +60,7 @@ class Tidier:
         try:
             # A delivery that is under way may yet make a rule for the grant as it was.
             moving = await _are_people_moving(target, self._database)
-            faults = await _unneeded(target, rules, self._database, remove=True)
+            faults = await _unneeded(target, rules, self._database, remove=True, moving=moving)
             if not (moving or any(fault.failure for fault in faults)):
                 await self._database.write(partial(self._done, since))
         except TargetError as error:
@@ -75,9 +76,9 @@ async def _needed(target: Target, database: Database) -> set[Pass]:
         return await grants.passes_on(connection, target.name)
 
 
-async def _unneeded(target: Target, rules: Rules, database: Database, *, remove: bool) -> list[RuleFault]:
+async def _unneeded(target: Target, rules: Rules, database: Database, *, remove: bool, moving: bool) -> list[RuleFault]:
     """While people are still being moved to a new rule, the old one is what lets them in."""
-    which: Literal["none", "empty", "all"] = "empty" if await _are_people_moving(target, database) else "all"
+    which: Literal["none", "empty", "all"] = "empty" if moving else "all"
     return await rules.unneeded(partial(_needed, target, database), which if remove and _knows_all(target) else "none")
 
 
