@@ -1,7 +1,7 @@
 """Plain JSON as the GM JSON of a request."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
@@ -41,10 +41,14 @@ def is_real_day(text: str) -> bool:
         return False
 
 
+def _parts(value: Any) -> Iterable[Any]:
+    """The values directly within a JSON object or array."""
+    return value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+
+
 def holds_odd_date(value: Any) -> bool:
     """In a property's own value, and not in the entities there."""
-    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    return is_odd_date(value) or (not is_entity(value) and any(map(holds_odd_date, inner)))
+    return is_odd_date(value) or (not is_entity(value) and any(map(holds_odd_date, _parts(value))))
 
 
 def is_integer(text: str) -> bool:
@@ -71,8 +75,7 @@ def holds_object(value: Any) -> bool:
 
 
 def untyped_references(value: Any) -> bool:
-    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    return any((isinstance(item, dict) and item.keys() == {"id"}) or untyped_references(item) for item in inner)
+    return any((isinstance(item, dict) and item.keys() == {"id"}) or untyped_references(item) for item in _parts(value))
 
 
 def is_entity(value: Any) -> bool:
@@ -87,8 +90,7 @@ def _is_entity_keyed(entry: Any) -> bool:
 
 def entities_in(value: Any) -> list[dict[str, Any]]:
     """The entities within a value, at any depth."""
-    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    return [value] * is_entity(value) + [entity for item in inner for entity in entities_in(item)]
+    return [value] * is_entity(value) + [entity for item in _parts(value) for entity in entities_in(item)]
 
 
 class Body:

@@ -159,9 +159,8 @@ class Client:
         kind, entity_id = type_and_id(key, configured)
         if "/" not in entity_id and "\\" not in entity_id:
             return await self.get(kind, entity_id, options, proves_type=proves_type)
-        found = await self.find(
-            kind, {**options, "where.id": await self.id_condition(kind, entity_id)}
-        )  # No URL can name it.
+        # No URL can name it.
+        found = await self.find(kind, {**options, "where.id": await self.id_condition(kind, entity_id)})
         return next((entity for entity in found if entity.id == entity_id), None)
 
     async def find(self, kind: str, options: Mapping[str, Any]) -> list[gm.Entity]:
