@@ -60,8 +60,8 @@ class PeopleService:
             results: list[Result] = []
             for some in cut(edits, most):
                 results += await self._commits.submit((caller, some, bool(wait)))
-            if blocked := _blocked(edits, results):
-                freed = await self._store.database.write(lambda t: self._exchange(t, caller, blocked))
+            if conflicting := _conflicting(edits, results):
+                freed = await self._store.database.write(lambda t: self._exchange(t, caller, conflicting))
                 results = [freed.get(edit, result) for edit, result in zip(edits, results, strict=True)]
             await self._pins.note_refusals(caller, results)
             if watch:
@@ -104,7 +104,7 @@ class PeopleService:
         async with self._store.database.reading() as connection:
             editor = await self.editor(Transaction(connection)).load_for(edits)
         results: list[Result] = await turns.mapped(lambda edit: editor.apply(edit, caller), edits)
-        freed = editor.exchange(_blocked(edits, results), caller)
+        freed = editor.exchange(_conflicting(edits, results), caller)
         results = [freed.get(edit, result) for edit, result in zip(edits, results, strict=True)]
         for edit, result in zip(edits, results, strict=True):
             if edit in unchecked and isinstance(result, Receipt):
@@ -283,7 +283,7 @@ def _giving_up(holder: Stored, key: str) -> Edit:
     return Edit.taking_away(holder, key)
 
 
-def _blocked(edits: Sequence[Edit], results: Sequence[Result]) -> list[Edit]:
+def _conflicting(edits: Sequence[Edit], results: Sequence[Result]) -> list[Edit]:
     """Edits refused for a credential that another edit of the same batch may be giving up."""
     if len(edits) == 1 or not any(isinstance(result, Rejection) for result in results):
         return []

@@ -32,7 +32,7 @@ from gateway.services.adoption.conversion import (
     new_person_id,
     person_from,
 )
-from gateway.services.adoption.verdicts import Adopted, Candidate, by_card, judge
+from gateway.services.adoption.verdicts import Adopted, Candidate, candidates_by_card, judge
 from gateway.services.caller import Caller
 from gateway.services.editor import Editor
 from gateway.services.edits import Edit
@@ -98,7 +98,7 @@ class Adoption:
         judge(candidates, create=self._request.create)
         without_record = await self._without_record()
         mirrors = await self._prepare_edits([c for c in candidates if c.is_taken])
-        await self._preview([c for c in candidates if c.is_taken], mirrors, by_card(candidates))
+        await self._preview([c for c in candidates if c.is_taken], mirrors, candidates_by_card(candidates))
         taken = [c for c in candidates if c.is_taken]
         without_record -= {c.item["person"] for c in taken}
         used = sorted({group_id for c in taken for group_id in c.item.get("joins", ())} & mirrors.created.keys())

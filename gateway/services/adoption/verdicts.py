@@ -55,7 +55,7 @@ class Candidate:
         self.item.pop("gains", None)
 
 
-def by_card(candidates: Sequence[Candidate]) -> dict[str, list[Candidate]]:
+def candidates_by_card(candidates: Sequence[Candidate]) -> dict[str, list[Candidate]]:
     found = defaultdict(list)
     for candidate in candidates:
         for card in candidate.record.profile.cards:
@@ -68,7 +68,7 @@ def judge(candidates: Sequence[Candidate], *, create: bool) -> None:
     for candidate in candidates:
         for person_id in () if candidate.record.manager else candidate.matches or [candidate.new_id]:
             records_of[person_id] += 1
-    sharing = by_card(candidates)
+    sharing = candidates_by_card(candidates)
     for c in candidates:
         person_id = min(c.matches, default=c.new_id)
         others = (c.card_holders if c.matches else c.resembles) - c.matches
