@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from gateway.tabular import Unreadable, folded, headings, statuses, vocabulary
 from gateway.tabular.sheet import Sheet
 
-_MAY_BE_SEVERAL = ("active", "left", "valid_until")
+# A file may have several columns of each.
+SAY_WHO_HAS_LEFT = ("active", "left", "valid_until")
 _NAMES = {"first_name", "last_name"}
 _ADDRESS = re.compile(r"^(?!.*(mail|ip|mac)).*(address|street|city|town|district|locality|village)|^state$")
 _DIVERSITY = re.compile(r"gender|ethnic|race|veteran")
@@ -62,7 +63,7 @@ def _beside_the_others(
         return None  # It may be about a disability, so the user is asked.
     if plain == "facility" and not all(text.isdecimal() for text in values):
         return None  # A building.
-    if column.is_plainly_so or column.role in _MAY_BE_SEVERAL or column.role.startswith(headings.ATTRIBUTE):
+    if column.is_plainly_so or column.role in SAY_WHO_HAS_LEFT or column.role.startswith(headings.ATTRIBUTE):
         return column
     if column.role == "name":
         return _name_column(column, found, sheet)
@@ -99,7 +100,7 @@ def _require_one_each(used: Sequence[Column], header: Sequence[str], mapped: Map
     if not any(column.role == "id" for column in used):
         shown = ", ".join(heading.strip()[:30] for heading in header[:20] if not any(map(str.isdigit, heading)))
         raise Unreadable(f'no column holds the id (there are: {shown}); name it with --map "HEADING=id"')
-    for role in {column.role for column in used} - set(_MAY_BE_SEVERAL):
+    for role in {column.role for column in used} - set(SAY_WHO_HAS_LEFT):
         twins = [column.heading for column in used if column.role == role]
         joined = role in ("cards", "plates", "groups") and all(folded(heading) in mapped for heading in twins)
         if len(twins) > 1 and not joined:
@@ -123,7 +124,7 @@ def _refuse_postal_pin(used: Sequence[Column], sheet: Sheet, mapped: Mapping[str
 
 
 def _refuse_unused_leavers(unused: Sequence[int], used: Sequence[Column], sheet: Sheet) -> None:
-    beside_another, stops = any(column.role in _MAY_BE_SEVERAL for column in used), []
+    beside_another, stops = any(column.role in SAY_WHO_HAS_LEFT for column in used), []
     for index in unused:
         heading, values = " ".join(sheet.header[index].split()), sheet.samples[index]
         by_heading = headings.speaks_of_leaving(heading, beside_another=beside_another)

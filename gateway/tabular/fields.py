@@ -155,7 +155,7 @@ class Fields:
                 patch[role] = str(text)
             case "name" if text and not (known and known.name == " ".join(filter(None, cells.split_name(text)))):
                 patch["first_name"], patch["last_name"] = cells.split_name(text)
-            case "email" | "phone" if text and cells.is_placeholder(text, known[1:3] if known else ()):
+            case "email" | "phone" if text and cells.is_placeholder(text, (known.email, known.phone) if known else ()):
                 patch[role] = None
                 tally["placeholders"] += 1
             case "first_name" | "last_name" | "email" | "phone":

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from pydantic_core import to_json
 
 from gateway.tabular import Unended, grids, visible
-from gateway.tabular.columns import Column, columns_of
+from gateway.tabular.columns import SAY_WHO_HAS_LEFT, Column, columns_of
 from gateway.tabular.fields import Fields, Rules, Said
 from gateway.tabular.headings import role_of
 from gateway.tabular.roster import Known, Roster, moment
@@ -22,8 +22,7 @@ _MAY_BE_CUT_OFF = (
     "the file has no line break after this row, and {} may be cut off, so that is left as it was. "
     "If the row is whole, add the line break"
 )
-_SAY_WHO_HAS_LEFT = ("active", "left", "valid_until")
-_ABOUT_ACCESS = (*_SAY_WHO_HAS_LEFT, "valid_from", "groups", "cards", "facility", "pin", "plates")
+_ABOUT_ACCESS = (*SAY_WHO_HAS_LEFT, "valid_from", "groups", "cards", "facility", "pin", "plates")
 _CREDENTIALS = ("cards", "plates")
 
 
@@ -110,7 +109,7 @@ def _entry(
         if _may_be_cut(last, cells[-1], said, known, table):
             said = fields.read(cells[:-1], known, cut_off=True)
             said.faults[""], person_id = _MAY_BE_CUT_OFF.format(last.role), fields.id_of(cells[:-1])
-        elif last.role in (("pin", "cards", "plates", "valid_until") if cells[-1] else _SAY_WHO_HAS_LEFT):
+        elif last.role in (("pin", "cards", "plates", "valid_until") if cells[-1] else SAY_WHO_HAS_LEFT):
             notes.append(f"The file has no line break after row {number}. Check that its {last.heading} is whole.")
     faults = [f"{name}: {fault}".removeprefix(": ") for name, fault in said.faults.items()]
     faults = [_CUT_OFF] if is_short else faults or ["id: is empty"] * (not person_id)
