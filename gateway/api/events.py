@@ -54,16 +54,17 @@ class EventsPage(TypedDict):
 async def list_events(call: Call) -> web.Response:
     """Read the event log."""
     query = call.query(EventsQuery)
+    wanted = _filter(query)
     items, position = await call.gateway.events.page(
-        call.caller, _filter(query), query.after, query.limit, newest_first=query.order == "desc"
+        call.caller, wanted, query.after, query.limit, newest_first=query.order == "desc"
     )
     page = EventsPage(items=items, next_cursor=str(position) if position else None)
     if query.names:
         page["names"] = await call.gateway.events.names_in(call.caller, items)
     if query.gaps:
         gateway, kept_days = call.gateway, call.gateway.config.events.retention_days
-        page["gaps"] = await gaps_in(call.caller, _filter(query), gateway.events, gateway.targets, kept_days)
-    if warnings := call.gateway.events.doubts_about(_filter(query)):
+        page["gaps"] = await gaps_in(call.caller, wanted, gateway.events, gateway.targets, kept_days)
+    if warnings := call.gateway.events.doubts_about(wanted):
         page["warnings"] = warnings
     return reply(page)
 

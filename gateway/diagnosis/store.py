@@ -34,7 +34,6 @@ class Known:
 async def look_at_store(config: Config) -> tuple[list[Finding], Known]:
     """What would stop a start, and what the targets are to be held against. A gateway may be running."""
     url, known = config.database_url, Known()
-    granted = known.granted
     if url.get_backend_name() == "sqlite" and not await asyncio.to_thread(Path(url.database or "").exists):
         return [_NO_STORE_YET], known
     database = Database(url, node="check")
@@ -56,8 +55,8 @@ async def look_at_store(config: Config) -> tuple[list[Finding], Known]:
     tagged = [(word, name) for name, target in config.targets.items() for word in target.tags]
     tags = {word: [name for other, name in tagged if other == word] for word, _ in tagged}
     for name, allowance in allowances(stored.values(), tags).items():
-        granted[name], known.passes[name] = set(allowance.groups), allowance.terms.passes
-    absent = sorted(granted.keys() - config.targets.keys())
+        known.granted[name], known.passes[name] = set(allowance.groups), allowance.terms.passes
+    absent = sorted(known.granted.keys() - config.targets.keys())
     findings = [
         Finding("problem", f"groups grant {name}, which no revocation can reach", "put it back in the config")
         for name in absent
