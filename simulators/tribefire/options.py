@@ -20,6 +20,7 @@ class Options:
     type_explicitness: str = "auto"
     identity_management_mode: str = "auto"
     entity_recurrence_depth: int = 0
+    # Accepted, and without effect: replies are always in a repeatable order. `_set` finds the field by its name.
     stabilize_order: bool = False
     write_empty_properties: bool = False
     write_absence_information: bool = False
