@@ -9,7 +9,7 @@ import gc
 import time
 from typing import NoReturn
 
-_NEWEST, _NEVER = 15_000, 2**31 - 1
+_NEWEST, _NEVER = 5000, 2**31 - 1
 _PAUSE, _CALM_SHARE = 1.0, 0.5
 # For the middle generation and the oldest: the seconds between collections.
 _INTERVALS = {1: 60.0, 2: 600.0}

@@ -218,6 +218,12 @@ class Directory:
         delivers = self.client.channel is self.client.channel.link.bulk
         body = b'{%b"users":[%b]}' % (preamble, b",".join([user.encoded for user in users]))
         items = _users(self._noted(await self.client.directory(call, body, query)), len(users))
+        position = unit.holdings.position
+        if delivers and call == "create" and position is not None and position >= min(highest, unit.highest):
+            uuids: list[Any] = [user.get("uuid") for user in users]
+            if items == [{"uuid": uuid, "timestamp": position + n} for n, uuid in enumerate(uuids, 1)]:
+                self._take_note_of_new(users, position + len(users), sent_at)
+                return uuids
         results: list[str | list[Failure]] = []
         for user, item in zip(users, items, strict=True):
             if "errors" in item and (failures := item_failures(item)):
@@ -240,16 +246,21 @@ class Directory:
                 unit.holdings.reached(timestamp, sent_at)
         return results
 
+    def _take_note_of_new(self, users: Sequence[Outgoing], position: int, sent_at: float) -> None:
+        """All were made as sent, one after the other, and nobody else has written since we last looked."""
+        unit = self.unit
+        unit.holdings.add_new([row for user in users for row in user.rows])
+        unit.holdings.reached(position, sent_at)
+        unit.highest = max(unit.highest, position)
+        for user in users:
+            if landmarks.DIAL_CODE in user:
+                unit.landmarks.wrote(user["uuid"], user[landmarks.DIAL_CODE])
+
     def _take_note(self, call: Call, uuid: str, user: Outgoing) -> None:
-        holdings = self.unit.holdings
-        if call == "create" and uuid == user.get("uuid"):
-            holdings.add_new(user.rows)
-        else:
-            if call == "delete":
-                holdings.forget(uuid)
-            holdings.add(uuid, keys_in(user.get("access", {})))
-        if call == "delete" or landmarks.DIAL_CODE in user:
-            self.unit.landmarks.wrote(uuid, user.get(landmarks.DIAL_CODE, ""))
+        if call == "delete":
+            self.unit.holdings.forget(uuid)
+        self.unit.holdings.add(uuid, keys_in(user.get("access", {})))
+        self.unit.landmarks.wrote(uuid, "" if call == "delete" else user.get(landmarks.DIAL_CODE))
 
     def _noted(self, result: dict[str, Any]) -> dict[str, Any]:
         if "series" not in result:

@@ -2,7 +2,7 @@
 
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -12,9 +12,11 @@ from gateway.model.sharing import PEOPLE_IN_FLIGHT
 CREDENTIAL_PATHS = ("access.card", "access.pin", "access.code", "access.licensePlates")
 # Stands for whatever an entry has that came without its credentials.
 UNREAD = b"\0\0\0\0"
-_KEY, _ROW = 4, 20
+_KEY, _UUID = 4, 16
 # Stale rows go only when they are asked about. Past this many more than at the last whole read, it is read again.
 _MOST_GROWTH = 20_000
+# A key, and a packed uuid.
+Row = tuple[bytes, bytes]
 
 
 def keys_of(credentials: Iterable[Credential]) -> set[bytes]:
@@ -38,16 +40,18 @@ def keys_in(access: dict[str, Any]) -> set[bytes]:
     return keys_of(found)
 
 
-def rows_of(uuid: str, keys: Iterable[bytes]) -> list[bytes]:
+def rows_of(uuid: str, keys: Iterable[bytes]) -> list[Row]:
     packed = _packed(uuid)
-    return [key + packed for key in keys]
+    return [(key, packed) for key in keys]
 
 
 class Holdings:
     """Rows of a 4-byte key and a 16-byte uuid. It may name an entry too many, but never one too few."""
 
     def __init__(self) -> None:
-        self._buckets: defaultdict[int, bytearray] = defaultdict(bytearray)
+        # By a key's first byte. The two columns lie apart, so that looking for a key scans only keys.
+        self._keys: defaultdict[int, bytearray] = defaultdict(bytearray)
+        self._uuids: defaultdict[int, bytearray] = defaultdict(bytearray)
         self._rows = self._rows_when_read = 0
         # The unit's change counter up to which all is in here. None until the whole directory has been read.
         self.position: int | None = None
@@ -71,51 +75,55 @@ class Holdings:
             self.exact_at = exact_at
 
     def add(self, uuid: str, keys: Iterable[bytes]) -> None:
-        self.add_new([row for row in rows_of(uuid, keys) if not _has(self._buckets[row[0]], row)])
+        self.add_new([(key, packed) for key, packed in rows_of(uuid, keys) if not self._places(key, packed)])
 
-    def add_new(self, rows: Sequence[bytes]) -> None:
+    def add_new(self, rows: Sequence[Row]) -> None:
         """Without the search for the same rows. One too many does no harm."""
         self.additions += 1
         self._rows += len(rows)
-        buckets = self._buckets
-        for row in rows:
-            buckets[row[0]] += row
+        keys, uuids = self._keys, self._uuids
+        for key, packed in rows:
+            keys[key[0]] += key
+            uuids[key[0]] += packed
 
     def candidates(self, keys: Iterable[bytes], besides: Iterable[str] = ()) -> list[tuple[str, bytes]]:
         """Each uuid with the key that it may have."""
         known, found = set(map(_packed, besides)), []
         for key in keys:
-            bucket, at = self._buckets[key[0]], -1
-            while (at := bucket.find(key, at + 1)) >= 0:
-                if at % _ROW == 0 and (packed := bytes(bucket[at + _KEY : at + _ROW])) not in known:
+            column, at = self._keys[key[0]], -1
+            while (at := column.find(key, at + 1)) >= 0:
+                if at % _KEY == 0 and (packed := self._uuid_at(key[0], at // _KEY)) not in known:
                     found.append((spelled_uuid(packed.hex().upper()), key))
         return found
 
     def drop(self, uuid: str, key: bytes) -> None:
-        self._remove(self._buckets[key[0]], key + _packed(uuid), 0)
+        self._remove(key[0], self._places(key, _packed(uuid)))
 
     def forget(self, uuid: str) -> None:
         packed = _packed(uuid)
-        for bucket in self._buckets.values():
-            if packed in bucket:
-                self._remove(bucket, packed, _KEY)
+        for bucket, column in self._uuids.items():
+            if packed in column:
+                self._remove(bucket, _places_in(column, packed))
 
-    def _remove(self, bucket: bytearray, part: bytes, column: int) -> None:
-        for at in reversed(list(_offsets(bucket, part, column))):
-            del bucket[at : at + _ROW]
-            self._rows -= 1
+    def _uuid_at(self, bucket: int, place: int) -> bytes:
+        return bytes(self._uuids[bucket][place * _UUID : (place + 1) * _UUID])
+
+    def _places(self, key: bytes, packed: bytes) -> list[int]:
+        return [place for place in _places_in(self._keys[key[0]], key) if self._uuid_at(key[0], place) == packed]
+
+    def _remove(self, bucket: int, places: Sequence[int]) -> None:
+        for place in reversed(places):
+            del self._keys[bucket][place * _KEY : (place + 1) * _KEY]
+            del self._uuids[bucket][place * _UUID : (place + 1) * _UUID]
+        self._rows -= len(places)
 
 
-def _has(bucket: bytearray, row: bytes) -> bool:
-    return row in bucket and next(_offsets(bucket, row), None) is not None
-
-
-def _offsets(bucket: bytearray, part: bytes, column: int = 0) -> Iterator[int]:
-    """Where the rows begin that have these bytes at this column."""
-    at = -1
-    while (at := bucket.find(part, at + 1)) >= 0:
-        if at % _ROW == column:
-            yield at - column
+def _places_in(column: bytearray, value: bytes) -> list[int]:
+    at, places = -1, []
+    while (at := column.find(value, at + 1)) >= 0:
+        if at % len(value) == 0:
+            places.append(at // len(value))
+    return places
 
 
 @lru_cache(maxsize=2 * PEOPLE_IN_FLIGHT)

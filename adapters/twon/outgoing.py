@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from adapters.twon.holdings import keys_in, rows_of
+from adapters.twon.holdings import Row, keys_in, rows_of
 
 DISPLAY = "treepath"
 
@@ -23,7 +23,7 @@ class Outgoing(dict[str, Any]):
         return Outgoing({**self, DISPLAY: self.get(DISPLAY, "")})
 
     @cached_property
-    def rows(self) -> list[bytes]:
+    def rows(self) -> list[Row]:
         """For `Holdings`, if it has a uuid."""
         return rows_of(self["uuid"], keys_in(self.get("access", {})))
 

@@ -55,7 +55,7 @@ class Courier:
     async def deliver_newcomers(self, new: Newcomers) -> Attempt:
         started = time.monotonic()
         await turns.give_way()
-        now, creation = time.time(), await newcomers.create(self._people, new.people)
+        now, creation = time.time(), await newcomers.create(self._people, new.crowd)
         if (remote_ids := creation.plain_ids()) and await self._nobody_else_has_theirs(new, remote_ids, started):
             return Attempt([], created=Created(new, remote_ids))
         batch = new.as_batch()
@@ -68,11 +68,8 @@ class Courier:
 
     async def _nobody_else_has_theirs(self, new: Newcomers, remote_ids: Sequence[str], since: float) -> bool:
         """False also if that is not certain."""
-        asked, endings, link = dict[str, Credential](), set[str](), self._target.link
-        for each in new.people:
-            asked.update(each.credentials)
-            endings.update(each.endings)
-        if len(endings) < len(asked):
+        asked, link = new.crowd.credentials, self._target.link
+        if new.crowd.has_lookalikes:
             return False
         if asked and not search_of(self._target).exclusive:
             try:

@@ -4,59 +4,64 @@ There is nothing to compare, take away or remember for such people, so the batch
 whole. At the first thing that is out of the ordinary, it becomes claims and parcels, and goes on like any other.
 """
 
+import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import repeat
 from typing import NamedTuple
 
+from sqlalchemy.ext.asyncio import AsyncConnection
+
 from gateway.delivery.claims import Batch, Claim, note_under_way
 from gateway.model.credentials import Credential
 from gateway.model.deliveries import Delivery, person_tag
-from gateway.model.people import Person, has_expired
-from gateway.model.sharing import Shared
+from gateway.model.people import Person
+from gateway.model.sharing import Recent
 from gateway.port import Assignment, Change, People, Plan, Request, Written, turns
 from gateway.port.link import loose_writes
 from gateway.store import late_writes, people, queue, withdrawals
 from gateway.store.credentials import by_key
-from gateway.store.people import Stored
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
 from gateway.targets import Target
 
 
-class Newcomer(NamedTuple):
-    """The same for every target."""
+class Crowd(NamedTuple):
+    """The people of a batch, which like targets share. Each sequence has them in the same order."""
 
-    id: str
-    tag: str
-    person: Person
+    ids: Sequence[str]
+    tags: Sequence[str]
+    people: Sequence[Person]
+    # Those of them all, by key.
     credentials: Mapping[str, Credential]
-    endings: tuple[str, ...]
+    # Whether a door might take two of those for one.
+    has_lookalikes: bool
+    # Until when none of them is deleted, blocked or expired.
+    plain_until: float
 
 
-_NEWCOMERS = Shared[Newcomer]()
+_CROWDS = Recent[Crowd](most=40)
 
 
 @dataclass(frozen=True, slots=True)
 class Newcomers:
     target: str
-    people: Sequence[Newcomer]
+    crowd: Crowd
     revisions: Sequence[int]
     due_times: Sequence[float]
     request_ids: Sequence[str | None]
 
     def __len__(self) -> int:
-        return len(self.people)
+        return len(self.revisions)
 
     def as_batch(self) -> Batch:
         """Just as `claims.take` would have taken them."""
-        claims = []
-        for new, revision, due_at, request_id in zip(
-            self.people, self.revisions, self.due_times, self.request_ids, strict=True
-        ):
-            delivery = Delivery(new.id, self.target, revision=revision, due_at=due_at, request_id=request_id)
-            claims.append(Claim(delivery, new.person, new.tag, new.person))
+        claims, crowd = [], self.crowd
+        for n, person in enumerate(crowd.people):
+            delivery = Delivery(crowd.ids[n], self.target, revision=self.revisions[n], due_at=self.due_times[n])
+            delivery.request_id = self.request_ids[n]
+            claims.append(Claim(delivery, person, crowd.tags[n], person))
         return Batch(claims)
 
 
@@ -68,23 +73,27 @@ async def take(transaction: Transaction, store: Store, target: Target, runner: i
     if not (due := await queue.due_untried(connection, target.name, most)):
         return None
     ids, revisions, due_times, request_ids = zip(*due, strict=True)
-    everyone, now = await people.load_shared(connection, store.vault, ids, store.recent_people), time.time()
-    let_in = [each for each in everyone.values() if not (each.deleted or each.blocked or has_expired(each.person, now))]
-    if len(let_in) < len(ids):
-        return None
-    new = [_NEWCOMERS.get(stored := everyone[each], None, _newcomer, stored, store) for each in ids]
-    if await withdrawals.of_tags(connection, target.name, [each.tag for each in new]):
+    # Revisions alone would do, if no clock ever went back.
+    key = store.vault, ids, revisions, await people.summary(connection, ids)
+    (crowd,) = _CROWDS.each([key])
+    if crowd is None:
+        _CROWDS.put(key, crowd := await _crowd_of(connection, store, ids))
+    if time.time() >= crowd.plain_until or await withdrawals.of_tags(connection, target.name, crowd.tags):
         return None
     if await late_writes.of_people(connection, target.name, ids):
         return None
     await note_under_way(connection, target.name, runner, dict(zip(ids, revisions, strict=True)))
-    return Newcomers(target.name, new, revisions, due_times, request_ids)
+    return Newcomers(target.name, crowd, revisions, due_times, request_ids)
 
 
-def _newcomer(stored: Stored, store: Store) -> Newcomer:
-    credentials = by_key(stored.person, store.vault)
-    endings = tuple(each.ending for each in credentials.values())
-    return Newcomer(stored.id, person_tag(store.site, stored.id), stored.person, credentials, endings)
+async def _crowd_of(connection: AsyncConnection, store: Store, ids: Sequence[str]) -> Crowd:
+    stored = await people.load_shared(connection, store.vault, ids, store.recent_people)
+    everyone = [each.person for key in ids if (each := stored.get(key)) and not (each.deleted or each.blocked)]
+    credentials = {key: each for person in everyone for key, each in by_key(person, store.vault).items()}
+    has_lookalikes = len({each.ending for each in credentials.values()}) < len(credentials)
+    first_end = min((person.valid_until.timestamp() for person in everyone if person.valid_until), default=math.inf)
+    tags = [person_tag(store.site, key) for key in ids]
+    return Crowd(ids, tags, everyone, credentials, has_lookalikes, first_end if len(everyone) == len(ids) else 0)
 
 
 @dataclass(slots=True)
@@ -106,14 +115,17 @@ class Creation:
         return ids if len(ids) == len(self.assignments) and not (self.loose or remarks or notes) else None
 
 
-async def create(directory: People, newcomers: Sequence[Newcomer]) -> Creation:
+async def create(directory: People, crowd: Crowd) -> Creation:
     """Writes nothing if the target turns out to know one of them."""
-    assignments = [Assignment(new.tag, new.person, None, False, (), (), new.id, {}, False, {}) for new in newcomers]
+    assignments = [
+        Assignment(tag, person, None, False, (), (), person_id, {}, False, {})
+        for person_id, tag, person in zip(crowd.ids, crowd.tags, crowd.people, strict=True)
+    ]
     creation = Creation(assignments)
     try:
         if any(await directory.read(assignments)):
             return creation
-        plans = await turns.mapped(directory.plan, assignments, [new.person for new in newcomers], repeat(None))
+        plans = await turns.mapped(directory.plan, assignments, crowd.people, repeat(None))
         if [assignment for assignment in assignments if assignment.set_aside]:
             return creation
         changes = [Change(assignment, None, plan.profile) for assignment, plan in zip(assignments, plans, strict=True)]

@@ -40,7 +40,7 @@ async def settle(transaction: Transaction, target: Target, vault: Vault, runner:
     answered: list[tuple[str, int]] = []
     if attempt.created:
         new, remote_ids = attempt.created
-        ids = [each.id for each in new.people]
+        ids = new.crowd.ids
         if await deliveries.confirm_created(transaction, target.name, ids, new.revisions, remote_ids):
             answered += zip(ids, new.revisions, strict=True)
         else:  # Settling those again whom it has confirmed changes nothing.

@@ -11,12 +11,13 @@ PEOPLE_IN_FLIGHT = 2000
 class Recent(Generic[T]):
     """The values that were last put in."""
 
-    def __init__(self) -> None:
+    def __init__(self, most: int = PEOPLE_IN_FLIGHT) -> None:
+        self._most = most
         self._newer: dict[Hashable, T] = {}
         self._older: dict[Hashable, T] = {}
 
     def put(self, key: Hashable, value: T) -> None:
-        if len(self._newer) >= PEOPLE_IN_FLIGHT:
+        if len(self._newer) >= self._most:
             self._newer, self._older = {}, self._newer
         self._newer[key] = value
 

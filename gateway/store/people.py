@@ -29,6 +29,9 @@ _VERSIONS = sa.select(people.c.id, people.c.version).where(sql.IsAmong(people.c.
 _EDITIONS = sa.select(people.c.id, people.c.version, people.c.updated_at).where(
     sql.IsAmong(people.c.id), ~people.c.deleted
 )
+_SUMMARY = sa.select(sa.func.count(), sa.func.sum(people.c.version), sa.func.max(people.c.updated_at)).where(
+    sql.IsAmong(people.c.id), ~people.c.deleted
+)
 # The document of a deleted person whose details are gone.
 NAMELESS = "{}"
 
@@ -141,6 +144,11 @@ async def load_shared(
             found[stored.id] = stored
             recent.put((stored.id, stored.version, stored.updated_at), stored)
     return found
+
+
+async def summary(connection: AsyncConnection, ids: Collection[str]) -> tuple[object, ...]:
+    """Changes when any of them does."""
+    return tuple(map(tuple, await sql.among(connection, _SUMMARY, ids, bare=True)))
 
 
 async def versions(connection: AsyncConnection, ids: Collection[str]) -> dict[str, int]:

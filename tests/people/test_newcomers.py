@@ -22,7 +22,7 @@ def taken_whole(monkeypatch):
 
     async def noting(*arguments):
         if new := await take(*arguments):
-            ids.extend(each.id for each in new.people)
+            ids.extend(new.crowd.ids)
         return new
 
     monkeypatch.setattr(newcomers, "take", noting)
