@@ -117,7 +117,9 @@ class _Round:
 
     async def _converge(self) -> None:
         states, link, begun = self._blocks.doors, self._target.link, time.time()
-        names = {*self._wanted, *self._lifted, *(key for key, door in states.items() if door.is_watched)}
+        # A door that is not read is forgotten, and the next lockdown must know that an unblocking may yet land.
+        kept = (key for key, door in states.items() if door.is_watched or door.may_be_unblocked_until > begun)
+        names = {*self._wanted, *self._lifted, *kept}
         with link.right_of_way():
             found = await self._read(names)
             to_block = [each for each in found if self._is_to_be_blocked(each)]

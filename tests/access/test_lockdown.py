@@ -155,6 +155,25 @@ async def test_a_block_that_lands_later_than_one_timeout_is_not_taken_for_an_ins
     await eventually(lambda: opens(site))
 
 
+async def test_a_door_is_not_called_shut_while_the_end_of_an_earlier_lockdown_may_yet_land(site):
+    hq = await site.add("hq", timeout=60)
+    await site.start()
+    await site.put("mira", cards=[{"uid": CARD}])
+    await site.lock_down("drill", "hq/1")
+    hq.inject("late", writes_only=True, answer="cut", count=1)
+    await site.lift("drill")
+
+    async def is_forgotten():
+        return (await site.get("/v1/lockdowns/drill")).status == 404
+
+    await eventually(is_forgotten)
+    await site.lock_down("elsewhere", "hq/2")
+    answer = await site.lock_down("alarm", "hq/1")
+    assert answer.status == 202 and not hq.present(SHOWN)
+    await hq.land()
+    await eventually(lambda: not hq.present(SHOWN))
+
+
 async def test_a_confined_key_starts_ends_and_sees_only_its_own(site):
     await site.add("hq")
     key = site.add_key("desk", "doors:lockdown", doors=["hq/1"])
