@@ -13,7 +13,7 @@ from gateway.model.doubt import LateWrite
 from gateway.model.errors import Code, Failure
 from gateway.port import Assignment, Profile, Record, Request, Written
 from gateway.port.records import PROFILE_ACCESS
-from gateway.store.credentials import kind_of
+from gateway.store.credentials import by_key, kind_of
 from gateway.store.vault import Vault
 
 # A record may read back stale for a moment, so a difference is a refusal only once it has been seen this often.
@@ -85,12 +85,13 @@ class Parcel:
     @property
     def reviving(self) -> list[Credential]:
         """Others' credentials in the record, which open nothing now and would once it is as planned."""
-        record, profile, now = self.record, self.goal.profile, datetime.now(UTC)
-        if not (record and profile and self.claim.person):
+        record, profile, person = self.record, self.goal.profile, self.claim.person
+        if not (record and profile and person) or not (others := {*self.had} - {*by_key(person, self.vault).values()}):
             return []
-        working = {*record.credentials(working_at=now), *credentials_of(self.claim.person)}
+        now = datetime.now(UTC)
+        dormant = others.difference(record.credentials(working_at=now))
         planned = replace(record, profile=profile, pins=None).credentials(working_at=now)
-        return [each for each in planned if each not in working and each in self.had]
+        return [each for each in planned if each in dormant]
 
     @property
     def taken_off(self) -> list[Credential]:

@@ -2,11 +2,12 @@
 
 import math
 from datetime import datetime
+from operator import attrgetter
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, ConfigDict, Field, StrictBool, ValidationInfo, field_validator, model_validator
 
-from gateway.model.access import Access
+from gateway.model.access import ACCESS_FIELDS, Access
 from gateway.model.cards import AnyCard, Card
 from gateway.model.errors import Rejection
 from gateway.model.fields import Id, Input, Text, Time, matching, validated
@@ -152,6 +153,7 @@ def dates_within(dated: dict[str, Dates], groups: tuple[str, ...]) -> dict[str, 
 KEPT_IF_LEFT_OUT = ("pin", "group_validity", "call_numbers", "dial_code")
 _SHOWN = [name for name in Person.model_fields if name != "pin"]
 _BLANK = vars(Person.model_construct())
+_deciding = attrgetter(*ACCESS_FIELDS)
 
 
 def patched(person: Person | None, patch: dict[str, Any]) -> Person:
@@ -192,7 +194,7 @@ def writable(body: object) -> dict[str, Any]:
 
 def narrows(before: Person, after: Person) -> bool:
     """Whether the change takes away time or a credential. Groups are judged per target."""
-    return _access(before).exceeds(_access(after))
+    return _deciding(before) != _deciding(after) and _access(before).exceeds(_access(after))
 
 
 def _access(person: Person) -> Access:

@@ -99,8 +99,9 @@ class Edit:
         """A person with every credential and group that this edit can add."""
         if not isinstance(self.content, dict):
             return self.content
-        with suppress(Rejection):
-            return patched(_ANYONE, {name: self.content[name] for name in _LOOKED_UP if name in self.content})
+        if named := {name: self.content[name] for name in _LOOKED_UP if name in self.content}:
+            with suppress(Rejection):
+                return patched(_ANYONE, named)
         return None
 
     def applied_to(self, stored: Stored | None) -> Person | None:
