@@ -87,6 +87,7 @@ class _Round:
     ) -> None:
         self._target, self._blocking, self._database, self._lease = target, blocking, database, lease
         self._blocks, self._saved, self._events = blocks, deepcopy(blocks), list[Event]()
+        self._watched_for = _TIMEOUTS_WATCHED * target.config.timeout
 
         def names(doors: Collection[tuple[str, ...]]) -> set[str]:
             return {name for some in doors for name in names_on(target.name, some)}
@@ -117,9 +118,8 @@ class _Round:
 
     async def _converge(self) -> None:
         states, link, begun = self._blocks.doors, self._target.link, time.time()
-        # A door that is not read is forgotten, and the next lockdown must know that an unblocking may yet land.
-        kept = (key for key, door in states.items() if door.is_watched or door.may_be_unblocked_until > begun)
-        names = {*self._wanted, *self._lifted, *kept}
+        self._forget_doubts(before=begun - self._watched_for)
+        names = {*self._wanted, *self._lifted, *(key for key, door in states.items() if door.is_watched)}
         with link.right_of_way():
             found = await self._read(names)
             to_block = [each for each in found if self._is_to_be_blocked(each)]
@@ -129,6 +129,11 @@ class _Round:
                 begun, found = time.time(), await self._read(names)
         for each in found:
             self._judge(each, refused.get(each.door.id), begun)
+
+    def _forget_doubts(self, before: float) -> None:
+        for doubts in (self._blocks.may_be_blocked_until, self._blocks.may_be_unblocked_until):
+            for key in [key for key, until in doubts.items() if until < before]:
+                del doubts[key]
 
     async def _read(self, names: Collection[str]) -> list[DoorBlock]:
         before = dict(self._blocks.doors)
@@ -177,15 +182,16 @@ class _Round:
         """What is about to leave is stored first, so that a crash cannot make us forget a block of ours."""
         if not doors:
             return {}
-        states, patience = [self._blocks.doors[each.door.id] for each in doors], self._target.config.timeout
-        doubt = "may_be_blocked_until" if blocked else "may_be_unblocked_until"
-        earlier = [getattr(state, doubt) for state in states]
-        for each, state in zip(doors, states, strict=True):
+        blocks, patience = self._blocks, self._target.config.timeout
+        doubts = blocks.may_be_blocked_until if blocked else blocks.may_be_unblocked_until
+        earlier = {each.door.id: doubts.get(each.door.id, 0) for each in doors}
+        for each in doors:
+            state = blocks.doors[each.door.id]
             if blocked and state.status == "applied":
                 data = {"kind": "lockdown", "problem": "the door had been opened up during a lockdown"}
                 self._events.append(Event("drift.found", self._target.name, each.door.id, data=data))
             state.ours, state.status = state.ours or not each.blocked, "pending"
-            setattr(state, doubt, time.time() + 2 * patience)
+            doubts[each.door.id] = time.time() + 2 * patience
         with suppress(*[StoreUnavailable] * blocked):  # Shutting a door does not wait for a disk.
             await self._save()
         self._lease.check()
@@ -193,26 +199,26 @@ class _Round:
             try:
                 return await (self._blocking.block if blocked else self._blocking.unblock)([d.door for d in doors])
             finally:
-                for state, before in zip(states, earlier, strict=True):
-                    setattr(state, doubt, max(before, time.time() + patience) if loose else before)
+                for key, before in earlier.items():
+                    doubts[key] = max(before, time.time() + patience) if loose else before
 
     def _judge(self, found: DoorBlock, refusal: Failure | None, read_at: float) -> None:
-        state = self._blocks.doors[found.door.id]
+        blocks, key = self._blocks, found.door.id
+        state, may_be_blocked_until = blocks.doors[key], blocks.may_be_blocked_until.get(key, 0)
         if state.wanted:
             failure = found.obstacle if found.blocked else refusal or found.obstacle or _NOT_TAKEN
-            doubt, state.warnings = state.may_be_unblocked_until, list(found.warnings)
+            doubt, state.warnings = blocks.may_be_unblocked_until.get(key, 0), list(found.warnings)
         elif self._is_to_be_lifted(found):
             failure, doubt = refusal or (_NOT_TAKEN if self._may_be_lifted(found) else _RESTORED), 0
-        elif found.obstacle == UNSEEN and state.ours and not state.is_among(self._forced, found.door.id):
+        elif found.obstacle == UNSEEN and state.ours and not state.is_among(self._forced, key):
             failure, doubt = _OUT_OF_SIGHT, 0
         else:
-            doubt, state.warnings = state.may_be_blocked_until, [_NOT_OURS] * found.blocked
+            doubt, state.warnings = may_be_blocked_until, [_NOT_OURS] * found.blocked
             failure = _OFFLINE if state.ours and found.door.online is False else None
         failure = failure or (_MAY_BE_UNDONE if read_at < doubt else None)
         state.error = failure.to_json() if failure else None
         state.status = "applied" if failure is None else "pending" if failure.passing else "failed"
-        may_yet_land = read_at < state.may_be_blocked_until + _TIMEOUTS_WATCHED * self._target.config.timeout
-        state.ours &= state.wanted or failure is not None or may_yet_land
+        state.ours &= state.wanted or failure is not None or read_at < may_be_blocked_until + self._watched_for
 
     async def _read_exempt(self, patience: float | None) -> None:
         self._blocks.exempt = None

@@ -51,9 +51,6 @@ class DoorState:
     ours: bool = False
     # See `DoorBlock.handles`.
     handles: list[str] = field(default_factory=list)
-    # Until when an unanswered request to block it, and one to unblock it, may still be carried out.
-    may_be_blocked_until: float = 0
-    may_be_unblocked_until: float = 0
     # Aliases that it had when it was shut, and by which a lockdown still names it.
     former: list[str] = field(default_factory=list)
 
@@ -75,3 +72,7 @@ class Blocks:
     error: TargetFailure | None = None
     # Each as remote id, name and why. None: not known.
     exempt: list[tuple[str, str, str]] | None = None
+    # Until when an unanswered request to block a door, and one to unblock it, may still be carried out. They are kept
+    # apart from `doors`, which forgets a door that no lockdown names or that the target does not show.
+    may_be_blocked_until: dict[str, float] = field(default_factory=dict)
+    may_be_unblocked_until: dict[str, float] = field(default_factory=dict)

@@ -155,7 +155,8 @@ async def test_a_block_that_lands_later_than_one_timeout_is_not_taken_for_an_ins
     await eventually(lambda: opens(site))
 
 
-async def test_a_door_is_not_called_shut_while_the_end_of_an_earlier_lockdown_may_yet_land(site):
+@pytest.mark.parametrize("out_of_sight", [False, True])
+async def test_a_door_is_not_called_shut_while_the_end_of_an_earlier_lockdown_may_yet_land(site, out_of_sight):
     hq = await site.add("hq", timeout=60)
     await site.start()
     await site.put("mira", cards=[{"uid": CARD}])
@@ -167,7 +168,9 @@ async def test_a_door_is_not_called_shut_while_the_end_of_an_earlier_lockdown_ma
         return (await site.get("/v1/lockdowns/drill")).status == 404
 
     await eventually(is_forgotten)
+    hq.hide(seed.FRONT_DOOR, out_of_sight)
     await site.lock_down("elsewhere", "hq/2")
+    hq.hide(seed.FRONT_DOOR, False)
     answer = await site.lock_down("alarm", "hq/1")
     assert answer.status == 202 and not hq.present(SHOWN)
     await hq.land()
