@@ -39,6 +39,14 @@ class Attempt:
     # In place of `results`.
     created: Created | None = None
 
+    def unconfirmed(self) -> "Attempt":
+        """For a target that was reset or restored meanwhile, and may have lost what it acknowledged or showed."""
+        doubted = []
+        for result in self.created.results() if self.created else self.results:
+            outcome = replace(result.outcome, confirmed=False, revocation_confirmed=False, absent=False, warnings=())
+            doubted.append(replace(result, outcome=outcome))
+        return Attempt(doubted, fault=self.fault)
+
 
 class Courier:
     def __init__(self, target: Target, people: People, vault: Vault, set_aside: SetAside, revoked: Revoked) -> None:

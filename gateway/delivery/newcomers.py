@@ -14,8 +14,9 @@ from typing import NamedTuple
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.delivery.claims import Batch, Claim, note_under_way
+from gateway.delivery.parcels import Result
 from gateway.model.credentials import Credential
-from gateway.model.deliveries import Delivery, person_tag
+from gateway.model.deliveries import Delivery, Outcome, person_tag
 from gateway.model.people import Person
 from gateway.model.sharing import Recent
 from gateway.port import Assignment, Change, People, Plan, Request, Written, turns
@@ -140,3 +141,7 @@ async def create(directory: People, crowd: Crowd) -> Creation:
 class Created(NamedTuple):
     newcomers: Newcomers
     remote_ids: Sequence[str]
+
+    def results(self) -> list[Result]:
+        claims = zip(self.newcomers.as_batch().claims, self.remote_ids, strict=True)
+        return [Result(claim, Outcome(confirmed=True, remote_id=each, memo={})) for claim, each in claims]

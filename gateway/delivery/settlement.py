@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from gateway.delivery.claims import Claim, note_late_writes, note_under_way, sealed
 from gateway.delivery.courier import Attempt
 from gateway.delivery.parcels import Result
-from gateway.model.deliveries import LONGEST_REVOCATION_BACKOFF, Delivery, Outcome, backoff
+from gateway.model.deliveries import LONGEST_REVOCATION_BACKOFF, Delivery, backoff
 from gateway.model.doubt import MAY_STILL_LAND
 from gateway.model.events import Event
 from gateway.port import cut
@@ -44,8 +44,7 @@ async def settle(transaction: Transaction, target: Target, vault: Vault, runner:
         if await deliveries.confirm_created(transaction, target.name, ids, new.revisions, remote_ids):
             answered += zip(ids, new.revisions, strict=True)
         else:  # Settling those again whom it has confirmed changes nothing.
-            claims = zip(new.as_batch().claims, remote_ids, strict=True)
-            results = [Result(claim, Outcome(confirmed=True, remote_id=each, memo={})) for claim, each in claims]
+            results = attempt.created.results()
     if results:
         settled = await _settle_each(transaction, target, vault, results)
         answered += [(delivery.person_id, delivery.revision) for delivery in settled if delivery.answered]

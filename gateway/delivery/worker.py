@@ -200,9 +200,9 @@ class Worker:
         target, self._strays_due_at = self._target, None
         batch = await self._write(lambda t: claims.take_strays(t, target, target.config.batch_size))
         if batch:
-            attempt, _ = await self._attempt(batch)
-            await self._write(lambda transaction: settlement.settle_strays(transaction, target, attempt))
-            self._report(batch, attempt)
+            epoch, (attempt, _) = target.epoch, await self._attempt(batch)
+            await self._write(lambda t: settlement.settle_strays(t, target, self._as_of_now(attempt, epoch)))
+            self._report(batch, self._as_of_now(attempt, epoch))
         async with self._store.database.reading() as connection:
             waiting = await strays.earliest(connection, target.name, 1)
         if waiting and self._strays_due_at is None:
@@ -219,14 +219,19 @@ class Worker:
 
     async def _deliver(self, runner: int, batch: _Work) -> int:
         """Returns how many failed together although the target is up."""
+        target, vault, epoch = self._target, self._store.vault, self._target.epoch
         attempt, failed_together = await self._attempt(batch)
-        if await self._persist(lambda t: settlement.settle(t, self._target, self._store.vault, runner, attempt)):
+        if await self._persist(lambda t: settlement.settle(t, target, vault, runner, self._as_of_now(attempt, epoch))):
             self._hooks.on_sighting()
         if any(result.outcome.hangs for result in attempt.results):
             self._has_loners.set()
-        self._report(batch, attempt)
+        self._report(batch, self._as_of_now(attempt, epoch))
         self._hooks.on_contact()
         return failed_together
+
+    def _as_of_now(self, attempt: Attempt, begun_in: str) -> Attempt:
+        """Judged as it is stored: the reconciliation of a new epoch passes over whoever is still pending."""
+        return attempt if self._target.epoch == begun_in else attempt.unconfirmed()
 
     async def _attempt(self, batch: _Work) -> tuple[Attempt, int]:
         target = self._target

@@ -16,9 +16,15 @@ _LOCKDOWN, _NEWCOMERS = "access/test_lockdown.py::test_", "people/test_newcomers
 SAFEGUARDS = {
     "narrows-beyond-cards": _guard(
         "model/people.py",
-        "return _access(before).exceeds(_access(after))",
-        "return bool(_access(before).cards - _access(after).cards)",
+        "_access(before).exceeds(_access(after))",
+        "bool(_access(before).cards - _access(after).cards)",
         _GAPS + "every_kind_of_revocation_is_known_as_one_before_the_target_is_read",
+    ),
+    "doubting-across-a-restore": _guard(
+        "delivery/worker.py",
+        "attempt if self._target.epoch == begun_in else attempt.unconfirmed()",
+        "attempt",
+        "doubt/test_restores_in_flight.py::test_a_card_is_not_called_gone_when_the_unit_is_restored_after_the_read_back",
     ),
     "sparing-unsettled-records": _guard(
         "reconcile/drift.py",
