@@ -6,31 +6,33 @@ It is forked from a process that has done them. The README's and the simulators'
 import asyncio
 import multiprocessing
 import os
+import signal
 import sys
 
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(["pytest", "tests.support.preloaded"])
 
 
-def _run(arguments, directory, environment, log_path):
+def _run(arguments, directory, environment, *paths):
     from gateway.cli import main
 
     os.chdir(directory)
     os.environ.clear()
     os.environ.update(environment)
-    log = os.open(log_path, os.O_WRONLY | os.O_APPEND | os.O_CREAT)
-    for stream in (sys.stdout, sys.stderr):
-        os.dup2(log, stream.fileno())
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A suite that runs in the background ignores Ctrl-C.
+    for stream, path in zip((sys.stdout, sys.stderr), paths, strict=True):
+        os.dup2(os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT), stream.fileno())
         stream.reconfigure(encoding="utf-8")
     sys.argv = ["access-gateway", *arguments]
     main()
 
 
 class Forked:
-    """Like an asyncio subprocess whose output is appended to a file."""
+    """Like an asyncio subprocess whose output is appended to a file. So are its errors, unless they get their own."""
 
-    def __init__(self, arguments, directory, environment, log_path):
-        self._process = _CONTEXT.Process(target=_run, args=([*map(str, arguments)], directory, environment, log_path))
+    def __init__(self, arguments, directory, environment, log_path, errors_path=None):
+        paths = (log_path, errors_path or log_path)
+        self._process = _CONTEXT.Process(target=_run, args=([*map(str, arguments)], directory, environment, *paths))
 
     async def start(self):
         await asyncio.to_thread(self._process.start)

@@ -293,12 +293,15 @@ class Site(Client):
         )
         return self.processes[-1]
 
-    async def command(self, *arguments, url=None):
-        """The exit code and output of `access-gateway ...`."""
+    async def start_command(self, arguments, output, errors=None, url=None):
         write_config(self.config_path, self.config)
         environment = {"ACCESS_GATEWAY_URL": url or self.url, "ACCESS_GATEWAY_KEY": ADMIN_KEY}
+        return await Forked(arguments, self.directory, environment, output, errors).start()
+
+    async def command(self, *arguments, url=None, errors=None):
+        """The exit code and output of `access-gateway ...`. Standard error is part of it, or goes to `errors`."""
         with tempfile.NamedTemporaryFile() as output:
-            process = await Forked(arguments, self.directory, environment, output.name).start()
+            process = await self.start_command(arguments, output.name, errors, url)
             return await process.wait(), output.read().decode()
 
     async def __aenter__(self):
