@@ -63,6 +63,16 @@ async def test_odd_paths_queries_and_headers_are_never_a_500(site):
         writer.close()
 
 
+async def test_the_pages_may_load_nothing_from_elsewhere_and_run_no_inline_script(site):
+    await site.start(ready=False)
+    strict = dict.fromkeys(("default-src", "base-uri", "form-action", "frame-ancestors"), "'none'")
+    strict |= dict.fromkeys(("script-src", "style-src", "connect-src"), "'self'") | {"img-src": "'self' data:"}
+    for path, more in (("/console", {"require-trusted-types-for": "'script'"}), ("/docs", {})):
+        page = await site.get(path, key=None)
+        policy = [each.strip().split(" ", 1) for each in page.headers["Content-Security-Policy"].split(";")]
+        assert (page.status, sorted(map(tuple, policy))) == (200, sorted((strict | more).items()))
+
+
 async def test_json_as_powershell_sends_it(site):
     await site.start()
     for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from gateway.model.errors import Code
 from tests.support.site import ADMIN_KEY, VENDORS
 
 TOOLS = Path(sys.executable).parent
@@ -108,3 +109,14 @@ async def test_every_field_and_parameter_is_described_and_so_is_the_webhook(site
     assert list(undescribed(document)) == []
     assert "LoggedEvent" in str(document["webhooks"]["event"]["post"]["requestBody"])
     assert "card" in document["components"]["schemas"]["EventData"]["properties"]
+
+
+async def test_error_codes_are_listed_so_that_a_client_can_type_them(site):
+    await site.start(ready=False)
+    schemas = (await site.get("/openapi.json"))["components"]["schemas"]
+    codes = {name: each["properties"]["code"] for name, each in schemas.items() if "code" in each.get("properties", ())}
+    for name, code in codes.items():
+        typed = schemas[code["$ref"].rpartition("/")[2]] if "$ref" in code else code
+        assert set(typed.get("enum", ())) >= set(Code), name
+    refusals = [await site.get("/v1/people", key=None), await site.post("/v1/visitors", b"{"), await site.get("/v1/x")]
+    assert {each["code"] for each in refusals} <= set(codes["Problem"]["enum"])
