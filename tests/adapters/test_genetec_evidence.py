@@ -55,6 +55,10 @@ async def test_all_is_created_in_the_partition_also_after_the_session_has_ended(
     await eventually(lambda: hq.faults[0].count == 0)
     hq.expire()
     assert partition in hq.partitions_of((await area)["id"])
+    wing = await site.result("hq", op="create", type="Partition", values={"Name": "East wing"})
+    read = await site.result("hq", op="get", type="Partition", id=wing["id"], fields=["Name", "EntityType"])
+    assert read["value"] == {"Name": "East wing", "EntityType": "Partition"}
+    assert hq.partitions_of(wing["id"]) == [partition]
 
 
 async def test_a_refused_pin_fails_alone(site, system):

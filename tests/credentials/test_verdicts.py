@@ -4,6 +4,7 @@ import time
 from types import SimpleNamespace
 
 import pytest
+import segno
 
 from gateway.services import credentials, editor
 from tests.support.site import VENDORS
@@ -210,6 +211,12 @@ async def test_a_generated_pin_is_nobodys_and_next_to_nobodys(site, monkeypatch)
     assert all(system.lets_in(pin="10000008") for system in site.systems.values())
     assert "10000008" not in (await site.get("/v1/events")).text
     assert (await site.post("/v1/people/nobody/pin:generate")).status == 404
+
+    assert "qr" not in answer.body
+    answer = await site.post("/v1/people/e2/pin:generate", wait=20, qr="true")
+    assert len(answer["pin"]) == 10 and all(system.lets_in(pin=answer["pin"]) for system in site.systems.values())
+    assert answer["qr"] == segno.make_qr(answer["pin"], error="q").png_data_uri(scale=10)
+    assert "qr: none of the person's targets has qr_codes in its config" in answer["sync"]["warnings"]
 
 
 async def test_a_holder_who_cannot_be_read_leaves_only_their_card_unproven(site):
