@@ -1,10 +1,24 @@
 """Each provider's requests, in the shapes that it is known to send, as far as the door. The people are invented."""
 
+import asyncpg
 import pytest
 
 from tests.support.provider import CARD, ENTERPRISE, GROUP, USER, Provider, operation
 
 WORK = 'emails[type eq "work"].value'
+
+
+async def all_that_is_stored(site):
+    """SQLite's files, or every value in every table of PostgreSQL."""
+    if site.config["database"].startswith("sqlite"):
+        return b"".join(path.read_bytes() for path in site.directory.glob("gateway.db*"))
+    connection = await asyncpg.connect(site.config["database"])
+    try:
+        tables = await connection.fetch("SELECT relid::regclass::text FROM pg_stat_user_tables")
+        rows = [row for (table,) in tables for row in await connection.fetch(f"TABLE {table}")]
+        return repr([tuple(row) for row in rows]).encode()
+    finally:
+        await connection.close()
 
 
 @pytest.mark.parametrize("compliant", [False, True], ids=["default", "aadOptscim062020"])
@@ -150,7 +164,8 @@ async def test_okta(either_store, by_put, capfd):
     assert not await idp.opens() and (await idp.site.get(f"/v1/groups/{group['id']}")).status == 404
 
     refusal = await idp.user("x", password={"hunter2-okta": 1}, name="hunter2-okta", expect=400)
-    stored = b"".join(path.read_bytes() for path in idp.site.directory.glob("gateway.db*"))
+    stored = await all_that_is_stored(idp.site)
+    assert b"ode@corp.local" in stored
     shown = [refusal, edited, await idp.call("GET", "/Users"), await idp.site.events(), capfd.readouterr()]
     assert "hunter2" not in str(shown) and b"hunter2" not in stored
 
