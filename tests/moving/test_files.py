@@ -2,6 +2,7 @@
 
 import csv
 import io
+import zipfile
 from datetime import date, datetime, time
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -171,6 +172,16 @@ def test_typed_cells_of_a_workbook(read):
     assert [refusal.row for refusal in staff.refusals] == [3, 4]
     with pytest.raises(Unreadable, match="--sheet"):
         read(workbook(rows, rows))
+
+
+def test_a_strict_workbook_is_refused_with_what_to_do(read):
+    usual, strict = b"schemas.openxmlformats.org/spreadsheetml/2006/main", b"purl.oclc.org/ooxml/spreadsheetml/main"
+    saved = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(workbook(ROWS))) as source, zipfile.ZipFile(saved, "w") as copy:
+        for name in source.namelist():
+            copy.writestr(name, source.read(name).replace(usual, strict))
+    with pytest.raises(Unreadable, match="Strict Open XML workbook; save it as xlsx"):
+        read(saved.getvalue())
 
 
 def test_damaged_files(read):

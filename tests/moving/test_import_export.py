@@ -1,6 +1,7 @@
 """The commands `import` and `export`, against a running gateway."""
 
 import csv
+import re
 from pathlib import Path
 
 import openpyxl
@@ -31,6 +32,18 @@ async def test_the_sample_imports_and_absent_columns_change_nothing(site, lobby)
     await load(site, "id,surname\n00417,Married\n")
     assert "Renée Married" in await lobby.names() and lobby.lets_in("00C7E21B") and lobby.lets_in(pin="048091")
 
+    rows = "Employee ID,Card,End Date\n00417,1BE2C704,2081-04-09 00:00\n"
+    code, output = await load(site, rows, "--reverse-bytes", "--end-of-day")
+    assert code == 0 and lobby.lets_in("04C7E21B") and not lobby.lets_in("1BE2C704")
+    assert (await site.get("/v1/people/00417"))["valid_until"] == "2081-04-09T23:59:59Z"
+    table = [re.split(" {2,}", line.strip()) for line in output.splitlines()[:4]]
+    assert table == [
+        ["Column", "Read as"],
+        ["Employee ID", "id"],
+        ["Card", "cards", "hex, or facility:number; bytes reversed"],
+        ["End Date", "valid_until", "in UTC unless a zone is given"],
+    ]
+
 
 async def test_the_exit_code_tells_a_nightly_job_what_happened(site, lobby):
     code, output = await load(site, "id,last_name,email,groups\na,A,,staff\nb,B,bad,staff\nc,C,,stuff\n")
@@ -59,6 +72,12 @@ async def test_deactivating_the_missing_has_a_brake(site, lobby):
     assert code == 4 and "--confirm-deactivations 5" in output and lobby.lets_in("04000001")
     assert (await load(site, "\n".join(["id", *ids[6:]]), "--deactivate-missing", "--confirm-deactivations", 5))[0] == 0
     assert sum(held.active for held in await lobby.people()) == 4
+
+    cut_off = f"id,surname,email\n{ids[6]},A,\n{ids[7]},B,\n{ids[8]},C"
+    code, output = await load(site, cut_off, "--deactivate-missing")
+    assert code == 4 and "are cut off" in output and lobby.lets_in("04000009")
+    assert (await load(site, cut_off, "--deactivate-missing", "--confirm-deactivations", 1))[0] == 1
+    assert lobby.lets_in("04000008") and not lobby.lets_in("04000009")
 
 
 @pytest.mark.parametrize("name", ["out.csv", "out.xlsx"])

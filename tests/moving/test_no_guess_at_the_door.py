@@ -55,6 +55,13 @@ def test_a_last_row_that_may_have_lost_its_end_or_status_is_remarked(read):
         assert "no line break after row 2" in "".join(read(f"id,surname,{heading}\n1,Lind,").notes)
 
 
+def test_a_cut_off_pin_is_known_only_by_three_others_of_one_length(read):
+    assert "pin may be cut off" in read("id,pin\n1,481203\n2,590314\n3,601425\n4,7125").refusals[0].fault
+    for others in ("1,481203\n2,590314", "1,481203\n2,590314\n3,60142"):
+        staff = read(f"id,pin\n{others}\n4,7125")
+        assert staff.people["4"] == {"pin": "7125"} and "Check that its pin is whole" in "".join(staff.notes)
+
+
 async def test_a_leaver_stays_out_until_hired_again_and_whatever_else_the_row_has(site, opens):
     await site.patch(IDS[0], valid_until=LONG_AGO)
     rows = lines(
