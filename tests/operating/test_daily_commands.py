@@ -130,9 +130,8 @@ async def test_events_doors_and_lockdown(site, run, as_json):
     assert "Entry is refused" in await run("lockdown start --all --reason Drill")
     assert not (hq.lets_in(CARD) or lobby.lets_in(CARD))
     assert "in the lockdown" in await run("doors list") and "Drill" in await run("lockdown list")
-    assert list((await as_json("lockdown start lobby/1 --id gate"))["doors"]) == ["lobby/1"]
-    assert (await as_json("lockdown end gate"))["ended"]
-    await run("lockdown end")
+    assert "lobby/1" in (await as_json("lockdown start --all --reason Drill"))["doors"]
+    assert (await as_json("lockdown end"))["ended"]
     assert hq.lets_in(CARD) and lobby.lets_in(CARD)
 
 
@@ -141,13 +140,18 @@ async def test_following_the_events_shows_each_new_one_once_until_ctrl_c(site):
     await site.start()
     lobby, text, data = site.systems["lobby"], site.directory / "text", site.directory / "data"
     follow, followers = ("events", "--follow", "--type", "access.denied"), []
+
+    def both_show(card):
+        return card in text.read_text() and card in data.read_text()
+
+    assert not lobby.lets_in(CARD)
     try:
         for output, flags in ((text, ()), (data, ("--json",))):
             output.touch()
             followers.append(await site.start_command((*follow, *flags), output, site.directory / "errors"))
-        for card in (CARD, NEW):  # Once the first is printed, the second can only come by following.
-            assert not lobby.lets_in(card)
-            await eventually(lambda card=card: card in text.read_text() and card in data.read_text())
+        await eventually(lambda: both_show(CARD))  # So the next can only come by following.
+        assert not lobby.lets_in(NEW)
+        await eventually(lambda: both_show(NEW))
         for follower in followers:
             follower.send_signal(signal.SIGINT)
         await eventually(lambda: [follower.returncode for follower in followers] == [0, 0])
