@@ -1,6 +1,7 @@
 """Keeping one target's doors as the lockdowns say. It goes past the queue, and past a pause."""
 
 import asyncio
+import sys
 import time
 from collections.abc import Collection, Sequence
 from contextlib import suppress
@@ -28,6 +29,8 @@ _EXEMPT_AT_FIRST = 2.0
 _ROUNDS_TO_EXEMPT = 12
 # For this many more timeouts, an unanswered block that lands is lifted. Not for long: it could be a guard's own.
 _TIMEOUTS_WATCHED = 4
+# Stored for a request that is about to leave. A round that finds it follows one that was cut off.
+_UNDER_WAY = sys.float_info.max
 _OUT_OF_SIGHT = Failure(
     Code.NOT_FOUND, "the door was blocked and can no longer be read; if it is gone, end the lockdown with force=true"
 )
@@ -118,7 +121,7 @@ class _Round:
 
     async def _converge(self) -> None:
         states, link, begun = self._blocks.doors, self._target.link, time.time()
-        self._forget_doubts(before=begun - self._watched_for)
+        self._review_doubts(begun)
         names = {*self._wanted, *self._lifted, *(key for key, door in states.items() if door.is_watched)}
         with link.right_of_way():
             found = await self._read(names)
@@ -130,10 +133,13 @@ class _Round:
         for each in found:
             self._judge(each, refused.get(each.door.id), begun)
 
-    def _forget_doubts(self, before: float) -> None:
+    def _review_doubts(self, now: float) -> None:
         for doubts in (self._blocks.may_be_blocked_until, self._blocks.may_be_unblocked_until):
-            for key in [key for key, until in doubts.items() if until < before]:
-                del doubts[key]
+            for key, until in list(doubts.items()):
+                if until == _UNDER_WAY:  # It may have left just now: one timeout to be waited for, and one to land.
+                    doubts[key] = now + 2 * self._target.config.timeout
+                elif until + self._watched_for < now:
+                    del doubts[key]
 
     async def _read(self, names: Collection[str]) -> list[DoorBlock]:
         before = dict(self._blocks.doors)
@@ -191,7 +197,7 @@ class _Round:
                 data = {"kind": "lockdown", "problem": "the door had been opened up during a lockdown"}
                 self._events.append(Event("drift.found", self._target.name, each.door.id, data=data))
             state.ours, state.status = state.ours or not each.blocked, "pending"
-            doubts[each.door.id] = time.time() + 2 * patience
+            doubts[each.door.id] = _UNDER_WAY
         with suppress(*[StoreUnavailable] * blocked):  # Shutting a door does not wait for a disk.
             await self._save()
         self._lease.check()

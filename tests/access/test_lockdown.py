@@ -1,7 +1,11 @@
 """Lockdown, judged at the simulators' doors."""
 
+import time
+from types import SimpleNamespace
+
 import pytest
 
+from gateway.delivery import warden
 from simulators.base import Presentation
 from simulators.genetec import seed
 from tests.support.site import eventually
@@ -175,6 +179,23 @@ async def test_a_door_is_not_called_shut_while_the_end_of_an_earlier_lockdown_ma
     assert answer.status == 202 and not hq.present(SHOWN)
     await hq.land()
     await eventually(lambda: not hq.present(SHOWN))
+
+
+async def test_an_unblocking_that_a_stop_cut_off_is_in_doubt_however_long_it_took_to_leave(site, monkeypatch):
+    lobby = await site.add("lobby", timeout=60)
+    await site.start()
+    await site.put("mira", cards=[{"uid": CARD}])
+    await site.lock_down("drill", "lobby/1")
+    lobby.inject("late", writes_only=True, answer="timeout", count=1)
+    await site.call("DELETE", "/v1/lockdowns/drill", wait=0)
+    await eventually(lambda: lobby.in_flight)
+    await site.call("PUT", "/v1/lockdowns/alarm", {"doors": ["lobby/1"]}, wait=0)
+    # As if a slow store had held the request up, so that it left long after it was noted.
+    monkeypatch.setattr(warden, "time", SimpleNamespace(time=lambda: time.time() + 150))
+    await site.restart()
+    assert (await site.lock_down("alarm", "lobby/1")).status == 202
+    await lobby.land()
+    await eventually(lambda: not lobby.present(SHOWN))
 
 
 async def test_a_confined_key_starts_ends_and_sees_only_its_own(site):

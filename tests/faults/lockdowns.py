@@ -1,5 +1,7 @@
 """Lockdowns that start, overlap and end. A door reported `applied` refuses entry, and the way out is always free."""
 
+from datetime import UTC, datetime
+
 from tests.faults.model import Write
 from tests.faults.world import LOCKED_DOORS
 
@@ -51,7 +53,7 @@ class Lockdowns:
         shut = set() if self._is_restored else set().union(*self._shut.values())
         for door in (door for door in LOCKED_DOORS if door.startswith(f"{target}/")):
             if door in shut and self._world.lets_through(door, "In"):
-                self._broken.setdefault(f"{door} lets people in", when)
+                self._broken.setdefault(f"{door} lets people in", f"{when} at {datetime.now(UTC):%T.%f}")
             if not self._world.lets_through(door, "Out"):
                 self._broken.setdefault(f"{door} lets nobody out", when)
 
