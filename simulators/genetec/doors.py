@@ -63,10 +63,10 @@ class Doors:
     def hardware(self, door: Entity) -> Hardware:
         return self._hardware[door.guid]
 
-    def override(self, door: Entity) -> Override | None:
+    def override(self, door: Entity, now: datetime) -> Override | None:
         """The override that is running or still to come."""
         override: Override | None = door.fields.get("AutoUnlockOverride")
-        return override if override and server_time(self._switches) < override.end else None
+        return override if override and now < override.end else None
 
     def pulse(self, door: Entity) -> None:
         """Unlock for the door's grant time. Every pulse counts as an opening, so a repeated command shows."""
@@ -101,7 +101,8 @@ class Doors:
         """Move the lock to where the clock and the settings put it, and come back when that next changes."""
         if self._directory.entities.get(door.guid) is not door:
             return
-        hardware, override, now = self.hardware(door), self.override(door), server_time(self._switches)
+        now = server_time(self._switches)  # Read once, or what ends between two readings would be left without a timer.
+        hardware, override = self.hardware(door), self.override(door, now)
         held = hardware.online and self._is_held_unlocked(door, override, now)
         hardware.openings += held and not hardware.held_unlocked
         hardware.held_unlocked = held

@@ -22,7 +22,7 @@ def set_buzzer(site: Site, door: Entity, sounding: str) -> None:
 
 
 def _read_override(site: Site, door: Entity) -> dict[str, Any] | None:
-    if override := site.doors.override(door):
+    if override := site.doors.override(door, site.now()):
         return {
             "IsUnlocking": override.unlocked,
             "StartTime": utc_date(override.start),

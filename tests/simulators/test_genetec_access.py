@@ -1,5 +1,6 @@
 """Credentials, validity and the decision at the door, in the Genetec simulator."""
 
+from datetime import datetime, timedelta
 from typing import Any
 
 import pytest
@@ -201,6 +202,16 @@ async def test_an_override_ends_by_itself_or_on_request(sdk: Client) -> None:
     await sdk.post(f"entity={FRONT_DOOR},SetAutoUnlockOverride(true,{in_seconds(-1)},{in_seconds(99)})")
     await sdk.post(f"entity={FRONT_DOOR},RemoveAutoUnlockOverride()")
     assert (sdk.front_door()["openings"], sdk.front_door()["unlocked"]) == (2, False)
+
+
+async def test_an_override_that_ends_while_the_lock_is_being_set_still_ends(sdk: Client, monkeypatch) -> None:
+    end = in_seconds(60)
+    await sdk.post(f"entity={FRONT_DOOR},SetAutoUnlockOverride(true,{in_seconds(-1)},{end})")
+    after, before = datetime.fromisoformat(end), [datetime.fromisoformat(end) - timedelta(microseconds=1)]
+    monkeypatch.setattr("simulators.genetec.doors.server_time", lambda _: before.pop() if before else after)
+    doors, door = sdk.sim._site.doors, sdk.sim._site.directory.entities[FRONT_DOOR]
+    doors.settle(door)
+    await eventually(lambda: not doors.hardware(door).unlocked, seconds=5)
 
 
 async def test_an_offline_door_answers_ok_and_stays_shut(sdk: Client) -> None:
