@@ -9,6 +9,7 @@ from adapters.twon.directory import Directory, Unit
 from adapters.twon.doors import TwoNDoors
 from adapters.twon.entries import Entry
 from adapters.twon.events import TwoNEvents
+from adapters.twon.intake import TwoNIntake
 from adapters.twon.operations import SUPPORTED, TwoNOperations
 from adapters.twon.parking import TwoNParking
 from adapters.twon.people import TwoNPeople
@@ -32,6 +33,7 @@ class TwoNAdapter(Adapter):
         contacts: dict[int, bool] = {}
         self.people = people = TwoNPeople(self._directory, site)
         self.search, self.parking = TwoNSearch(self._directory, people), TwoNParking(people)
+        self.intake = TwoNIntake(self._directory, people)
         self._clock = Client(config, link.side_channel())
         self.operations = TwoNOperations(Directory(Client(config, link.direct), self._unit))
         self.doors = TwoNDoors(config, link, contacts)

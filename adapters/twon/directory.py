@@ -57,6 +57,10 @@ class Changes(NamedTuple):
     gapped: bool = False
 
 
+class Unshared(list[str | list[Failure]]):
+    """The results of a create after which no two entries on the unit have one of its credentials in common."""
+
+
 class Directory:
     def __init__(self, client: Client, unit: Unit) -> None:
         self.client, self.unit = client, unit
@@ -222,8 +226,7 @@ class Directory:
         if delivers and call == "create" and position is not None and position >= min(highest, unit.highest):
             uuids: list[Any] = [user.get("uuid") for user in users]
             if items == [{"uuid": uuid, "timestamp": position + n} for n, uuid in enumerate(uuids, 1)]:
-                self._take_note_of_new(users, position + len(users), sent_at)
-                return uuids
+                return Unshared(uuids) if self._take_note_of_new(users, position + len(users), sent_at) else uuids
         results: list[str | list[Failure]] = []
         for user, item in zip(users, items, strict=True):
             if "errors" in item and (failures := item_failures(item)):
@@ -246,15 +249,19 @@ class Directory:
                 unit.holdings.reached(timestamp, sent_at)
         return results
 
-    def _take_note_of_new(self, users: Sequence[Outgoing], position: int, sent_at: float) -> None:
-        """All were made as sent, one after the other, and nobody else has written since we last looked."""
+    def _take_note_of_new(self, users: Sequence[Outgoing], position: int, sent_at: float) -> bool:
+        """All were made as sent, one after the other, and nobody else has written since we last looked.
+
+        Returns whether they are `Unshared`.
+        """
         unit = self.unit
-        unit.holdings.add_new([row for user in users for row in user.rows])
+        unshared = unit.holdings.add_new([row for user in users for row in user.rows])
         unit.holdings.reached(position, sent_at)
         unit.highest = max(unit.highest, position)
         for user in users:
             if landmarks.DIAL_CODE in user:
                 unit.landmarks.wrote(user["uuid"], user[landmarks.DIAL_CODE])
+        return unshared
 
     def _take_note(self, call: Call, uuid: str, user: Outgoing) -> None:
         if call == "delete":

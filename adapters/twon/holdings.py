@@ -77,14 +77,19 @@ class Holdings:
     def add(self, uuid: str, keys: Iterable[bytes]) -> None:
         self.add_new([(key, packed) for key, packed in rows_of(uuid, keys) if not self._places(key, packed)])
 
-    def add_new(self, rows: Sequence[Row]) -> None:
-        """Without the search for the same rows. One too many does no harm."""
+    def add_new(self, rows: Sequence[Row]) -> bool:
+        """Without the search for the same rows: one too many does no harm. Returns whether all keys are surely new."""
         self.additions += 1
         self._rows += len(rows)
         keys, uuids = self._keys, self._uuids
+        are_new = not self.gapped and keys[UNREAD[0]].find(UNREAD) < 0
         for key, packed in rows:
-            keys[key[0]] += key
+            column = keys[key[0]]
+            if column.find(key) >= 0:
+                are_new = False
+            column += key
             uuids[key[0]] += packed
+        return are_new
 
     def candidates(self, keys: Iterable[bytes], besides: Iterable[str] = ()) -> list[tuple[str, bytes]]:
         """Each uuid with the key that it may have."""

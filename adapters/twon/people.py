@@ -27,7 +27,7 @@ class TwoNPeople:
         self.profiles = Profiles(directory.client.config, site, {}, directory.unit)
 
     async def read(self, assignments: Sequence[Assignment]) -> list[Record | None]:
-        profiles = await self._load_template()
+        profiles = await self.load_profiles()
         if not any(a.remote_id or a.in_doubt or a.terms is not PLAIN or calling.is_concerned(a) for a in assignments):
             return [None] * len(assignments)
         candidates = [
@@ -58,7 +58,7 @@ class TwoNPeople:
         """The records that exist, by upper-case uuid. With `calls`, their numbers can be written."""
         if not uuids:
             return {}
-        profiles = await self._load_template()
+        profiles = await self.load_profiles()
         fields = ["callPos" if calls and path == "callPos.peer" else path for path in profiles.fields]
         found = await self._directory.get(uuids, [] if whole else fields)
         records = {
@@ -110,7 +110,7 @@ class TwoNPeople:
     async def scan(
         self, *, cursor: str | None = None, key_field: str | None = None, ours_only: bool = False
     ) -> AsyncGenerator[Page]:
-        profiles = await self._load_template()
+        profiles = await self.load_profiles()
         if (key_field and not isinstance(entries.at(profiles.template, key_field), str)) or key_field == "access.pin":
             raise TargetError(Code.INVALID_VALUE, f"entries have no text field {key_field} to match by", "field")
         series, _, since = (cursor or "").partition(":")
@@ -131,7 +131,7 @@ class TwoNPeople:
     async def name_groups(self, ids: Sequence[str]) -> dict[str, str]:
         return {}
 
-    async def _load_template(self) -> Profiles:
+    async def load_profiles(self) -> Profiles:
         template = await self._directory.template()
         if self.profiles.template is not template:
             self.profiles = Profiles(self._directory.client.config, self._site, template, self._directory.unit)
@@ -169,7 +169,7 @@ class TwoNPeople:
                     written.failure, written.unsure = error.failure, True
                 continue
             for (_, written, user), result in zip(some, results, strict=True):
-                _note(written, call, user, result)
+                note_result(written, call, user, result)
 
 
 def _changes_hours(change: Change) -> bool:
@@ -180,7 +180,7 @@ def _exists(written: Written) -> bool:
     return written.failure is not None and written.failure.vendor_code == ALREADY_EXISTS
 
 
-def _note(written: Written, call: Call, user: Outgoing, result: str | list[Failure]) -> None:
+def note_result(written: Written, call: Call, user: Outgoing, result: str | list[Failure]) -> None:
     written.failure, written.unsure = None, False
     if isinstance(result, str):
         # A unit may drop plates that it dislikes without a word.

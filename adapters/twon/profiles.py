@@ -40,7 +40,7 @@ class Profiles:
     def __init__(self, config: TwoNConfig, site: str, template: Entry, unit: Unit) -> None:
         self.config, self.template, self._unit = config, template, unit
         # Units of one kind read an entry alike, and plan alike for someone with a plain grant.
-        self._kind = sys.intern(f"{site} {config.model_dump_json(exclude={*TargetConfig.model_fields})} {template}")
+        self.kind = sys.intern(f"{site} {config.model_dump_json(exclude={*TargetConfig.model_fields})} {template}")
         self._owner = f"gw-{site}"
         self._prefix = hashlib.sha256(site.encode()).hexdigest()[:8]
         self._access: dict[str, Any] = template.get("access") or {}
@@ -78,7 +78,7 @@ class Profiles:
         """None unless it `shows_access`."""
         if whole:
             return self.record(entry, whole=True) if self.shows_access(entry) else None
-        key = self._kind, repr(entry | {"timestamp": None})  # Unlike JSON, this can spell any text.
+        key = self.kind, repr(entry | {"timestamp": None})  # Unlike JSON, this can spell any text.
         (known,) = _RECORDS.each([key])
         if known is None:
             if not self.shows_access(entry):
@@ -120,12 +120,12 @@ class Profiles:
         if has_history or assignment.groups or assignment.terms is not PLAIN:
             return self._plan(assignment, person, record)
         if record is None:
-            return _FIRST_PLANS.get(person, self._kind, self._plan, assignment, person, None)
+            return _FIRST_PLANS.get(person, self.kind, self._plan, assignment, person, None)
         if person.valid_from or record.profile.hours or not person.active:
             # The plan may depend on the time or on the unit's schedules, or set something aside.
             return self._plan(assignment, person, record)
         # The person is kept with it, so that their id stays their own.
-        kind = self._kind, id(person)
+        kind = self.kind, id(person)
         return _LATER_PLANS.get(record.profile, kind, lambda: (person, self._plan(assignment, person, record)))[1]
 
     def _plan(self, assignment: Assignment, person: Person, record: Record | None) -> Plan:
@@ -190,7 +190,7 @@ class Profiles:
     def new_entry(self, tag: str, wanted: Profile, set_aside: Mapping[str, str]) -> Outgoing:
         if set_aside:
             return self._new_entry(tag, wanted, set_aside)
-        return _FIRST_ENTRIES.get(wanted, (self._kind, tag), self._new_entry, tag, wanted, set_aside)
+        return _FIRST_ENTRIES.get(wanted, (self.kind, tag), self._new_entry, tag, wanted, set_aside)
 
     def _new_entry(self, tag: str, wanted: Profile, set_aside: Mapping[str, str]) -> Outgoing:
         return self.payload(self.uuid_for(tag), None, wanted, set_aside)

@@ -63,23 +63,25 @@ class Courier:
     async def deliver_newcomers(self, new: Newcomers) -> Attempt:
         started = time.monotonic()
         await turns.give_way()
-        now, creation = time.time(), await newcomers.create(self._people, new.crowd)
-        if (remote_ids := creation.plain_ids()) and await self._nobody_else_has_theirs(new, remote_ids, started):
+        now, creation = time.time(), await newcomers.create(self._people, self._target.adapter.intake, new.crowd)
+        remote_ids = creation.plain_ids()
+        if remote_ids and await self._nobody_else_has_theirs(new, remote_ids, started, known=creation.unshared):
             return Attempt([], created=Created(new, remote_ids))
         batch = new.as_batch()
         if not (creation.plans or creation.error):
             return await self.deliver(batch)
-        parcels = [
-            Parcel(*each, self._vault, now, None) for each in zip(batch.claims, creation.assignments, strict=True)
-        ]
+        assignments = creation.assignments or new.crowd.assignments()
+        parcels = [Parcel(*each, self._vault, now, None) for each in zip(batch.claims, assignments, strict=True)]
         return await self._complete(self._carry_on(creation, parcels), parcels, batch, started)
 
-    async def _nobody_else_has_theirs(self, new: Newcomers, remote_ids: Sequence[str], since: float) -> bool:
+    async def _nobody_else_has_theirs(
+        self, new: Newcomers, remote_ids: Sequence[str], since: float, *, known: bool
+    ) -> bool:
         """False also if that is not certain."""
         asked, link = new.crowd.credentials, self._target.link
         if new.crowd.has_lookalikes:
             return False
-        if asked and not search_of(self._target).exclusive:
+        if asked and not (known or search_of(self._target).exclusive):
             try:
                 answer = await ask(self._target, self._vault, asked, passed_over=set(remote_ids), since=since)
             except Exception:

@@ -6,7 +6,7 @@ whole. At the first thing that is out of the ordinary, it becomes claims and par
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import repeat
 from typing import NamedTuple
@@ -15,11 +15,9 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.delivery.claims import Batch, Claim, note_under_way
 from gateway.delivery.parcels import Result
-from gateway.model.credentials import Credential
 from gateway.model.deliveries import Delivery, Outcome, person_tag
-from gateway.model.people import Person
-from gateway.model.sharing import Recent
-from gateway.port import Assignment, Change, People, Plan, Request, Written, turns
+from gateway.model.sharing import CROWDS_IN_FLIGHT, Recent
+from gateway.port import Assignment, Change, Crowd, Intake, People, Plan, Request, Shipment, Shipped, Written, turns
 from gateway.port.link import loose_writes
 from gateway.store import late_writes, people, queue, withdrawals
 from gateway.store.credentials import by_key
@@ -27,22 +25,7 @@ from gateway.store.store import Store
 from gateway.store.transaction import Transaction
 from gateway.targets import Target
 
-
-class Crowd(NamedTuple):
-    """The people of a batch, which like targets share. Each sequence has them in the same order."""
-
-    ids: Sequence[str]
-    tags: Sequence[str]
-    people: Sequence[Person]
-    # Those of them all, by key.
-    credentials: Mapping[str, Credential]
-    # Whether a door might take two of those for one.
-    has_lookalikes: bool
-    # Until when none of them is deleted, blocked or expired.
-    plain_until: float
-
-
-_CROWDS = Recent[Crowd](most=40)
+_CROWDS = Recent[Crowd](CROWDS_IN_FLIGHT)
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,10 +84,13 @@ async def _crowd_of(connection: AsyncConnection, store: Store, ids: Sequence[str
 class Creation:
     """How far the writing of their records has come."""
 
-    assignments: list[Assignment]
+    # Empty if the adapter takes them as a whole.
+    assignments: Sequence[Assignment] = ()
     # Empty unless a write was begun.
     plans: Sequence[Plan] = ()
     written: Sequence[Written] = ()
+    # See `Shipped`.
+    unshared: bool = False
     loose: list[Request] = field(default_factory=list)
     error: Exception | None = None
 
@@ -113,29 +99,33 @@ class Creation:
         ids = [w.remote_id for w in self.written if w.remote_id and w.acknowledged and not (w.failure or w.warnings)]
         remarks = [plan for plan in self.plans if plan.warnings or plan.shortfall or plan.still_aside]
         notes = [assignment for assignment in self.assignments if assignment.memo]
-        return ids if len(ids) == len(self.assignments) and not (self.loose or remarks or notes) else None
+        return ids if len(ids) == len(self.plans) and not (self.loose or remarks or notes) else None
 
 
-async def create(directory: People, crowd: Crowd) -> Creation:
+async def create(directory: People, intake: Intake | None, crowd: Crowd) -> Creation:
     """Writes nothing if the target turns out to know one of them."""
-    assignments = [
-        Assignment(tag, person, None, False, (), (), person_id, {}, False, {})
-        for person_id, tag, person in zip(crowd.ids, crowd.tags, crowd.people, strict=True)
-    ]
-    creation = Creation(assignments)
+    creation = Creation()
     try:
-        if any(await directory.read(assignments)):
-            return creation
-        plans = await turns.mapped(directory.plan, assignments, crowd.people, repeat(None))
-        if [assignment for assignment in assignments if assignment.set_aside]:
-            return creation
-        changes = [Change(assignment, None, plan.profile) for assignment, plan in zip(assignments, plans, strict=True)]
-        with loose_writes() as creation.loose:
-            creation.plans = plans
-            creation.written = await directory.write(changes)
+        if shipment := (await intake.prepare(crowd) if intake else None) or await _by_each(directory, crowd, creation):
+            with loose_writes() as creation.loose:
+                creation.plans = shipment.plans
+                creation.written, creation.unshared = await shipment.send()
     except Exception as error:
         creation.error = error
     return creation
+
+
+async def _by_each(directory: People, crowd: Crowd, creation: Creation) -> Shipment | None:
+    assignments = creation.assignments = crowd.assignments()
+    if any(await directory.read(assignments)):
+        return None
+    plans = await turns.mapped(directory.plan, assignments, crowd.people, repeat(None))
+    changes = [Change(assignment, None, plan.profile) for assignment, plan in zip(assignments, plans, strict=True)]
+
+    async def send() -> Shipped:
+        return Shipped(await directory.write(changes))
+
+    return None if any(assignment.set_aside for assignment in assignments) else Shipment(plans, send)
 
 
 class Created(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 T = TypeVar("T")
 # How many people a fast target may be ahead of a slow one before they stop sharing. Up to twice as many are kept.
 PEOPLE_IN_FLIGHT = 2000
+CROWDS_IN_FLIGHT = 40
 
 
 class Recent(Generic[T]):

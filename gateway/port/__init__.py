@@ -16,6 +16,7 @@ from gateway.port.doorways import (
     Side,
     Verdict,
 )
+from gateway.port.intake import Crowd, Intake, Shipment, Shipped
 from gateway.port.jobs import attempt, check_options, invalid, neighbours, unsupported
 from gateway.port.link import Channel, Link, Rehearsed, Reply, Request, unreadable
 from gateway.port.records import Assignment, Change, Page, Plan, Profile, Record, Written
@@ -32,12 +33,14 @@ __all__ = [
     "Change",
     "Channel",
     "CredentialSearch",
+    "Crowd",
     "DoorBlock",
     "Doors",
     "Events",
     "Exempt",
     "Finding",
     "Heard",
+    "Intake",
     "Judged",
     "Link",
     "Operations",
@@ -58,6 +61,8 @@ __all__ = [
     "Salvage",
     "Secret",
     "Section",
+    "Shipment",
+    "Shipped",
     "Side",
     "TargetConfig",
     "Verdict",

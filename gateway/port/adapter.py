@@ -12,6 +12,7 @@ from gateway.model.operations import Job, Op
 from gateway.model.people import Person
 from gateway.port.config import TargetConfig
 from gateway.port.doorways import AccessMap, Blocking, Rules
+from gateway.port.intake import Intake
 from gateway.port.link import Channel, Link
 from gateway.port.records import Assignment, Change, Page, Plan, Record, Written
 from gateway.port.search import CredentialSearch
@@ -142,6 +143,8 @@ class Adapter(ABC):
     events: Events | None = None
     # Without it, a question about a credential costs a `People.scan`.
     search: CredentialSearch | None = None
+    # Without it, each target plans and encodes each new record for itself.
+    intake: Intake | None = None
     # Without it, a record is removed when its person loses the grant.
     parking: Parking | None = None
     # Where a grant by door takes entities of its own on the target.
