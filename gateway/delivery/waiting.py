@@ -22,10 +22,12 @@ class Watch:
         self._answered: dict[tuple[str, str], int] = {}
         self._awaited: dict[str, dict[str, int]] = {}
 
-    def expect(self, deliveries: Iterable[Delivery]) -> None:
+    def expect(self, deliveries: Iterable[Delivery], whose: str = "") -> None:
+        """`whose` is for a pattern, which names nobody."""
         for d in deliveries:
-            if not d.answered and self._answered.pop((d.target, d.person_id), 0) < d.revision:
-                self._awaited.setdefault(d.target, {})[d.person_id] = d.revision
+            person_id = whose or d.person_id
+            if not d.answered and self._answered.pop((d.target, person_id), 0) < d.revision:
+                self._awaited.setdefault(d.target, {})[person_id] = d.revision
 
     def hear(self, target: str, person_id: str, revision: int) -> None:
         awaited = self._awaited.get(target, {})

@@ -1,10 +1,12 @@
 """From a change of a person to the deliveries that it calls for, and to what those withdraw."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from gateway.model.deliveries import Delivery, first_revision
 from gateway.model.doubt import spoken_since
+from gateway.model.people import Person
 from gateway.model.terms import PASS, PLAIN, Allowance
 from gateway.port import Record, TargetConfig
 from gateway.services.edits import Edit
@@ -36,6 +38,10 @@ class Assigner:
         self._transaction, self._site, self._targets, self._now = transaction, site, targets, now
         self._changes = deliveries.DeliveryChanges(transaction)
         self._deliveries: dict[str, dict[str, Delivery]] = {}
+        # Those who were on no target, each with the pattern of their deliveries and their request's id.
+        self._new: dict[str, tuple[Sequence[Delivery], str | None]] = {}
+        # The grants are kept, so that their id stays their own.
+        self._patterns: dict[Hashable, tuple[object, Sequence[Delivery]]] = {}
         # The targets on which a restore of the store awaits confirmation.
         self.restored = {name: at for name, target in targets.items() if (at := target.standing.restored_at)}
 
@@ -48,11 +54,18 @@ class Assigner:
         withdrawn = [each for delivery in retiring for each in withdrawals.retired_by(delivery, self._site)]
         await withdrawals.save(self._transaction.connection, withdrawn)
         await self._changes.save()
+        alike: dict[int, tuple[Sequence[Delivery], dict[str, str | None]]] = {}
+        for person_id, (pattern, request_id) in self._new.items():
+            alike.setdefault(id(pattern), (pattern, {}))[1][person_id] = request_id
+        await deliveries.add_by_pattern(self._transaction, alike.values())
+        self._new = {}
 
-    def assign(self, stored: Stored, grants: Mapping[str, Allowance], change: Change) -> list[Delivery]:
-        existing = self._deliveries.setdefault(stored.id, {})
+    def assign(self, stored: Stored, grants: Mapping[str, Allowance], change: Change) -> Sequence[Delivery]:
+        """Their deliveries. For someone who was on no target, a pattern for those, which names no person or request."""
+        existing = self._of(stored.id)
         if not (existing or self.restored):
-            return self._assign_first(stored, grants, change.request_id)
+            self._new[stored.id] = (pattern := self._pattern_for(stored.live, grants)), change.request_id
+            return pattern
         # A restored store cannot tell whether a write changes anything, nor on which targets the person is.
         named = change.edit.names if self.restored and change.edit else set()
         doubted = [*(self.restored if named else ()), *(existing if change.edit and change.edit.insists else ())]
@@ -71,19 +84,24 @@ class Assigner:
             self._changes.put(delivery)
         return list(existing.values())
 
-    def _assign_first(self, stored: Stored, grants: Mapping[str, Allowance], request_id: str | None) -> list[Delivery]:
-        """Someone who is on no target yet has nothing to lose."""
-        theirs, person, now = self._deliveries[stored.id], stored.live, self._now
-        revision, has_dates = first_revision(now), bool(person and (person.valid_until or person.group_validity))
-        for name, (groups, terms) in grants.items():
-            delivery = theirs[name] = Delivery(
-                stored.id, name, "pending", revision, True, now, None, None, False, 0, request_id, groups
-            )
-            delivery.terms = terms
-            if has_dates or terms is not PLAIN:
-                delivery.plan_review(person, self._keeps_expired_days(name), now)
-            self._changes.put(delivery)
-        return list(theirs.values())
+    def _of(self, person_id: str) -> dict[str, Delivery]:
+        theirs = self._deliveries.setdefault(person_id, {})
+        pattern, request_id = self._new.pop(person_id, ((), None))
+        for each in pattern:
+            theirs[each.target] = replace(each, person_id=person_id, request_id=request_id, memo={})
+            self._changes.put(theirs[each.target])
+        return theirs
+
+    def _pattern_for(self, person: Person | None, grants: Mapping[str, Allowance]) -> Sequence[Delivery]:
+        """Someone who is on no target yet has nothing to lose, so all with the same grants and dates get the same."""
+        key = id(grants), person and (person.valid_from, person.valid_until, *person.group_validity.values())
+        if key not in self._patterns:
+            now, pattern = self._now, []
+            for name, (groups, terms) in grants.items():
+                pattern.append(Delivery("", name, revision=first_revision(now), due_at=now, groups=groups, terms=terms))
+                pattern[-1].plan_review(person, self._keeps_expired_days(name), now)
+            self._patterns[key] = grants, pattern
+        return self._patterns[key][1]
 
     def _keeps_expired_days(self, name: str) -> float | None:
         return self._targets[name].keeps_expired_days if name in self._targets else None
@@ -98,7 +116,7 @@ class Assigner:
         revoked: Collection[str],
     ) -> Delivery | None:
         """`revoked` names the revoked credentials that the record has."""
-        delivery = self._deliveries.get(person_id, {}).get(target)
+        delivery = self._of(person_id).get(target)
         if delivery is None or not delivery.wanted or delivery.remote_id:
             return None
         delivery.remote_id, delivery.known_as, delivery.memo = record.remote_id, record.name, {**delivery.memo, **memo}

@@ -38,8 +38,8 @@ class Receipt:
     stored: Stored
     # The names of the fields that the edit changed; `deleted` for a delete.
     changed: list[str]
-    # Each of the person's deliveries as the edit left it.
-    deliveries: list[Delivery]
+    # Each of the person's deliveries as the edit left it; see `Assigner.assign`.
+    deliveries: Sequence[Delivery]
     warnings: list[str] = field(default_factory=list)
     # The serial of the revocations and questions that it made.
     serial: int = 0

@@ -77,7 +77,7 @@ class PeopleService:
         return reports
 
     async def _wait(self, watch: Watch, receipts: Sequence[Receipt], seconds: float) -> None:
-        await turns.mapped(watch.expect, (receipt.deliveries for receipt in receipts))
+        await turns.mapped(lambda receipt: watch.expect(receipt.deliveries, receipt.stored.id), receipts)
         await self._waiters.wait(watch, seconds, max((receipt.serial for receipt in receipts), default=0))
 
     async def _await_the_pending(self, caller: Caller, reports: Sequence[Report]) -> None:

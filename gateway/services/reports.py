@@ -49,13 +49,17 @@ class Reports:
         # Someone new, for whom nobody has waited, is pending and has lost nothing.
         changing = [r.stored for r in receipts if waited or r.stored.version > 1 or not r.changed or not r.deliveries]
         fresh = await self._lookups.submit(changing) if changing else {}
-        return [self.of_write(receipt, fresh.get(receipt.stored.id)) for receipt in receipts]
+        alike: dict[int, Sync] = {}
+        return [self.of_write(receipt, fresh.get(receipt.stored.id), alike) for receipt in receipts]
 
-    def of_write(self, receipt: Receipt, fresh: _Fresh | None = None) -> Report:
-        stored = receipt.stored
+    def of_write(self, receipt: Receipt, fresh: _Fresh | None = None, alike: dict[int, Sync] | None = None) -> Report:
+        """Reports with the same `alike` may share the parts of their `sync`, which must then not be changed."""
+        stored, alike = receipt.stored, {} if alike is None else alike
         version, theirs, exposed = fresh or (stored.version, receipt.deliveries, [])
-        sync = sync_of(theirs, self._targets, ended=[d.target for d in receipt.deliveries if not d.wanted])
-        sync = with_warnings(with_exposures(sync, stored, theirs, exposed), [*receipt.warnings, *receipt.advice])
+        if fresh or not (sync := alike.get(id(theirs))):
+            sync = sync_of(theirs, self._targets, ended=[d.target for d in receipt.deliveries if not d.wanted])
+            sync = alike[id(theirs)] = with_exposures(sync, stored, theirs, exposed)
+        sync = with_warnings(sync.copy(), [*receipt.warnings, *receipt.advice])
         if version != stored.version and not (version is None and stored.deleted):
             sync.update({"superseded": True, "message": _SUPERSEDED})
         return Report(stored, sync, receipt.changed)

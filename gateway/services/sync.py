@@ -126,10 +126,11 @@ def with_exposures(sync: Sync, stored: Stored, deliveries: Iterable[Delivery], e
 
 def with_warnings(sync: Sync, warnings: Sequence[str]) -> Sync:
     """About the write as a whole. They stand with each target too, which is where callers look for warnings."""
-    if warnings:
-        sync.setdefault("warnings", []).extend(warnings)
-        for entry in sync["targets"].values():
-            entry["warnings"] += warnings
+    if warnings:  # The parts of `sync` may be shared, so they are replaced.
+        sync["warnings"] = [*sync.get("warnings", ()), *warnings]
+        sync["targets"] = {
+            n: {**each, "warnings": [*each["warnings"], *warnings]} for n, each in sync["targets"].items()
+        }
     return sync
 
 

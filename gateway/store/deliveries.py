@@ -59,6 +59,8 @@ _CONFIRM_CREATED = (
     " in_doubt = false WHERE target = ?4 AND person_id = ?1 AND revision = ?2 AND status = 'pending'"
     f" AND revoked_at IS NULL AND NOT alone AND details = '{_NO_DETAILS}'"
 )
+# Takes a row without its two ids, and then each person's id with their request's, as JSON.
+_ADD_FOR_EACH = "INSERT INTO deliveries SELECT key, ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, value, ?10, ?11, ?12 FROM {}"
 
 
 def from_row(row: Any) -> Delivery:
@@ -154,6 +156,22 @@ async def oldest_revocations(connection: AsyncConnection) -> dict[str, float]:
     return found | {t: min(since, found.get(t, since)) for t, (_, since) in (await strays.backlog(connection)).items()}
 
 
+async def add_by_pattern(
+    transaction: Transaction, alike: Iterable[tuple[Sequence[Delivery], Mapping[str, str | None]]]
+) -> None:
+    """For people who have none yet. Each pattern comes with the ids of those who get it, and of their requests."""
+    connection, shift, added = transaction.connection, Counter[tuple[str, str]](), list[Delivery]()
+    statement = _ADD_FOR_EACH.format(sql.pairs_in("?13", sql.is_sqlite(connection)))
+    for pattern, request_ids in alike:
+        everyone = sql.dumps(dict(sorted(request_ids.items())))
+        rows = [(*row[1:10], *row[11:], everyone) for row in map(_to_row, pattern)]
+        await sql.for_each(connection, statement, rows, weight=len(request_ids))
+        shift.update({(each.target, each.status): len(request_ids) for each in pattern})
+        added += pattern
+    await _tally(transaction, shift)
+    _notify_of(transaction, added)
+
+
 async def confirm_created(
     transaction: Transaction, target: str, ids: Sequence[str], revisions: Sequence[int], remote_ids: Sequence[str]
 ) -> bool:
@@ -177,8 +195,15 @@ async def _tally(transaction: Transaction, shift: Mapping[tuple[str, str], int])
     )
 
 
+def _notify_of(transaction: Transaction, saved: Sequence[Delivery]) -> None:
+    for target in {delivery.target for delivery in saved if delivery.due_at}:
+        transaction.notify(Topic.QUEUED, target)
+    if reviews := [delivery.review_at for delivery in saved if delivery.review_at and delivery.due_at]:
+        transaction.notify(Topic.REVIEW, min(reviews))
+
+
 class DeliveryChanges:
-    """The deliveries that one job changes. Only this and `confirm_created` write a status."""
+    """The deliveries that one job changes. Only this, `add_by_pattern` and `confirm_created` write a status."""
 
     def __init__(self, transaction: Transaction) -> None:
         self._transaction = transaction
@@ -211,8 +236,5 @@ class DeliveryChanges:
         for target, theirs in groupby(linked, _target_of):
             await links.note(connection, target, *zip(*((d.person_id, d.remote_id) for d in theirs), strict=True))
         await _tally(self._transaction, shift)
-        for target in {delivery.target for delivery in kept if delivery.due_at}:
-            self._transaction.notify(Topic.QUEUED, target)
-        if reviews := [delivery.review_at for delivery in kept if delivery.review_at and delivery.due_at]:
-            self._transaction.notify(Topic.REVIEW, min(reviews))
+        _notify_of(self._transaction, kept)
         self._saved, self._changes = {}, {}

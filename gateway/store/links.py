@@ -13,13 +13,10 @@ _IS_DELIVERED = sa.exists().where(ON_ANY_TARGET, deliveries.c.person_id == links
 _FORGET = links.delete().where(sql.IsAmong(links.c.person_id), ~_IS_DELIVERED)
 _NOTE = {
     for_sqlite: sa.text(
-        f"INSERT INTO links SELECT value, key, :on FROM {pairs} WHERE NOT EXISTS"
+        f"INSERT INTO links SELECT value, key, :on FROM {sql.pairs_in(':pairs', for_sqlite)} WHERE NOT EXISTS"
         " (SELECT 1 FROM links WHERE remote_id = value AND person_id = key) ON CONFLICT DO NOTHING"
     )
-    for for_sqlite, pairs in (
-        (True, "json_each(:pairs)"),
-        (False, "json_each_text(CAST(CAST(:pairs AS text) AS json))"),
-    )
+    for for_sqlite in (True, False)
 }
 
 

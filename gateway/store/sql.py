@@ -134,6 +134,16 @@ async def update(connection: AsyncConnection, statement: str, each: Sequence[tup
     return len(await _driver(connection).fetchmany(f"{statement.replace('?', '$')} RETURNING 1", each))
 
 
+async def for_each(connection: AsyncConnection, statement: str, each: Sequence[tuple[Any, ...]], weight: int) -> None:
+    """Run a statement with each of these as its `?1`, `?2` and so on. It writes `weight` rows each time."""
+    await _for_each(connection, statement if is_sqlite(connection) else statement.replace("?", "$"), each, weight)
+
+
+def pairs_in(parameter: str, for_sqlite: bool) -> str:
+    """A table of `key` and `value`, from a JSON object of texts."""
+    return f"json_each({parameter})" if for_sqlite else f"json_each_text(CAST(CAST({parameter} AS text) AS json))"
+
+
 async def run(connection: AsyncConnection, statement: str) -> None:
     """A statement that may have to wait, and whose result is of no interest."""
     driver = _asynchronous_driver(connection)
@@ -153,15 +163,17 @@ def locking(connection: AsyncConnection, query: sa.Select[Any]) -> sa.Select[Any
     return query if is_sqlite(connection) or not _driver(connection).is_in_transaction() else _for_update(query)
 
 
-async def _for_each(connection: AsyncConnection, statement: str, values: Sequence[tuple[Any, ...]]) -> int:
+async def _for_each(
+    connection: AsyncConnection, statement: str, values: Sequence[tuple[Any, ...]], weight: int = 1
+) -> int:
     """Returns how many rows it changed, which only SQLite tells."""
-    driver, changed = _driver(connection), 0
+    driver, changed, step = _driver(connection), 0, max(1, _ROWS_AT_ONCE // weight)
     if not is_sqlite(connection):
         await driver.executemany(statement, values)
         return changed
-    for start in range(0, len(values), _ROWS_AT_ONCE):
+    for start in range(0, len(values), step):
         await turns.give_way()
-        changed += driver.executemany(statement, values[start : start + _ROWS_AT_ONCE]).rowcount
+        changed += driver.executemany(statement, values[start : start + step]).rowcount
     return changed
 
 
