@@ -82,10 +82,10 @@ class Holdings:
         self.additions += 1
         self._rows += len(rows)
         keys, uuids = self._keys, self._uuids
-        are_new = not self.gapped and keys[UNREAD[0]].find(UNREAD) < 0
+        are_new = not self.gapped and UNREAD not in keys[UNREAD[0]]
         for key, packed in rows:
             column = keys[key[0]]
-            if column.find(key) >= 0:
+            if key in column:
                 are_new = False
             column += key
             uuids[key[0]] += packed

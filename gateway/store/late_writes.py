@@ -13,7 +13,7 @@ from gateway.store.tables import late_writes
 
 _l = late_writes.c
 _ON_TARGET = sa.select(*(column for column in _l if column is not _l.target)).where(_l.target == sa.bindparam("on"))
-_OF_PEOPLE = _ON_TARGET.where(sql.IsAmong(_l.person_id))
+_OF_PEOPLE = _ON_TARGET.where(sql.unless_empty(_ON_TARGET), sql.IsAmong(_l.person_id))
 _EARLIEST = _ON_TARGET.order_by(_l.look_at).limit(sql.MOST)
 
 

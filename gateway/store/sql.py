@@ -45,6 +45,11 @@ def _spell_among(element: IsAmong, compiler: SQLCompiler, **options: Any) -> str
     return f"{column} = ANY(CAST({keys} AS text[]))"
 
 
+def unless_empty(query: sa.Select[Any]) -> sa.Exists:
+    """A condition that is tested once, ahead of `IsAmong`, whose keys then need not be sorted and looked up."""
+    return query.correlate(None).exists()
+
+
 class _Compiled(NamedTuple):
     text: str
     # Each parameter's name, with the value that the query itself gives it.

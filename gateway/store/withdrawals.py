@@ -18,7 +18,8 @@ _w = withdrawals.c
 # Spelled out, since SQLite uses a partial index only for a literal.
 OF_CREDENTIAL = _w.kind == sa.literal_column("'credential'")
 _ON_TARGET = _w.target == sa.bindparam("on")
-_OF_TAGS = sa.select(withdrawals).where(_ON_TARGET, sql.IsAmong(_w.tag))
+_ALL_ON_TARGET = sa.select(withdrawals).where(_ON_TARGET)
+_OF_TAGS = _ALL_ON_TARGET.where(sql.unless_empty(_ALL_ON_TARGET), sql.IsAmong(_w.tag))
 _OF_KEYS = sa.select(withdrawals).where(OF_CREDENTIAL, sql.IsAmong(_w.key))
 _OF_KEYS_ON_TARGET = _OF_KEYS.where(_ON_TARGET)
 _PENDING = _OF_KEYS.where(_w.pending_for.is_not(None))

@@ -19,7 +19,9 @@ from gateway.store.pool import discard
 from gateway.store.transaction import CommitUnanswered, Job, Transaction
 
 WRITE_LOCK = 0x6761_7465_7761_7900
-LONGEST_COMMIT = 0.02
+# Seconds after which a commit takes no more jobs. The second holds while no caller is waiting for it or for the next.
+LONGEST_COMMIT, _LONGEST_UNHURRIED = 0.02, 0.06
+_BACKLOG = 10
 
 _Waiting = tuple[Job, asyncio.Future[Any]]
 
@@ -33,6 +35,7 @@ class Writer:
         self._background: deque[_Waiting] = deque()
         self._task: asyncio.Task[None] | None = None
         self._connection: AsyncConnection | None = None
+        self._committed: list[tuple[asyncio.Future[Any], object]] = []
         self.has_failed = False
 
     def submit(self, job: Job, *, background: bool) -> asyncio.Future[Any]:
@@ -55,6 +58,7 @@ class Writer:
             try:
                 await self._commit(taken)
             except Exception as error:
+                self._answer()
                 if is_deadlock(error):
                     self._callers.extendleft(reversed(taken))
                 elif is_outage(error) or not taken:
@@ -68,6 +72,7 @@ class Writer:
                     _fail([taken.pop()], error)
                     self._callers.extendleft(reversed(taken))
                 await self._roll_back()
+        self._answer()
 
     async def _begin(self) -> Transaction:
         if (connection := self._connection) is None:
@@ -80,11 +85,12 @@ class Writer:
 
     async def _commit(self, taken: list[_Waiting]) -> None:
         transaction, results = await self._begin(), []
-        closes_at = time.monotonic() + LONGEST_COMMIT
+        began, has_callers = time.monotonic(), bool(self._callers)
         # Callers go first, but each commit has room for one background job, so deliveries never starve.
         for queue in (self._callers, self._background):
             for position in range(len(queue)):
-                if position and time.monotonic() > closes_at:
+                longest = LONGEST_COMMIT if has_callers or self._callers else _LONGEST_UNHURRIED
+                if position and time.monotonic() - began > longest:
                     break
                 job, done = queue.popleft()
                 if not done.cancelled():
@@ -92,17 +98,25 @@ class Writer:
                     results.append(await job(transaction))
         await transaction.log_events()
         await send_to_other_nodes(transaction.connection, self._notices.node, transaction.notices)
+        self._answer()
         try:
             await transaction.commit()
         except CommitUnanswered:
             if transaction.notices:
                 self._on_unanswered()
             raise
-        for (_, done), result in zip(taken, results, strict=True):
-            if not done.cancelled():
-                done.set_result(result)
+        self._committed = [(done, result) for (_, done), result in zip(taken, results, strict=True)]
+        # Behind a backlog, workers hear as the next commit goes to the disk, which would otherwise leave the loop idle.
+        if has_callers or len(self._background) < _BACKLOG:
+            self._answer()
         for topic, payload in transaction.notices:
             self._notices.publish(topic, payload)
+
+    def _answer(self) -> None:
+        for done, result in self._committed:
+            if not done.cancelled():
+                done.set_result(result)
+        self._committed = []
 
     async def _roll_back(self) -> None:
         if connection := self._connection:
