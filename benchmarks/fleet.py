@@ -5,7 +5,7 @@ import json
 import time
 import uuid
 from collections.abc import AsyncIterator
-from statistics import median
+from statistics import mean, median
 from typing import Any
 
 import aiohttp
@@ -75,13 +75,17 @@ async def _by_script(units: int, people: int) -> float:
 
 async def fleet(size: Size) -> AsyncIterator[Row]:
     people = size.of(10_000, 2000)
-    tenth, whole = await deliver("2n", 100, people // 10), await deliver("2n", 100, people)
-    script = await _by_script(100, people)
+    # Before and after, since the machine's speed drifts over the minutes that this takes.
+    scripts, tenths = [await _by_script(100, people)], [await deliver("2n", 100, people // 10)]
+    whole = await deliver("2n", 100, people)
+    tenths.append(await deliver("2n", 100, people // 10))
+    scripts.append(await _by_script(100, people))
+    tenth, script = mean(each.seconds for each in tenths), mean(scripts)
     work = f"{people:,} people on each of 100 2N units, against a tenth of the people"
-    figures = f"{whole.seconds:.0f} s, with {whole.processor_seconds:.0f} s of processor; {tenth.seconds:.1f} s"
-    yield Row(work, figures, whole.seconds / tenth.seconds, "x", at_most=11)
+    figures = f"{whole.seconds:.0f} s, with {whole.processor_seconds:.0f} s of processor; {tenth:.1f} s"
+    yield Row(work, figures, whole.seconds / tenth, "x", at_most=11)
     work = "The same, against a script that sends the same batches and stores nothing"
-    yield Row(work, f"script {script:.0f} s", whole.seconds / script, "x", at_most=2.5)
+    yield Row(work, f"script {scripts[0]:.0f} s and {scripts[1]:.0f} s", whole.seconds / script, "x", at_most=2.5)
     yield Row("The gateway's peak memory in that", "", whole.megabytes, " MB", at_most=400)
     figures = f"{whole.written / 1e6:.0f} MB in all"
     yield Row("Written to disk for each of those deliveries", figures, whole.written / people / 1e5, " KB", at_most=1.5)
