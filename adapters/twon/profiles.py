@@ -4,11 +4,13 @@ import hashlib
 import re
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any
+from weakref import WeakSet
 
 from adapters.twon import calling, entries, hours, landmarks, slots
 from adapters.twon.config import TwoNConfig
@@ -34,6 +36,7 @@ _CODES_ASIDE = "groups: the installer's switch code may open at any time, so it 
 _CODES_EARLY = "valid_from: the installer's switch code stays, and may open before then"
 _FIRST_PLANS, _FIRST_ENTRIES = Shared[Plan](), Shared[Outgoing]()
 _RECORDS, _LATER_PLANS = Recent[Record](), Shared[tuple[Person, Plan]]()
+_OF_A_KIND: defaultdict[str, WeakSet["Profiles"]] = defaultdict(WeakSet)
 
 
 class Profiles:
@@ -41,6 +44,9 @@ class Profiles:
         self.config, self.template, self._unit = config, template, unit
         # Units of one kind read an entry alike, and plan alike for someone with a plain grant.
         self.kind = sys.intern(f"{site} {config.model_dump_json(exclude={*TargetConfig.model_fields})} {template}")
+        # Keeping records and plans costs more than it saves unless another unit wants them.
+        self._kin = _OF_A_KIND[self.kind]
+        self._kin.add(self)
         self._owner = f"gw-{site}"
         self._prefix = hashlib.sha256(site.encode()).hexdigest()[:8]
         self._access: dict[str, Any] = template.get("access") or {}
@@ -76,8 +82,8 @@ class Profiles:
 
     def record_if_shown(self, entry: Entry, *, whole: bool) -> Record | None:
         """None unless it `shows_access`."""
-        if whole:
-            return self.record(entry, whole=True) if self.shows_access(entry) else None
+        if whole or len(self._kin) == 1:
+            return self.record(entry, whole=whole) if self.shows_access(entry) else None
         key = self.kind, repr(entry | {"timestamp": None})  # Unlike JSON, this can spell any text.
         (known,) = _RECORDS.each([key])
         if known is None:
@@ -121,8 +127,8 @@ class Profiles:
             return self._plan(assignment, person, record)
         if record is None:
             return _FIRST_PLANS.get(person, self.kind, self._plan, assignment, person, None)
-        if person.valid_from or record.profile.hours or not person.active:
-            # The plan may depend on the time or on the unit's schedules, or set something aside.
+        # The plan may depend on the time or on the unit's schedules, or set something aside.
+        if person.valid_from or record.profile.hours or not person.active or len(self._kin) == 1:
             return self._plan(assignment, person, record)
         # The person is kept with it, so that their id stays their own.
         kind = self.kind, id(person)

@@ -257,7 +257,8 @@ def _created_without_clash(parcels: Sequence[Parcel], asked: Asked) -> set[str]:
 
 def _news_in(answer: Answer, concerned: Sequence[Parcel], revoking: Sequence[Parcel], vault: Vault) -> Answer:
     """Without the people's own credentials in their own records, which spares the store most of the work."""
-    own = {(key, p.remote_id) for p in concerned if answer.found for key in keys_of(p.claim.person, vault)}
+    holders = [(p.claim.person, p.remote_id) for p in concerned if answer.found and p.claim.person]
+    own = {(key, remote_id) for person, remote_id in holders for key in by_key(person, vault)}
     # Only a revocation has asked after the records in which a credential was sighted before.
     settles = {
         key

@@ -86,10 +86,12 @@ class Parcel:
     def reviving(self) -> list[Credential]:
         """Others' credentials in the record, which open nothing now and would once it is as planned."""
         record, profile, person = self.record, self.goal.profile, self.claim.person
-        if not (record and profile and person) or not (others := {*self.had} - {*by_key(person, self.vault).values()}):
+        if not (record and profile and person):
             return []
         now = datetime.now(UTC)
-        dormant = others.difference(record.credentials(working_at=now))
+        dormant = {*self.had}.difference(record.credentials(working_at=now))
+        if not (dormant and (dormant := dormant.difference(by_key(person, self.vault).values()))):
+            return []
         planned = replace(record, profile=profile, pins=None).credentials(working_at=now)
         return [each for each in planned if each in dormant]
 

@@ -25,6 +25,10 @@ class Narrowing:
         active = self.active and wanted.active
         if not active or (start and end and start >= end):
             active, start, end = False, self.valid_from, self.valid_until
+        same_times = (active, start, end) == (self.active, self.valid_from, self.valid_until)
+        kept = self.cards <= wanted.cards and self.plates <= wanted.plates and self.groups <= wanted.groups
+        if same_times and kept and self.pin in (None, wanted.pin):
+            return self
         whole: Any = self
         narrowed: Self = replace(
             whole,
