@@ -6,9 +6,9 @@ from datetime import datetime
 
 import pytest
 
-from tests.access.test_for_a_while import CARD, join, within
+from tests.access.test_for_a_while import CARD, join
 from tests.access.test_twon_grants import CALLED, entry, numbers
-from tests.support.site import eventually
+from tests.support.site import eventually, within
 
 CALLABLE = {"cards": [{"uid": CARD}], "call_numbers": ["5014"], "dial_code": "214"}
 

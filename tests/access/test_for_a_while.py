@@ -1,7 +1,6 @@
 """Tags, dated memberships and visitors."""
 
 import base64
-import time
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -9,13 +8,9 @@ import segno
 
 from gateway.config import parse_config
 from gateway.model.errors import CannotStart
-from tests.support.site import SECRET_KEY, eventually
+from tests.support.site import SECRET_KEY, eventually, within
 
 CARD = "04C7E21B"
-
-
-def within(seconds):
-    return datetime.fromtimestamp(int(time.time()) + seconds, UTC).isoformat().replace("+00:00", "Z")
 
 
 async def join(site, group, **dates):

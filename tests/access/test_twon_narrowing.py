@@ -2,8 +2,9 @@
 
 import pytest
 
-from tests.access.test_for_a_while import join, within
+from tests.access.test_for_a_while import join
 from tests.access.test_twon_grants import CARD, MIRA, entry, hours
+from tests.support.site import within
 
 CODE = "735012"
 EVENINGS = {"target": "lobby", "schedule": "Evenings"}

@@ -175,6 +175,12 @@ SAFEGUARDS = {
         "if False:",
         _NEWCOMERS + "a_hand_made_record_with_a_newcomers_card_is_named",
     ),
+    "crowd-other-records": Safeguard(
+        "adapters/twon/holdings.py",
+        "if key in column:",
+        "if False:",
+        ("people/test_intake.py::test_a_hand_made_record_with_one_of_the_cards_is_named",),
+    ),
     "barred-cards": _guard(
         "services/editor.py",
         "if after and self._revoked:",

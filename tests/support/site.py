@@ -9,6 +9,7 @@ import tempfile
 import time
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
 import aiohttp
@@ -52,6 +53,10 @@ def toml(value):
 
 def write_config(path, config):
     path.write_text("".join(f"{key} = {toml(value)}\n" for key, value in config.items()))
+
+
+def within(seconds):
+    return datetime.fromtimestamp(int(time.time()) + seconds, UTC).isoformat().replace("+00:00", "Z")
 
 
 async def eventually(ask, seconds=15):
