@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Literal, NotRequired, cast
+from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict
 
@@ -80,8 +80,7 @@ class Failure:
         return self.code in PASSING
 
     def to_json(self) -> TargetFailure:
-        # As plain text, since encoding a member of an enum calls back into Python.
-        shown: TargetFailure = {"code": cast(Code, str(self.code)), "message": self.message}
+        shown: TargetFailure = {"code": self.code, "message": self.message}
         if self.field:
             shown["field"] = self.field
         if self.vendor_code:
