@@ -26,7 +26,7 @@ class Watch:
         """`whose` is for a pattern, which names nobody."""
         for d in deliveries:
             person_id = whose or d.person_id
-            if not d.answered and self._answered.pop((d.target, person_id), 0) < d.revision:
+            if not d.answered and self._answered.get((d.target, person_id), 0) < d.revision:
                 self._awaited.setdefault(d.target, {})[person_id] = d.revision
 
     def hear(self, target: str, person_id: str, revision: int) -> None:

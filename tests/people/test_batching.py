@@ -61,3 +61,16 @@ async def test_a_request_that_is_too_large_is_halved(site, target, limit):
     assert (await site.batch(staff(60))).status == 200
     setattr(switches, limit, 16_000)
     assert len(await site.systems[target].people()) == 60
+
+
+async def test_a_long_batch_that_names_someone_twice_does_not_sit_out_its_wait(site):
+    await site.add("lobby")
+    await site.start()
+    # The others take several commits, during which the unit answers for e1.
+    items = [
+        {"op": "put", "id": "e1", "person": {"last_name": "Okafor", "groups": ["staff"]}},
+        {"op": "patch", "id": "e1", "person": {"first_name": "Mira"}},
+        *({"op": "put", "id": key, "person": person} for key, person in staff(600).items()),
+    ]
+    async with asyncio.timeout(30):
+        assert (await site.post("/v1/people:batch", {"items": items}, wait=60))["counts"]["applied"] == len(items)
