@@ -173,6 +173,8 @@ class Reconciler:
             await target.adapter.probe()
             await devices.admit(target, self._targets, self._store.database)
             epoch = target.epoch
+            # A batch that was confirmed in the epoch before would still look pending, and so be passed over.
+            await self._store.database.await_commits(target.name)
             faults = await rules.review(target, self._store.database, mend=not dry_run)
             faults += await blocks.review(target, self._store.database, mend=not dry_run)
             survey = await Comparison(target, people, self._store).run(cursor)

@@ -67,6 +67,10 @@ class Database:
 
         return await self.write(with_both_locks, background=background)
 
+    async def await_commits(self, target: str) -> None:
+        """Return once each job of this target that has begun, on any node, is committed or rolled back."""
+        await self.write(lambda _: asyncio.sleep(0), target=target)
+
     async def log(self, *events: Event) -> None:
         async def append(transaction: Transaction) -> None:
             transaction.events += events

@@ -1,7 +1,6 @@
 """PostgreSQL did it, or may have, and the gateway did not hear."""
 
 import asyncio
-from contextlib import suppress
 
 import pytest
 
@@ -11,57 +10,6 @@ from gateway.store import replays
 from tests.support.site import Client, eventually
 
 CARD, ONCE = "04C7E21B", {"Idempotency-Key": "k"}
-
-
-class Proxy:
-    """Cuts the connection in place of passing on the reply to the next COMMIT that follows `after`."""
-
-    def __init__(self, port):
-        self.port, self.after, self.cuts = port, None, 0
-        self.flowing = asyncio.Event()
-        self.flowing.set()
-
-    async def serve(self, from_gateway, to_gateway):
-        from_server, to_server = await asyncio.open_connection("127.0.0.1", self.port)
-        doomed = False
-
-        async def up():
-            nonlocal doomed
-            while data := await from_gateway.read(65536):
-                await self.flowing.wait()
-                if self.after and self.after in data:
-                    doomed, self.after = True, None
-                to_server.write(data)
-
-        async def down():
-            while data := await from_server.read(65536):
-                if doomed and b"COMMIT\0" in data:
-                    self.cuts += 1
-                    return
-                to_gateway.write(data)
-
-        pumps = [asyncio.create_task(up()), asyncio.create_task(down())]
-        with suppress(asyncio.CancelledError):
-            await asyncio.wait(pumps, return_when=asyncio.FIRST_COMPLETED)
-        for pump in pumps:
-            pump.cancel()
-        to_gateway.close()
-        to_server.close()
-        await asyncio.gather(*pumps, return_exceptions=True)
-
-
-@pytest.fixture
-async def proxy(site, postgresql):
-    proxy = Proxy(postgresql.port)
-    server = await asyncio.start_server(proxy.serve, "127.0.0.1", 0)
-    port = server.sockets[0].getsockname()[1]
-    site.config["database"] = postgresql.new_database().replace(f":{postgresql.port}/", f":{port}/")
-    await site.add("lobby")
-    await site.start()
-    yield proxy
-    proxy.flowing.set()
-    await site.stop()
-    server.close()
 
 
 @pytest.fixture

@@ -26,6 +26,12 @@ SAFEGUARDS = {
         "attempt",
         "doubt/test_restores_in_flight.py::test_a_card_is_not_called_gone_when_the_unit_is_restored_after_the_read_back",
     ),
+    "reconciling-after-commits": _guard(
+        "reconcile/reconciler.py",
+        "            await self._store.database.await_commits(target.name)\n",
+        "",
+        "cluster/test_reset_during_a_commit.py::test_someone_whom_the_restore_lets_in_again_is_switched_off_again",
+    ),
     "sparing-unsettled-records": _guard(
         "reconcile/drift.py",
         "        await self._spare_unsettled()\n",
