@@ -199,12 +199,19 @@ class Run:
         fewest, since = float("inf"), time.monotonic()
         while True:
             listed = (await self.nodes[0].get("/v1/targets"))["items"]
+            await self._end_a_login_pause(next(target for target in listed if target["name"] == "garage"))
             pending = {t["name"]: t["counts"]["pending"] for t in listed if t["counts"]["pending"]}
             if sum(pending.values()) < fewest:
                 fewest, since = sum(pending.values()), time.monotonic()
             if not pending or time.monotonic() > since + LONGEST_BACKOFF + self.patience:
                 return [f"{name}: {count} pending: {await self._queue_of(name)}" for name, count in pending.items()]
             await asyncio.sleep(0.1)
+
+    async def _end_a_login_pause(self, garage):
+        """Two resets within one request look like a wrong password, after which the gateway rightly waits minutes."""
+        if garage["state"] == "down" and garage["last_error"]["code"] == "auth_failed":
+            await self.nodes[0].post("/v1/targets/garage/retry")
+            await asyncio.sleep(1)
 
     async def _queue_of(self, target):
         """As the store has it, since a throw-away server is gone by the time anyone reads the report."""
