@@ -15,7 +15,14 @@ _TUNING = (
     *(bulk.batching, rates.slow_unit, rates.writes, rates.reads, urgency.revocations, urgency.unlocks, bulk.scale),
     *(fleet.fleet, fleet.lost_card, fleet.idle),
 )
-_OTHERS = (postgresql.postgresql, size.queries, size.imports, access.access_map, provisioning.scim)
+_OTHERS = (
+    urgency.first_unlock,
+    postgresql.postgresql,
+    size.queries,
+    size.imports,
+    access.access_map,
+    provisioning.scim,
+)
 BENCHMARKS = {run.__name__: run for run in (*_TUNING, *_OTHERS)}
 
 

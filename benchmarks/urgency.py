@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator, Awaitable
-from statistics import quantiles
+from statistics import median, quantiles
 
 import aiohttp
 
@@ -14,6 +14,7 @@ from simulators.genetec.seed import FRONT_DOOR
 
 NAMES = {"genetec": "Genetec", "2n": "2N", "tribefire": "tribefire"}
 _BATCH_SIZES = {"genetec": 200, "2n": 50, "tribefire": 100}
+_DOORS_ARE_QUIET_AFTER = 5.5
 
 
 async def timed(work: Awaitable[object]) -> float:
@@ -57,6 +58,27 @@ async def unlocks(size: Size) -> AsyncIterator[Row]:
         figures += f"{len(ours)} unlocks in {took:.0f} s"
         work = f"An unlock during a delivery of {people:,} to {NAMES[vendor]}, added"
         yield Row(work, figures, slow - slow_direct, " ms", at_most=10)
+
+
+async def first_unlock(size: Size) -> AsyncIterator[Row]:
+    """With the doors quiet, bulk requests go side by side, and an unlock cannot overtake those that have left."""
+    async with rig() as bench:
+        (simulator,) = await bench.simulators("genetec")
+        gateway = await bench.gateway([simulator])
+        await gateway.api.call("POST", "/v1/targets/t0/pause")
+        for start in range(0, size.of(100_000, 30_000), 10_000):
+            await gateway.api.call("POST", "/v1/people:batch", batch(range(start, start + 10_000)), wait=0)
+        await gateway.api.call("POST", "/v1/targets/t0/resume")
+        times = []
+        while True:
+            await asyncio.sleep(_DOORS_ARE_QUIET_AFTER)
+            took = await timed(gateway.api.call("POST", "/v1/doors/t0/1/unlock"))
+            if not await gateway.counts("pending"):
+                break
+            times.append(took * 1000)
+        check(times, "a delivery to be behind")
+    work = "The first unlock after the doors were quiet, during a delivery to Genetec, in all"
+    yield Row(work, f"slowest of {len(times)}; median {median(times):.0f} ms", max(times), " ms")
 
 
 async def _batch_time(gateway: Gateway, size: int) -> float:
