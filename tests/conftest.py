@@ -73,6 +73,12 @@ async def site(tmp_path):
         yield site
 
 
+@pytest.fixture
+def rules_are_quick_to_read(monkeypatch):
+    """A busy machine must not make the access map keep a small site's rules."""
+    monkeypatch.setattr("gateway.services.access_map._QUICK", 60)
+
+
 @pytest.fixture(scope="session")
 def postgresql():
     need(find_programs(), "PostgreSQL")

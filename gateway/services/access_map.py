@@ -27,8 +27,9 @@ from gateway.tasks import failure_of
 
 T = TypeVar("T")
 
-# Rules that took less than this to read are read for each question. Others are kept for a while.
-_QUICK, _KEPT = 1.0, 300.0
+# Rules that took less than this to read are read for each question, which leaves time to answer within a second.
+# Others are kept for a while.
+_QUICK, _KEPT = 0.5, 300.0
 # A page ends early after this many reads of records that turn out not to get in.
 _MOST_READS = 10
 _WHEN_DOWN = 1.0

@@ -1,5 +1,6 @@
 """The access map's reasons, gaps and commands. `test_map_of_random_sites` holds its answers against the doors."""
 
+import asyncio
 import csv
 
 from simulators.genetec import seed
@@ -7,7 +8,7 @@ from simulators.genetec import seed
 CARD = "04C7E21B"
 
 
-async def test_genetec_gives_the_chain_and_what_is_hidden_is_never_no(site):
+async def test_genetec_gives_the_chain_and_what_is_hidden_is_never_no(site, rules_are_quick_to_read):
     hq = await site.add("hq", timezone="UTC")
     hq.add_door("Lab", 3)
     await site.start()
@@ -78,3 +79,12 @@ async def test_the_review_list_never_goes_by_rules_from_before_it_was_asked_for(
     rows = list(csv.DictReader(output.lstrip("\ufeff").splitlines()))
     assert ("hq/3", "mira") in {(row["door"], row["person"]) for row in rows}
     assert len({row["read_at"] for row in rows}) == 1
+
+
+async def test_rules_that_took_most_of_a_second_to_read_are_not_read_again_for_the_next_door(site):
+    hq = await site.add("hq")
+    await site.start()
+    hq.inject("latency", latency_ms=550, match="AccessRule", count=1)
+    first = await site.get("/v1/doors/hq/1/access")
+    await asyncio.sleep(1)  # So that a second reading would show in `read_at`.
+    assert (await site.get("/v1/doors/hq/2/access"))["read_at"] == first["read_at"]

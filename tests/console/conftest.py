@@ -10,7 +10,7 @@ _FLAGS = ("gpu", "quic", "background-networking", "component-update", "sync")
 
 
 @pytest.fixture
-async def console(site):
+async def console(site, rules_are_quick_to_read):
     """A real Chromium, which must meet no script error and load nothing from outside."""
     chromium = need(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
     async with async_playwright() as playwright:
