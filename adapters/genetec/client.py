@@ -75,6 +75,7 @@ class Client:
             raise (Unanswered if vendor_code == "SdkRequestError" else TargetError)(
                 code, message, None, vendor_code[:60]
             )
+        self.channel.login.accepted()
         return answer
 
     def check_status(self, status: int) -> None:

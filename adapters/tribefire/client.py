@@ -75,6 +75,7 @@ class Session:
                 None,
                 "login",
             )
+        channel.login.accepted()
         return session_id
 
 

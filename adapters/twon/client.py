@@ -65,17 +65,16 @@ class Client:
         if reply.status != 200 and not reply.body.lstrip().startswith(b"{"):
             kind = Unanswered if reply.status >= 500 else TargetError
             raise kind(Code.UPSTREAM_ERROR, f"the unit answered HTTP {reply.status}", None, f"HTTP {reply.status}")
-        match reply.json():
-            case {"success": True, "result": dict(result)}:
-                return result
+        match answer := reply.json():
             case {"success": True}:
-                return {}
+                self.channel.login.accepted(function)
+                return result if isinstance(result := answer.get("result"), dict) else {}
             case {"success": False, "error": dict(error)}:
                 about = f" ({error['param']})" if "param" in error else ""
                 message = self.channel.link.scrub(f"{function}: {error.get('description')}{about}")
                 refusal = request_error(error.get("code"), message)
                 if refusal.failure.code is Code.AUTH_FAILED:
-                    raise self.channel.login.refused(message, refusal.failure.vendor_code)
+                    raise self.channel.login.refused(message, refusal.failure.vendor_code, call=function)
                 raise refusal
         raise unreadable("it has no `success`")
 
@@ -107,11 +106,11 @@ class Client:
                     break
                 if not self.config.url.startswith("https:"):
                     raise self.channel.login.refused(
-                        "the unit offers only Basic, which we send only over TLS", BASIC_IN_CLEAR
+                        "the unit offers only Basic, which we send only over TLS", BASIC_IN_CLEAR, call=function
                     )
                 self._takes_basic.add(service)
         raise self.channel.login.refused(
-            f"the unit refused the account for {function}: wrong password, or no privilege", "9"
+            f"the unit refused the account for {function}: wrong password, or no privilege", "9", call=function
         )
 
     def _authorization(self, challenge: Challenge | None, basic: bool, request: Request) -> dict[str, str]:

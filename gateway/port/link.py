@@ -108,6 +108,7 @@ class LoginGate:
 
     def __init__(self) -> None:
         self._refusal: TargetError | None = None
+        self._refused_calls: set[str] = set()
         self._opens_at = 0.0
         self._pause = FIRST_LOGIN_PAUSE
 
@@ -120,18 +121,26 @@ class LoginGate:
             failure = self._refusal.failure
             raise TargetError(failure.code, failure.message, vendor_code=failure.vendor_code)
 
-    def refused(self, message: str, vendor_code: str | None = None) -> TargetError:
-        """Close the gate, and return the error to raise."""
+    def refused(self, message: str, vendor_code: str | None = None, *, call: str = "") -> TargetError:
+        """Close the gate, and return the error to raise. Name the `call` if a target may refuse some calls only."""
         if not self.closed_for:
             if time.monotonic() - self._opens_at > LONGEST_LOGIN_PAUSE:
                 self._pause = FIRST_LOGIN_PAUSE
             self._opens_at = time.monotonic() + self._pause
             self._pause = min(self._pause * 2, LONGEST_LOGIN_PAUSE)
         self._refusal = TargetError(Code.AUTH_FAILED, message, vendor_code=vendor_code)
+        self._refused_calls.add(call)
         return self._refusal
+
+    def accepted(self, call: str = "") -> None:
+        """Once what was refused has worked, the next refusal is a new one, and gets the shortest pause."""
+        # While the gate is closed, this is the reply to a request that left before the refusal.
+        if call in self._refused_calls and not self.closed_for:
+            self.open()
 
     def open(self) -> None:
         self._refusal, self._opens_at, self._pause = None, 0.0, FIRST_LOGIN_PAUSE
+        self._refused_calls.clear()
 
 
 @dataclass(eq=False)
