@@ -67,6 +67,11 @@ def is_id(text: str) -> bool:
     return _ID.fullmatch(text) is not None
 
 
+def id_likeness(person_id: str) -> str:
+    """The same for ids that differ only as spreadsheets and HR systems vary them: by case, leading zeros or `.0`."""
+    return re.sub(r"^([a-z]*)0+(?=[0-9])|(?<=[0-9])[.,]0+$", r"\1", person_id.casefold())
+
+
 def checked_id(text: str) -> str:
     if not is_id(text):
         raise Rejection.invalid({"field": "id", "message": _ID_RULE})

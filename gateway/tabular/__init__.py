@@ -8,6 +8,8 @@ from collections.abc import Callable, Sequence
 Row = tuple[int, list[str]]
 # How many of a row's cells are headings that we know.
 Score = Callable[[Sequence[str]], int]
+# The field that a heading stands for.
+Meaning = Callable[[str], str | None]
 # The header must be within this many rows of the top.
 LOOKED_AT = 50
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))

@@ -9,6 +9,7 @@ from gateway.tabular.sheet import Sheet
 
 # A file may have several columns of each.
 SAY_WHO_HAS_LEFT = ("active", "left", "valid_until")
+CARD_STATES = ("card_active", "card_lost")
 _NAMES = {"first_name", "last_name"}
 _ADDRESS = re.compile(r"^(?!.*(mail|ip|mac)).*(address|street|city|town|district|locality|village)|^state$")
 _DIVERSITY = re.compile(r"gender|ethnic|race|veteran")
@@ -67,8 +68,12 @@ def _beside_the_others(
         return column
     if column.role == "name":
         return _name_column(column, found, sheet)
-    if column.role in ("facility", "card_format") and "cards" not in roles:
+    if column.role in ("facility", "card_format", *CARD_STATES) and "cards" not in roles:
         return None
+    if column.role == "hired" and not roles >= {"active", "valid_until"}:
+        return None
+    if column.role in CARD_STATES:
+        return column
     rivals = [other for other in found if other.role == column.role]
     return column if min(rivals, key=lambda other: not other.is_plainly_so) is column else None
 
@@ -100,7 +105,7 @@ def _require_one_each(used: Sequence[Column], header: Sequence[str], mapped: Map
     if not any(column.role == "id" for column in used):
         shown = ", ".join(heading.strip()[:30] for heading in header[:20] if not any(map(str.isdigit, heading)))
         raise Unreadable(f'no column holds the id (there are: {shown}); name it with --map "HEADING=id"')
-    for role in {column.role for column in used} - set(SAY_WHO_HAS_LEFT):
+    for role in {column.role for column in used} - {*SAY_WHO_HAS_LEFT, *CARD_STATES}:
         twins = [column.heading for column in used if column.role == role]
         joined = role in ("cards", "plates", "groups") and all(folded(heading) in mapped for heading in twins)
         if len(twins) > 1 and not joined:
@@ -127,12 +132,14 @@ def _refuse_unused_leavers(unused: Sequence[int], used: Sequence[Column], sheet:
     beside_another, stops = any(column.role in SAY_WHO_HAS_LEFT for column in used), []
     for index in unused:
         heading, values = " ".join(sheet.header[index].split()), sheet.samples[index]
-        by_heading = headings.speaks_of_leaving(heading, beside_another=beside_another)
-        by_values = statuses.names_leavers(values) and not (
-            beside_another and headings.speaks_of_leaving(heading, beside_another=False) and not by_heading
-        )
+        dated = any(re.search(r"\d[-./ ]\w+[-./ ]+\d", text) for text in values)
+        by_heading = headings.speaks_of_leaving(heading, dated=dated) or statuses.is_a_state(heading)
+        by_values = statuses.names_leavers(values)
+        if by_heading and beside_another and headings.may_give_a_cause(heading):
+            # Why someone has left is of no concern, unless the column also says who has.
+            by_heading = False
+            by_values &= statuses.names_stayers(values) or headings.is_a_kind_of_status(heading)
         if by_heading or by_values:
-            dated = any(re.search(r"\d[-./ ]\w+[-./ ]+\d", text) for text in values)
             ways = "=valid_until" if dated else f'=active" (yes: may enter) or --map "{heading}=left'
             stops.append(
                 f'{heading!r} may say who has left, and is not used. Use it with --map "{heading}{ways}", '

@@ -32,7 +32,10 @@ _NO_LIMIT = vocabulary(
 )
 # Of a start, "never" and a day in the far future mean the opposite of no limit.
 _NO_START = vocabulary("none, null, nan, nat, n/a")
-_ODD_YEAR = re.compile(r"0001|1601|1753|1899|1900|2999|[3-9]\d{3}")
+_ODD_YEAR = re.compile(r"0001|1[678]\d\d|190[0-4]|2999|[3-9]\d{3}")
+# Of the days from which programs count, the latest but for Unix's.
+_LAST_ZERO_YEAR = 1904
+_UNIX_ZEROS = (date(1969, 12, 31), date(1970, 1, 1))
 # Active Directory counts tenths of microseconds.
 _TICKS, _FIRST_TICK = re.compile(r"1\d{17}"), datetime(1601, 1, 1, tzinfo=UTC)
 
@@ -62,10 +65,14 @@ class Calendar:
 class Dates:
     """One column. Where some of its dates show whether the day comes first, and none disagrees, that holds for all."""
 
-    def __init__(self, calendar: Calendar, cells: Iterable[str], *, is_start: bool, is_end: bool) -> None:
+    def __init__(
+        self, calendar: Calendar, cells: Iterable[str], *, is_start: bool, is_end: bool, is_ours: bool
+    ) -> None:
+        """`is_ours`: it has the heading that `export` writes."""
         evident = set(map(_order_shown_by, cells)) - {None} if calendar.order is None else set()
         self._calendar = replace(calendar, order=evident.pop()) if len(evident) == 1 else calendar
         self._is_start, self._is_end, self._tally = is_start, is_end, Counter[str]()
+        self._is_ours = is_ours
 
     def moment(self, text: str) -> str | None:
         """None for no limit. Raises ValueError."""
@@ -79,7 +86,7 @@ class Dates:
             return (_FIRST_TICK + timedelta(seconds=int(text) // 10**7)).isoformat()
         moment = self._calendar.moment(text, is_end=self._is_end)
         day, clock = _parse(text, self._calendar.order)
-        if self._is_end and day == date(1970, 1, 1) and not (clock and clock.tzinfo):
+        if self._is_end and day in _UNIX_ZEROS and not (self._is_ours and clock and clock.tzinfo):
             raise ValueError(
                 f'{text!r} may be long past, or stand for no end; for the second, pass --value "HEADING={text}:"'
             )
@@ -116,10 +123,11 @@ class Dates:
             day, clock = _parse(text, "dmy" if re.match(r"\d\d?\D+0?1\D|3[01]\D", text) else self._calendar.order)
         except (ValueError, _Unclear):
             return bool(re.fullmatch(r"0?[01][./]0?[01][./]1900", text))  # A spreadsheet's zero.
-        # With a zone it is as `export` writes it, and meant as it is.
-        return (day.year <= 1900 or (day.year >= 2999 and not self._is_start)) and not (
-            clock and clock.tzinfo and text.endswith("Z") and day.year > 1601
-        )
+        # As `export` writes it, it is meant as it is.
+        as_exported = bool(clock and clock.tzinfo) and text.endswith("Z") and day.year > 1601
+        if day.year <= _LAST_ZERO_YEAR:
+            return not (as_exported and self._is_ours)
+        return day.year >= 2999 and not (self._is_start or as_exported)
 
 
 def _is_midnight(clock: time) -> bool:
@@ -129,7 +137,13 @@ def _is_midnight(clock: time) -> bool:
 @lru_cache(maxsize=4096)
 def _order_shown_by(text: str) -> DateOrder | None:
     found = _YEAR_LAST.match(text)
-    if found is None or found[2] == "." or len(found[4]) != 4 or int(found[4]) >= 2999 or int(found[4]) <= 1900:
+    if (
+        found is None
+        or found[2] == "."
+        or len(found[4]) != 4
+        or int(found[4]) >= 2999
+        or int(found[4]) <= _LAST_ZERO_YEAR
+    ):
         return None
     return "dmy" if int(found[1]) > 12 else "mdy" if int(found[3]) > 12 else None
 

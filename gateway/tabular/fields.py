@@ -9,7 +9,7 @@ from typing import Any
 from gateway.services.wording import counted
 from gateway.tabular import Number, Unreadable, cells, folded, visible
 from gateway.tabular.cards import HEX, Notation, is_all_digits, is_numeric, lost_zeros, several_cards
-from gateway.tabular.columns import Column
+from gateway.tabular.columns import CARD_STATES, Column
 from gateway.tabular.dates import Calendar, Dates
 from gateway.tabular.headings import ATTRIBUTE
 from gateway.tabular.roster import Known, Roster
@@ -19,6 +19,7 @@ from gateway.tabular.statuses import Status
 # A hex column has letters in most cards. Past this share of cards without any, a few stray letters prove nothing.
 _MOSTLY, _ENOUGH_TO_TELL = 0.9, 10
 IS_EMPTY = " is empty"
+_FIELD_OF = {"left": "active", "facility": "cards", **dict.fromkeys(CARD_STATES, "cards")}
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,11 @@ class Said:
     terminations: list[str] = field(default_factory=list)
     kept_end: str = ""
     rehired: str | None = None
+    hired: str | None = None
+    # The row's cards, if it calls them lost or the like.
+    struck: tuple[str, ...] = ()
+    # The PIN is cleared by "None", which is also how programs write an empty cell.
+    null_pin: bool = False
 
 
 def parse_values(options: Sequence[str]) -> dict[str, dict[str, str]]:
@@ -65,16 +71,18 @@ class Fields:
         if absent := rules.values.keys() - {folded(column.heading) for column in columns}:
             raise Unreadable(f"--value names a column that the file does not have, or that is not used: {min(absent)}")
         self._rules, self._columns, self._now = rules, columns, datetime.now(UTC).isoformat()
+        self._cards_before_their_states = sorted(columns, key=lambda column: column.role in CARD_STATES)
         self._stated = {column: rules.values.get(folded(column.heading), {}) for column in columns}
         self._statuses = {
             c: Status(
                 c.heading,
                 sheet.samples[c.index] | ({""} if c.index >= sheet.narrowest else set()),
                 self._stated[c],
-                inverted=c.role == "left",
+                inverted=c.role in ("left", "card_lost"),
+                of_cards=c.role in CARD_STATES,
             )
             for c in columns
-            if c.role in ("active", "left")
+            if c.role in ("active", "left", *CARD_STATES)
         }
         self._dates = {
             c: Dates(
@@ -82,9 +90,10 @@ class Fields:
                 (self.cell(c, row) for _, row in sheet),
                 is_start=c.role == "valid_from",
                 is_end=c.role == "valid_until",
+                is_ours=c.heading == c.role,
             )
             for c in columns
-            if c.role in ("valid_from", "valid_until", "rehired")
+            if c.role in ("valid_from", "valid_until", "rehired", "hired")
         }
         self._tallies: dict[Column, Counter[str]] = {column: Counter() for column in columns}
         self._id, self._facility, self._format = (
@@ -103,7 +112,7 @@ class Fields:
             return ""
         text = visible(row[column.index]) if column.role in cells.DIGITS_MATTER else row[column.index]
         stated = self._stated[column]
-        return stated.get(text.casefold(), text) if stated and column.role not in ("active", "left") else text
+        return stated.get(text.casefold(), text) if stated and column not in self._statuses else text
 
     def id_of(self, row: Sequence[str]) -> str:
         return self.cell(self._id, row)
@@ -114,7 +123,7 @@ class Fields:
         Only a status that it lacks counts as empty, which means something only if the user has said so.
         """
         said = Said()
-        for column in self._columns:
+        for column in self._cards_before_their_states:
             is_there = column.index < len(row) or (column in self._statuses and not cut_off)
             if is_there and not (column in self._redundant and self.cell(self._ticks, row)):
                 try:
@@ -122,7 +131,7 @@ class Fields:
                     cells.refuse_damage(column.role, text)
                     self._take(column, text, row, known, said)
                 except ValueError as error:
-                    said.faults[{"left": "active", "facility": "cards"}.get(column.role, column.role)] = str(error)
+                    said.faults[_FIELD_OF.get(column.role, column.role)] = str(error)
         _settle_end(said, known)
         # One column's "no" or end stands, whatever another says. Only being hired again could undo an end.
         for name in said.faults:
@@ -138,9 +147,9 @@ class Fields:
         patch, role, tally = said.patch, column.role, self._tallies[column]
         tally["numbers"] += isinstance(text, Number) and not text.padded
         match role:
-            case "active" | "left":
-                self._take_status(column, text, said)
-            case "valid_from" | "valid_until" | "rehired":
+            case "active" | "left" | "card_active" | "card_lost":
+                (self._take_card_state if role in CARD_STATES else self._take_status)(column, text, said)
+            case "valid_from" | "valid_until" | "rehired" | "hired":
                 self._take_date(column, text, said)
             case "cards":
                 held = known.cards if known else ()
@@ -150,7 +159,7 @@ class Fields:
             case "plates":
                 patch[role] = [*patch.get(role, ()), *cells.plates_in(text, known.plates if known else ())]
             case "pin" if text.casefold() == "none":
-                patch[role] = None
+                patch[role], said.null_pin = None, text == "None"
             case "pin" if (text.isdecimal() and len(text) > 1) or not cells.is_placeholder(text):
                 patch[role] = str(text)
             case "name" if text and not (known and known.name == " ".join(filter(None, cells.split_name(text)))):
@@ -174,10 +183,25 @@ class Fields:
         elif may_enter is not None:
             said.patch["active"] = may_enter and said.patch.get("active", True)
 
+    def _take_card_state(self, column: Column, text: str, said: Said) -> None:
+        """Where there is a row for each credential, one without a card is about a PIN or a plate."""
+        patch, any_kind = said.patch, "credential" in folded(column.heading)
+        given = [name for name in ("cards", *("pin", "plates") * any_kind) if patch.get(name)]
+        if not given:
+            return
+        works = self._statuses[column].says(text) is not False
+        self._tallies[column][f"{text or '(empty)'}: {'works' if works else 'taken away'}"] += 1
+        if not works and "cards" in given:
+            said.struck, patch["cards"] = tuple(patch["cards"]), []
+        elif not works:
+            patch |= {name: None if name == "pin" else [] for name in given}
+
     def _take_date(self, column: Column, text: str, said: Said) -> None:
         try:
             self._take_moment(column, text, self._dates[column].moment(text), said)
         except ValueError:
+            if column.role == "hired":  # Without it, a termination stands.
+                return
             latest = self._dates[column].at_the_latest(text) if column.role == "valid_until" else None
             if latest and latest < self._now:  # They have left, whichever day is meant.
                 self._take_moment(column, text, latest, said)
@@ -185,8 +209,8 @@ class Fields:
 
     def _take_moment(self, column: Column, text: str, moment: str | None, said: Said) -> None:
         patch = said.patch
-        if column.role == "rehired":
-            said.rehired = moment if moment and moment <= self._now else None
+        if column.role in ("rehired", "hired"):
+            setattr(said, column.role, moment if moment and moment <= self._now else None)
         elif moment and not column.is_plainly_so:
             said.terminations.append(moment)
         elif column.is_plainly_so or not cells.is_placeholder(text) or text == "0":
@@ -239,9 +263,10 @@ class Fields:
         if column in self._dates:
             remarks += self._dates[column].described()
             remarks += ["counts once that day has come"] * (column.role == "rehired")
+            remarks += ["undoes an earlier termination of someone active"] * (column.role == "hired")
             remarks += (
                 []
-                if column.is_plainly_so or column.role == "rehired"
+                if column.is_plainly_so or column.role in ("rehired", "hired")
                 else [f'an empty cell lifts no end, unless you pass --map "{column.heading}=valid_until"']
             )
         if column.role == "cards":
@@ -258,7 +283,9 @@ class Fields:
 def _settle_end(said: Said, known: Known | None) -> None:
     """That HR knows of no termination says nothing against an end that was set otherwise, unless they are back."""
     patch = said.patch
-    hired = max(filter(None, (said.rehired, patch.get("valid_from") if patch.get("active") else None)), default="")
+    # Someone who never turned up has a start after their termination too.
+    starts = (patch.get("valid_from"), said.hired) if patch.get("active") else ()
+    hired = max(filter(None, (said.rehired, *starts)), default="")
     if ends := [end for end in said.terminations if end > hired]:
         patch["valid_until"] = min(filter(None, (*ends, patch.get("valid_until"))))
     elif said.terminations:

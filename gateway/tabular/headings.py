@@ -32,6 +32,11 @@ _RARER = {
     "name": "full name, display name, employee name, user name, cardholder name, nom, naam",
     "facility": "facility code, facility number, card facility, card facility code, fc",
     "rehired": "rehire date, rehired on, date of rehire, wiedereintritt",
+    "hired": "hire date, date hired, date of hire, latest hire date, last hire date, most recent hire date, "
+    "eintritt, eintrittsdatum",
+    "card_active": "card status, card state, badge status, badge state, credential status, credential state, "
+    "kartenstatus, ausweisstatus",
+    "card_lost": "lost, is lost, stolen, lost/stolen, lost or stolen, badge lost",
     "card_format": "credential format, badge format, wiegand format",
 }
 # Any number of these count together, since each can say that someone has left.
@@ -56,12 +61,14 @@ _OF_LEAVING = {
     "data cessazione, data fine contratto, data de saída, data de demissão, datum uit dienst, uit dienst, einddatum, "
     "datum ukončení, platnost do, data zwolnienia, slutdatum, sluttdato, "
     "letzter arbeitstag, endda, fecha de salida, date fin contrat, data de desligamento, relieving date, term dt, "
-    "access until, access end date, payroll termination date",
+    "access until, access end date, payroll termination date, actual termination date, last date of employment, "
+    "last day of employment, valid up to, access ends, contract ends, fecha baja, fin du contrat, einde contract, "
+    "ende der beschäftigung",
 }
 FIELDS = tuple(_USUAL)
 # What else a column can be: one for both names, one in which yes means inactive, two that complete a card,
-# and the date before which a termination no longer counts.
-ROLES = (*FIELDS, "name", "left", "facility", "card_format", "rehired")
+# two that say whether the row's cards work, and two dates before which a termination no longer counts.
+ROLES = (*FIELDS, "name", "left", "facility", "card_format", "card_active", "card_lost", "rehired", "hired")
 ATTRIBUTE, LEFT_OUT = "attributes.", "-"
 
 
@@ -82,22 +89,36 @@ _SPEAKS_OF_LEAVING = re.compile(
     r"|^cease|^discharge|^redundan|^severancedate|^retirement$|^(is)?(removed|cancell?ed|banned|valid)$|hasaccess"
     r"|accessallowed|onpayroll|^(former|ex)emp|^beschaftigt$|entlass|licenciement|datederadiation|rupture|deretiro"
     r"|vencimiento|scadenza|vervaldatum|validade|slutdato|ophør|fratrad|konca|zakoncz|paattymis|kilepes|статус|активен"
-    r"|在职"
+    r"|在职|^(is)?(barred|blacklisted|gone|activated|authori[sz]ed|allowed|access)$|^(zutritt|gultig|freigegeben)$"
+    r"|^(bloque|bloqueado|geblokkeerd|habilitado|vigente|abilitato|inservice|canlogin|loginallowed)$|accountlock"
+)
+# Over dates, and as whole words.
+_SPEAKS_OF_AN_END = re.compile(
+    r"\b(end|ends|ending|ende|einde|fin|fim|fine|baja|cese|stop|out|off|upto|thru|leaves?|release|death|void|abgang"
+    r"|vystupu?|(employed|employment|active|access|valid up) to|last (date$|(date of )?(employ|paid|shift)\w*))\b"
 )
 _OF_SOMETHING_ELSE = re.compile(
-    r"marital|marriage|civil|famil|tax|filing|veteran|military|smok|student|flsa|exempt|union|password|pwd|passport"
-    r"|licen[cs]e|certif|training|insurance|medical|probation|benefit|mfa|twofactor|2sv|sync|mailbox|invitation"
+    r"marital|marriage|civil(?!serv)|famil|tax|filing|veteran|military|smok|student(?!.*end)|flsa|exempt|union|password|pwd|passport"
+    r"|licen[cs]e|certif|training(?!contract)|insurance|medical|probation|benefit|mfa|twofactor|2sv|sync|mailbox|invitation"
     r"|lastactive|activedirectory(?!.*(abled|status))|interactive|daysleft|last(signin|log)|weekend|friend|attend|stipend|equit|define|signincount|signinname"
 )
 _AS_A_QUESTION = re.compile(r"(yn|yesno|jn|janein|flag|indicator|ind)$")
 _GIVES_THE_CAUSE = re.compile(r"reason|type|categ|note|comment|grund|motif|motivo")
+_KIND_OF_STATUS = re.compile(r"stat(us|e)(type|categ)")
 
 
-def speaks_of_leaving(heading: str, *, beside_another: bool) -> bool:
-    """`beside_another`: a column that says who has left is in use, so one that only says why is of no concern."""
-    plain = folded(heading)
-    aside = _OF_SOMETHING_ELSE.search(plain) or (beside_another and _GIVES_THE_CAUSE.search(plain))
-    return bool(_SPEAKS_OF_LEAVING.search(plain)) and not aside
+def speaks_of_leaving(heading: str, *, dated: bool) -> bool:
+    plain, words = folded(heading), " ".join(map(folded, re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", heading))).strip()
+    speaks = _SPEAKS_OF_LEAVING.search(plain) or (dated and _SPEAKS_OF_AN_END.search(words))
+    return bool(speaks) and not _OF_SOMETHING_ELSE.search(plain)
+
+
+def may_give_a_cause(heading: str) -> bool:
+    return bool(_GIVES_THE_CAUSE.search(folded(heading)))
+
+
+def is_a_kind_of_status(heading: str) -> bool:
+    return bool(_KIND_OF_STATUS.search(folded(heading)))
 
 
 def parse_map(pairs: Sequence[str]) -> dict[str, str]:

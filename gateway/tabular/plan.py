@@ -70,6 +70,9 @@ class Planner:
         self._listed = {entry.id for entry in entries}
         self._active = sum(known.active for known in roster.people.values())
         self._would_lose: set[str] = set()
+        named = Counter(card for _, patch, _ in self._rows_of_the_known() for card in patch.get("cards", ()))
+        # What many rows have is nobody's card, but some system's filler.
+        self._fillers = {card for card, count in named.items() if count > _ALWAYS_UP_TO}
         self._holds_empty_cells = self._holds_lifted_ends = False
 
     def probes(self) -> list[Step]:
@@ -77,7 +80,7 @@ class Planner:
         emptying: Iterator[tuple[Entry, dict[str, Any]]] = (
             (entry, {name: patch[name] for name in (*_LISTS, "active") if patch.get(name) in ([], False)})
             for entry in self._entries
-            if is_id(entry.id) and not _says_no(entry, patch := entry.patch)
+            if is_id(entry.id) and not (entry.struck or _says_no(entry, patch := entry.patch))
         )
         return [Step(Entry(NOT_A_ROW, entry.id, to_json(patch))) for entry, patch in emptying if patch]
 
@@ -100,12 +103,15 @@ class Planner:
         """Of a refused row, only what takes access away."""
         known, patch = self._roster.people.get(entry.id), entry.patch
         if known and not _says_no(entry, patch):
-            for name in self._emptied(patch, known) if self._holds_empty_cells else ():
+            for name in self._emptied(entry, patch, known) if self._holds_empty_cells else ():
                 del patch[name]
             if self._holds_lifted_ends and _lifts_end(patch, known):
                 del patch["valid_until"]
         elif self._holds_empty_cells and entry.id in self._would_lose:
             patch = {name: value for name, value in patch.items() if value not in ([], False)}
+        if known and entry.struck and "cards" not in patch:
+            struck = set(map(_KEYS["cards"], entry.struck))
+            patch["cards"] = [card for card in known.cards if _KEYS["cards"](card) not in struck]
         self._keep_provided_groups(patch, known)
         if known and known.dropped and self._only_echoes(entry) and patch.get("active") is False:
             del patch["active"]  # It would count as an operator's word, and no list could bring them back.
@@ -124,12 +130,16 @@ class Planner:
     def _only_echoes(self, entry: Entry) -> bool:
         return self._choices.is_export and not self._choices.deactivate_missing and entry.left is None
 
-    def _emptied(self, patch: dict[str, Any], known: Known) -> list[str]:
+    def _emptied(self, entry: Entry, patch: dict[str, Any], known: Known) -> list[str]:
         """For a row without a plain no."""
         names = [name for name in (*_LISTS, "active") if patch.get(name) in ([], False) and getattr(known, name)]
         if "groups" in names and self._roster.provided_groups.union(self._choices.groups).issuperset(known.groups):
             names.remove("groups")
-        return names
+        if "cards" in names and set(entry.struck).issuperset(known.cards):
+            names.remove("cards")
+        cards = set(patch.get("cards", ()))
+        names += ["cards"] * bool(known.cards and cards and cards <= self._fillers and cards.isdisjoint(known.cards))
+        return names + ["pin"] * (entry.null_pin and known.has_pin and patch.get("pin", "") is None)
 
     def _keep_provided_groups(self, patch: dict[str, Any], known: Known | None) -> None:
         if known and "groups" in patch and self._roster.provided_groups:
@@ -151,7 +161,7 @@ class Planner:
         ] * choices.deactivate_missing
         emptied, lifted, by_field = sorted(self._would_lose), list[str](), Counter[str]()
         for entry, patch, known in self._rows_of_the_known():
-            if known.has_access(self._now) and (names := self._emptied(patch, known)):
+            if known.has_access(self._now) and (names := self._emptied(entry, patch, known)):
                 emptied.append(entry.id)
                 by_field.update(names)
             lifted += [entry.id] * _lifts_end(patch, known)
@@ -168,7 +178,8 @@ class Planner:
             reason = excess or "and some rows have no usable id or are cut off"
             parts = [f"{counted(len(missing), 'is', 'are')} not in the file ({_some(missing)})"] * bool(missing)
             parts += [
-                f"{counted(len(emptied), 'has', 'have')} an empty cell for their status, cards, groups or plates "
+                f"{counted(len(emptied), 'has', 'have')} an empty cell or a filler for their status, cards, PIN, "
+                f"groups or plates "
                 f"({_some(emptied)})"
             ] * bool(emptied and too_many)
             active = counted(self._active, "active person", "active people")
@@ -193,10 +204,10 @@ class Planner:
         staff = {key: known for key, known in people.items() if known.has_access(self._now) and not known.visitor}
         if len(staff.keys() & losing) > max(_ALWAYS_UP_TO, share * len(staff)):
             return f"more than {share:.0%} of the {len(staff)} who have it"
-        for name in _LISTS:
-            holding = sum(bool(getattr(known, name)) for known in staff.values())
+        for name in (*_LISTS, "pin"):
+            holding = sum(bool(known.has_pin if name == "pin" else getattr(known, name)) for known in staff.values())
             if by_field[name] > max(_ALWAYS_UP_TO, max(share, _MOST_HOLDERS) * holding):
-                return f"most of those who have {name}"
+                return f"most of those who have {'a PIN' if name == 'pin' else name}"
         return ""
 
     def _rows_of_the_known(self) -> Iterator[tuple[Entry, dict[str, Any], Known]]:

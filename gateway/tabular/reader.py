@@ -4,6 +4,7 @@ import json
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -38,6 +39,8 @@ class Entry(NamedTuple):
     left: bool | None = None
     because: str = ""
     kept_end: str = ""
+    struck: tuple[str, ...] = ()
+    null_pin: bool = False
 
     @property
     def patch(self) -> dict[str, Any]:
@@ -66,7 +69,9 @@ def read_staff_list(
         return len(roles) + grids.HAS_ID * ("id" in roles)
 
     staff, roster = StaffList(), rules.roster
-    table = Sheet(grids.rows_of(path, score, staff.notes, encoding=encoding, sheet=sheet), score)
+    table = Sheet(
+        grids.rows_of(path, score, staff.notes, encoding=encoding, sheet=sheet), score, partial(role_of, mapped=mapped)
+    )
     id_column = next((index for index, heading in enumerate(table.header) if role_of(heading, mapped) == "id"), 0)
     table.skip_footers(id_column, lambda given: visible(given) in roster.people)
     columns, unused = columns_of(table, mapped)
@@ -114,12 +119,15 @@ def _entry(
     faults = [f"{name}: {fault}".removeprefix(": ") for name, fault in said.faults.items()]
     faults = [_CUT_OFF] if is_short else faults or ["id: is empty"] * (not person_id)
     trusted_id = "" if "id" in said.faults else str(person_id)
-    return Entry(number, trusted_id, to_json(said.patch), "; ".join(faults), said.left, said.because, said.kept_end)
+    remarks = said.left, said.because, said.kept_end, said.struck, said.null_pin
+    return Entry(number, trusted_id, to_json(said.patch), "; ".join(faults), *remarks)
 
 
 def _may_be_cut(column: Column, text: str, said: Said, known: Known | None, table: Sheet) -> bool:
     """Whether the file's very last cell would clear or shorten something. Many whole files end like this too."""
     lengths = Counter(len(cell) for cell in table.samples[column.index] - {text, ""})
+    if column.role in ("active", "left"):  # "Ausgetreten" and "Archived" begin like "Active".
+        return len(text) == 1 < min(lengths, default=0) and bool(said.patch.get("active") or said.left is False)
     if text and len(lengths) == 1 and lengths.total() > 2 and len(text) < min(lengths):
         return column.role in ("id", "pin", "cards", "valid_from", "valid_until")
     if column.role == "facility" and known and text:
@@ -152,10 +160,11 @@ def _joined(entries: list[Entry]) -> list[Entry]:
 def _one(rows: Sequence[Entry]) -> list[Entry]:
     """Rows that disagree are all refused, as there is no telling which is right. So are those beside a refused one."""
     patches, joined, disputed = [row.patch for row in rows], dict[str, Any](), []
+    struck = tuple(card for row in rows for card in row.struck)
     for name in dict.fromkeys(name for patch in patches for name in patch):
         values = [patch[name] for patch in patches if name in patch]
         if name in _CREDENTIALS:
-            joined[name] = list(dict.fromkeys(each for listed in values for each in listed))
+            joined[name] = list(dict.fromkeys(each for listed in values for each in listed if each not in struck))
             continue
         # No end in one row is a claim, and an empty name or group list is only not repeated.
         stated = values if name in _ABOUT_ACCESS and name != "groups" else [v for v in values if v] or values
@@ -164,7 +173,7 @@ def _one(rows: Sequence[Entry]) -> list[Entry]:
     disputed += ["active"] * (len({row.left for row in rows}) > 1)
     faulty = next((row for row in rows if row.fault), None)
     if not (disputed or faulty):
-        return [rows[0]._replace(packed=to_json(joined))]
+        return [rows[0]._replace(packed=to_json(joined), struck=struck)]
     left = all(row.left for row in rows) or None
     # A no that comes only from a column such as `Is Deleted` must stay one that this column can take back.
     all_say_no = all(
@@ -182,4 +191,4 @@ def _one(rows: Sequence[Entry]) -> list[Entry]:
     certain = to_json(
         ({"active": False} if all_say_no else {}) | ({"valid_until": max(map(str, ends))} if all(ends) else {})
     )
-    return [Entry(row.row, row.id, certain, cause(row), left, row.because) for row in rows]
+    return [Entry(row.row, row.id, certain, cause(row), left, row.because, struck=struck) for row in rows]

@@ -9,6 +9,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from gateway.model.cards import Card
+from gateway.model.fields import id_likeness
 from gateway.tabular import Number
 
 _GROUPED = re.compile(r"[0-9]{1,3}([.,'’\s][0-9]{3})+")
@@ -73,7 +74,7 @@ class Roster:
         )
         self.holders.update((card.key, shown["id"]) for card in cards)
         self.plate_holders.update(dict.fromkeys(shown["plates"], shown["id"]))
-        self._by_likeness[_likeness(shown["id"])] = shown["id"]
+        self._by_likeness[id_likeness(shown["id"])] = shown["id"]
 
     def add_groups(self, groups: Iterable[Mapping[str, Any]]) -> None:
         """By each spelling that can mean only one group."""
@@ -94,12 +95,10 @@ class Roster:
             return None
         digits = person_id.digits if isinstance(person_id, Number) else person_id
         bare = re.sub(r"\D", "", person_id) if _GROUPED.fullmatch(person_id) else person_id.removeprefix("'")
-        return next(filter(None, (self._by_likeness.get(_likeness(each)) for each in (person_id, digits, bare))), None)
+        return next(
+            filter(None, (self._by_likeness.get(id_likeness(each)) for each in (person_id, digits, bare))), None
+        )
 
 
 def moment(text: str | None) -> datetime | None:
     return datetime.fromisoformat(text) if text else None
-
-
-def _likeness(person_id: str) -> str:
-    return re.sub(r"^([a-z]*)0+(?=[0-9])|(?<=[0-9])[.,]0+$", r"\1", person_id.casefold())

@@ -7,21 +7,21 @@ from itertools import chain, islice
 
 from gateway.model.fields import is_id
 from gateway.port import cut
-from gateway.tabular import LOOKED_AT, Row, Score, Unended, Unreadable, folded, vocabulary
+from gateway.tabular import LOOKED_AT, Meaning, Row, Score, Unended, Unreadable, folded, vocabulary
 
 _ROWS_AT_ONCE, _MOST_SAMPLES, _LONGEST_FOOTER = 1000, 200, 10
 _TOTALS = vocabulary("total, totals, subtotal, grand total, sum, count, summe, gesamt, celkem")
 
 
 class Sheet:
-    def __init__(self, rows: Iterator[Row], score: Score) -> None:
+    def __init__(self, rows: Iterator[Row], score: Score, meaning: Meaning) -> None:
         """Raises `Unreadable`."""
         head = [row for row in islice(rows, LOOKED_AT) if any(row[1])]
         if not head:
             raise Unreadable("the file is empty")
         position = max(range(len(head)), key=lambda index: score(head[index][1]))
-        self.header, self._score = list(head[position][1]), score
-        body = (row for row in chain(head[position + 1 :], rows) if self._has_content(row[1]))
+        self.header, self._meaning = list(head[position][1]), meaning
+        body = self._without_headers(chain(head[position + 1 :], rows))
         self._packed = [pickle.dumps(some) for some in cut(body, _ROWS_AT_ONCE)]
         self.skipped: list[int] = []
         # For each column: its first distinct values.
@@ -53,12 +53,26 @@ class Sheet:
         if self.skipped:
             self._take_samples()
 
-    def _has_content(self, cells: list[str]) -> bool:
-        if not any(cells) or cells == ["\x1a"]:
-            return False
-        # Reports repeat their header on each page. People's rows nearly always have a digit, which spares the scoring.
-        is_header = not re.search(r"\d", "".join(cells[:3])) or cells == self.header
-        return not (is_header and len(cells) == len(self.header) and self._score(cells) == self._score(self.header) > 0)
+    def _without_headers(self, rows: Iterator[Row]) -> Iterator[Row]:
+        """Reports repeat their header on each page, and some spell it a second way right under the first."""
+        meant, is_first = self._meant_by(self.header), True
+        id_at = next((index for index, cell in enumerate(self.header) if self._meaning(cell) == "id"), 0)
+        for number, cells in rows:
+            if not any(cells) or cells == ["\x1a"] or cells == self.header:
+                continue
+            # People's rows nearly always have a digit, which spares the rest.
+            is_header = not re.search(r"\d", "".join(cells[:3])) and (
+                self._meaning("".join(cells[id_at : id_at + 1])) == "id"
+                or {*map(folded, cells), ""} == {*map(folded, self.header), ""}
+            )
+            if not is_header:
+                is_first = False
+                yield number, cells
+            elif not (is_first or self._meant_by(cells) == meant):
+                raise Unreadable(f"row {number} begins another table, with other headings; give it a file of its own")
+
+    def _meant_by(self, headings: list[str]) -> list[str]:
+        return [self._meaning(cell) or folded(cell) for cell in headings if cell]
 
     def _take_samples(self) -> None:
         self.samples, self.narrowest = [set() for _ in self.header], len(self.header)

@@ -1,5 +1,6 @@
 """Columns that say who may enter. A letter or a digit means what the rest of its column makes it mean."""
 
+import re
 from collections.abc import Collection, Mapping
 
 from gateway.tabular import Unreadable, folded, vocabulary
@@ -18,6 +19,13 @@ _GONE = vocabulary(
     "inactiva, baja, cesado, inativo, demitido, desligado, cessato, inattivo, inactief, uit dienst, neaktivní, "
     "ukončen, ukončeno, nieaktywny, zwolniony"
 )
+_DEAD_CARD = vocabulary(
+    "lost, stolen, revoked, void, voided, cancelled, canceled, returned, verloren, gestohlen, perdu, volé, perdida, "
+    "robada, ztracená"
+)
+# These raise a doubt, and settle nothing: in a list of events, one may be long undone.
+_PARTINGS = vocabulary("termination, resignation, dismissal, ended, delete, remove, lost, stolen, revoked, locked")
+_DETAIL = re.compile(r" [-–—] |[(:,/]")
 # Kinds of employment, which some systems keep in the same column as "terminated". They change nothing.
 _NEITHER = vocabulary(
     "full-time, part-time, permanent, temporary, regular, contractor, intern, salaried, hourly, "
@@ -32,22 +40,32 @@ _ANSWERS: dict[str, bool | None] = {"yes": True, "no": False, "keep": None}
 
 def names_leavers(values: Collection[str]) -> bool:
     """For a column whose heading does not tell."""
-    words = set(map(folded, values))
+    words = set(map(_gist, values))
     if {"a", "t"} <= words <= {"", *"aitl"}:
         return True
-    return bool(words & (_GONE - _EVERYDAY) and (len(words) <= 6 or words & _PRESENT)) or bool(
-        words & _GONE and words & _PRESENT
-    )
+    gone = words & (_GONE | _PARTINGS)
+    return bool(gone and words & _PRESENT) or bool(gone - _EVERYDAY and len(words) <= 6)
+
+
+def names_stayers(values: Collection[str]) -> bool:
+    return not _PRESENT.isdisjoint(map(_gist, values))
+
+
+def is_a_state(heading: str) -> bool:
+    """Whether it asks about one, as "Deceased" and "Is Current" do."""
+    return folded(heading).removeprefix("is") in _PRESENT | _GONE | _DEAD_CARD
 
 
 def has_answers(values: Collection[str]) -> bool:
     return any(
-        word in _YES | _NO | _PRESENT | _GONE or len(word) == 1 or word.isdecimal() for word in map(folded, values)
+        word in _YES | _NO | _PRESENT | _GONE or len(word) == 1 or word.isdecimal() for word in map(_gist, values)
     )
 
 
 class Status:
-    def __init__(self, heading: str, values: Collection[str], stated: Mapping[str, str], *, inverted: bool) -> None:
+    def __init__(
+        self, heading: str, values: Collection[str], stated: Mapping[str, str], *, inverted: bool, of_cards: bool
+    ) -> None:
         """`stated` has the user's `--value`s for it. In an `inverted` column, yes means gone. Raises `Unreadable`."""
         self._heading = heading
         if wrong := [answer for answer in stated.values() if answer.casefold() not in _ANSWERS]:
@@ -65,14 +83,15 @@ class Status:
             answers = {word: not int(word) & 2 for word in words if word.isdecimal() and len(word) < 12}
         self._meanings: dict[str, bool | None] = {word: answer != inverted for word, answer in answers.items()}
         self._meanings |= {"": None, **dict.fromkeys(_NEITHER), **dict.fromkeys(_PRESENT, True)}
-        self._meanings |= dict.fromkeys(_GONE, False)
+        self._gone = _GONE | _DEAD_CARD if of_cards else _GONE
+        self._meanings |= dict.fromkeys(self._gone, False)
         self._meanings.update({"x": False} if inverted else self._letters(words))
         if not inverted and self._stated.get("") is False and words <= _TICKS:
             self._meanings |= dict.fromkeys(_TICKS, True)
         yeses = {word for word, answer in answers.items() if answer} | _TICKS
         yeses |= _PRESENT if is_question or "activ" in folded(heading) else set()
         said = (words | (_TICKS & set(map(_word, values)))) - {""}
-        if not inverted and "" in words and said and said <= yeses:
+        if not (inverted or of_cards) and "" in words and said and said <= yeses:
             raise Unreadable(
                 f'{heading!r} has only yes and empty cells. If empty means no, pass --value "{heading}=:no"; '
                 f'if it means no change, --value "{heading}=:keep"'
@@ -84,11 +103,15 @@ class Status:
         """Whether they may enter; None for no change. Raises ValueError."""
         if text.casefold() in self._stated:
             return self._stated[text.casefold()]
-        if _word(text) not in self._meanings:
+        if _word(text) in self._meanings:
+            return self._meanings[_word(text)]
+        if _gist(text) in self._gone:  # The details of a yes may take it back, as in "Active - On Leave".
+            return False
+        if _word(text) in _DEAD_CARD:
             raise ValueError(
-                f'{text!r} is neither yes nor no; settle it with --value "{self._heading}={text}:no" or :yes'
+                f'{text!r} may be about their card; if the column is, pass --map "{self._heading}=card_active"'
             )
-        return self._meanings[_word(text)]
+        raise ValueError(f'{text!r} is neither yes nor no; settle it with --value "{self._heading}={text}:no" or :yes')
 
     @staticmethod
     def _short_answers(words: set[str], *, is_question: bool) -> dict[str, bool]:
@@ -111,3 +134,9 @@ class Status:
 def _word(text: str) -> str:
     """A sign is part of a number, and a cell of nothing but signs is not empty."""
     return text if text.lstrip("-").isdecimal() else folded(text) or text
+
+
+def _gist(text: str) -> str:
+    """Without details, as "Terminated - Voluntary" and "Retired (early)" have them."""
+    first = folded(_DETAIL.split(text, maxsplit=1)[0])
+    return first if len(first) > 2 else folded(text)
