@@ -199,7 +199,7 @@ def edit(
         stop(f"{person_id} is still in {min(stays)}, which the identity provider keeps; the rest was changed")
     idle = "".join(f"\n{text}" for group, text in explaining.lapsed(reply).items() if group in (groups or ()))
     done = f"{name_of(reply)} ({person_id}) is stored, and {_state(reply)}.{idle}{_pin_of(reply)}"
-    finish(reply, done, as_json=as_json, in_vain=bool(idle or (active and reply["blocked"])))
+    finish(reply, done, as_json=as_json, in_vain=bool(idle or (active and (reply["blocked"] or not reply["active"]))))
 
 
 @app.command()

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.accounts import Account
+from gateway.model.fields import id_likeness
 from gateway.store import sql
 from gateway.store.tables import leavers
 from gateway.store.vault import Vault
@@ -18,6 +19,7 @@ _ANY = sa.select(leavers.c.mark).limit(1)
 
 
 def marks(vault: Vault, ids: Iterable[str | None] = (), emails: Iterable[str | None] = ()) -> set[str]:
+    ids = {spelling for text in ids if text for spelling in (text, id_likeness(text.strip()))}
     texts = [
         f"{kind} {text.strip().casefold()}" for kind, some in (("id", ids), ("email", emails)) for text in some if text
     ]

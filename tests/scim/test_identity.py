@@ -168,3 +168,52 @@ async def test_deactivating_an_account_that_a_restore_forgot_is_logged_and_stops
     assert logged == [(user["id"], None, False), (user["id"], "e7", True), (later["id"], None, False)]
     await idp.user(active=True)
     assert await idp.opens()
+
+
+@pytest.mark.parametrize(("stored", "number"), [("00417", "417"), ("417", "00417"), ("E0417", "e417")])
+@pytest.mark.parametrize("first", ["badge", "account"])
+async def test_a_number_with_other_leading_zeros_still_reaches_the_badge(idp, stored, number, first):
+    user = await idp.user(number=number) if first == "account" else None
+    await idp.badge_holder(stored, email=None)
+    await idp.patch(user or await idp.user(number=number), OFF)
+    assert not await idp.opens()
+
+
+async def test_nor_do_other_zeros_bring_a_deleted_leaver_back(idp):
+    await stop(idp, await idp.user(number="417"), "deleted")
+    await idp.badge_holder("00417", email=None)
+    assert not await idp.opens()
+
+
+async def test_two_accounts_whose_numbers_differ_by_zeros_are_two_people(idp):
+    await idp.badge_holder("00417", email=None)
+    await idp.user(number="00417")
+    await idp.patch(await idp.user("noor@corp.local", number="417"), OFF)
+    assert await idp.opens()
+
+
+@pytest.mark.parametrize("own", [[], [OTHER]], ids=["without_a_badge", "with_a_badge"])
+@pytest.mark.parametrize("how", ["deactivated", "deleted"])
+async def test_a_second_record_with_the_accounts_login_is_stopped_too(idp, how, own):
+    await idp.site.put("e7", cards=own)
+    await idp.badge_holder("lobby-17")
+    user = await idp.user(number="e7")
+    await stop(idp, user, how)
+    assert not await idp.opens()
+    if how == "deactivated":
+        await idp.patch(user, ON)
+        assert await idp.opens()
+
+
+@pytest.mark.parametrize("left", [{"active": False}, {"valid_until": "2020-01-31T00:00:00Z"}], ids=["off", "ended"])
+async def test_a_joiner_is_not_linked_to_a_leaver_whom_only_the_site_has_stopped(idp, left):
+    await idp.badge_holder(**left)
+    joiner = await idp.user(number="e99", active=False)
+    await idp.patch(joiner, ON)
+    assert not await idp.opens() and (await idp.person("e99"))["scim"]["id"] == joiner["id"]
+
+
+async def test_a_command_that_cannot_switch_a_providers_leaver_on_says_so_by_its_exit_code(idp):
+    await leaver_on_file(idp)
+    code, output = await idp.site.command("people", "edit", "e7", "--active")
+    assert code == 1 and not await idp.opens(), output

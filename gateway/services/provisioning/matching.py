@@ -1,17 +1,21 @@
 """Which person an account is."""
 
+import re
+import time
 from collections.abc import Iterator, Sequence
 
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.config import MatchKey
 from gateway.model.accounts import HELD, Account, Details
+from gateway.model.fields import id_likeness
 from gateway.store import leavers, people, search
 from gateway.store.people import Stored
 from gateway.store.vault import Vault
 
 _USUAL: Sequence[Sequence[MatchKey]] = (("employeeNumber",), ("userName", "email"))
 _BY_ADDRESS: Sequence[MatchKey] = ("userName", "email")
+_DIGITS, _WIDEST_NUMBER = re.compile("[0-9]+"), 16
 
 
 async def matches(
@@ -19,7 +23,8 @@ async def matches(
 ) -> list[Stored]:
     """Those whom the first step that finds anyone finds."""
     steps, wanted = _steps(order), _wanted(details, order)
-    near = await search.with_term(connection, wanted.values()) - {besides}
+    padded = _with_any_zeros(wanted.get("employeeNumber", ""))
+    near = await search.with_term(connection, {*wanted.values(), *padded}) - {besides}
     everyone = [
         each
         for each in (await people.load(connection, vault, near)).values()
@@ -29,7 +34,9 @@ async def matches(
         found = [each for each in everyone if any(wanted.get(key, "") in _names(each, key) for key in step)]
         if found:
             return sorted(found, key=lambda each: each.id)
-    return []
+    # Someone who has an account of their own is another person, however alike the numbers.
+    found = [each for each in everyone if each.id.casefold() in padded and not (each.claimed and each.claimed.account)]
+    return sorted(found, key=lambda each: each.id)
 
 
 def marks_of(vault: Vault, details: Details, order: Sequence[MatchKey] | None) -> set[str]:
@@ -79,10 +86,19 @@ async def _left_under_another_number(
 ) -> bool:
     """Addresses are handed on. A joiner who gets a leaver's must not bring the leaver's card back to life."""
     number = (details.employee_number or "").strip()
-    if stored.claimed != HELD or not number or is_numbered(stored, details):
+    person = stored.in_force(time.time())
+    if not number or id_likeness(stored.id) == id_likeness(number) or (person and person.active):
         return False
     some, this = leavers.number_marks(vault, stored.id, number)
-    return await leavers.among(connection, [some, this]) == {some}
+    if stored.claimed == HELD and some in (known := await leavers.among(connection, [some, this])):
+        return this not in known
+    # No account has said what their number was. An id of the same form as this number is taken for it.
+    return not stored.claimed and _DIGITS.sub("0", stored.id.casefold()) == _DIGITS.sub("0", number.casefold())
+
+
+def _with_any_zeros(number: str) -> set[str]:
+    found = re.fullmatch("([a-z]*)([0-9]+)", id_likeness(number))
+    return {found[1] + found[2].zfill(width) for width in range(1, _WIDEST_NUMBER + 1)} if found else set()
 
 
 def _steps(order: Sequence[MatchKey] | None) -> Sequence[Sequence[MatchKey]]:

@@ -51,6 +51,16 @@ async def find_twins(
     return Twins(doubt=Rejection(409, "conflict", message))
 
 
+async def find_by_login(
+    connection: AsyncConnection, vault: Vault, account: Account, said: Details, order: Sequence[MatchKey] | None
+) -> Twins:
+    """A second record of the account's own person. Unlike a mailbox, a login is one person's."""
+    if account.off or (order is not None and "userName" not in order):
+        return NO_TWINS
+    twins = await find_twins(connection, vault, account, said, ["userName"])
+    return Twins([each for each in twins.people if each.person.active and has_badge(each)], doubt=twins.doubt)
+
+
 async def alike(
     connection: AsyncConnection,
     vault: Vault,

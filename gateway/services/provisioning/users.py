@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol
@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import structlog
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from gateway.config import Config, MatchKey
+from gateway.config import Config
 from gateway.model.accounts import FREE, HELD, Account, Claimed, Details
 from gateway.model.errors import Rejection
 from gateway.model.events import Event
@@ -29,7 +29,7 @@ from gateway.services.provisioning.matching import (
     may_be_another,
     parting_marks,
 )
-from gateway.services.provisioning.twins import NO_TWINS, Twins, alike, find_twins, ids_of
+from gateway.services.provisioning.twins import NO_TWINS, Twins, alike, find_by_login, find_twins, ids_of
 from gateway.services.reports import Report
 from gateway.store import accounts, leavers, people
 from gateway.store.people import Stored
@@ -273,13 +273,14 @@ class UserService:
     async def _twins(
         self, transaction: Transaction, caller: Caller, account: Account, stored: Stored | None, said: Details
     ) -> Twins:
-        order: Sequence[MatchKey] | None = self._config().scim.match
-        if not (may_be_another(account, said, stored) if stored else account.made_person):
+        connection, order, twins = transaction.connection, self._config().scim.match, NO_TWINS
+        if may_be_another(account, said, stored) if stored else account.made_person:
+            twins = await find_twins(connection, self._vault, account, said, order)
+        elif stored and (better := better_keys(stored, said, order)):
             # It has its badge holder, but may since have been given the number of a second one.
-            order = better_keys(stored, said, order) if stored else ()
-            if not order:
-                return NO_TWINS
-        twins = await find_twins(transaction.connection, self._vault, account, said, order)
+            twins = await find_twins(connection, self._vault, account, said, better)
+        if stored and not (twins.people or twins.doubt):
+            twins = replace(await find_by_login(connection, self._vault, account, said, order), marks=twins.marks)
         if twins.doubt:
             data = {"account": account.id, "message": twins.doubt.message, "deactivated": True}
             transaction.events.append(Event("scim.refused", person=account.person_id, actor=caller.name, data=data))
