@@ -2,6 +2,7 @@
 
 from adapters.twon import checks
 from adapters.twon.access_map import TwoNAccessMap
+from adapters.twon.anchor import Change
 from adapters.twon.blocking import TwoNBlocking
 from adapters.twon.client import Client
 from adapters.twon.config import TwoNConfig
@@ -79,12 +80,18 @@ class TwoNAdapter(Adapter):
 
     @property
     def bookmark(self) -> str | None:
-        return self._unit.series and f"{self._unit.series} {self._unit.highest} {self._unit.rewound_at}"
+        unit = self._unit
+        return unit.series and " ".join(
+            map(str, (unit.series, unit.highest, unit.rewound_at, *(unit.anchor.latest or ())))
+        )
 
     def recall(self, bookmark: str) -> None:
-        unit, (series, highest, rewound_at) = self._unit, bookmark.split(" ")
+        unit, (series, highest, rewound_at, *anchor) = self._unit, bookmark.split(" ")
         if unit.series in (None, series):
             unit.series, unit.highest, unit.rewound_at = series, max(unit.highest, int(highest)), rewound_at
+            if anchor:  # A write may have been under way when it was last served.
+                unit.anchor.latest = Change(int(anchor[0]), anchor[1])
+                unit.anchor.doubt(may_yet_land=False)
 
     async def probe(self) -> None:
         try:

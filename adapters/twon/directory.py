@@ -2,21 +2,23 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from collections.abc import AsyncIterator, Awaitable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from adapters.twon import entries, landmarks
+from adapters.twon.anchor import Anchor
 from adapters.twon.client import Client
 from adapters.twon.entries import Entry
 from adapters.twon.errors import ALREADY_EXISTS, DOES_NOT_EXIST, item_failures
 from adapters.twon.holdings import CREDENTIAL_PATHS, UNREAD, Holdings, keys_in
 from adapters.twon.landmarks import Landmarks
 from adapters.twon.outgoing import Outgoing
-from gateway.model.errors import Code, Failure, TargetError, TooLarge
+from gateway.model.errors import Code, Failure, TargetError, TooLarge, Unanswered
 from gateway.port import cut, in_halves, unreadable
 
 Call = Literal["create", "update", "delete"]
+_Results = list[str | list[Failure]]
 _INDEXED_AT_ONCE = 200
 
 
@@ -30,6 +32,7 @@ class Unit:
     # Set when the change counter went backwards within a series, as after a restore.
     rewound_at: str = ""
     highest: int = 0
+    anchor: Anchor = field(default_factory=Anchor)
     # These three are kept up from the unit's changes, as far as `holdings.position`.
     holdings: Holdings = field(default_factory=Holdings)
     commanders: set[str] = field(default_factory=set)
@@ -44,7 +47,7 @@ class Unit:
         return f"{self.series}{self.rewound_at}"
 
     def rewind(self) -> None:
-        self.highest, self.holdings = 0, Holdings()
+        self.highest, self.holdings, self.anchor.latest = 0, Holdings(), None
 
 
 class Changes(NamedTuple):
@@ -95,7 +98,9 @@ class Directory:
         paths = (*CREDENTIAL_PATHS, *landmarks.FIELDS)
         fields, marks = ["owner", *(path for path in paths if entries.at(template, path) is not None)], unit.landmarks
         holdings, commanders, reached, afresh = unit.holdings, set(unit.commanders), 0, False
-        async for found in self.changes(unit.series, None if holdings.overgrown else holdings.position, fields):
+        search, since, series = unit.anchor.search(), None if holdings.overgrown else holdings.position, unit.series
+        since = min(since, search.sought.timestamp - 1) if since and search.sought else since
+        async for found in self.changes(series, since, fields):
             if found.whole and not afresh:
                 holdings = unit.holdings = Holdings()
                 commanders, marks, afresh = set(), Landmarks(), True
@@ -104,20 +109,23 @@ class Directory:
                     uuid, live = entry["uuid"].upper(), not entry.get("deleted")
                     (commanders.add if live and entry.get("owner") == entries.COMMANDER else commanders.discard)(uuid)
                     marks.saw(uuid, entry)
+                    search.saw(uuid, entry)
                     if live:
                         shown = entries.shows(entry, template, CREDENTIAL_PATHS)
                         holdings.add(uuid, keys_in(entry.get("access") or {}) if shown else [UNREAD])
                 await asyncio.sleep(0)  # A whole directory must not hold up an unlock.
             reached, holdings.gapped = found.timestamp, holdings.gapped or found.gapped
         if holdings is unit.holdings:
-            if reached < min(highest, unit.highest):
-                unit.rewound_at = str(time.time())
+            is_unmoored = search.has_failed and unit.series == series and not holdings.gapped
+            if reached < min(highest, unit.highest) or is_unmoored:
+                unit.rewound_at, unit.anchor.latest = str(time.time()), None
                 if not afresh:
                     unit.rewind()
                     return holdings
                 unit.highest = reached
             unit.commanders, unit.landmarks, unit.highest = commanders, marks, max(unit.highest, reached)
             holdings.reached(reached, started)
+            unit.anchor.settle(search, reached)
         return holdings
 
     def refusal_to_add(self) -> Failure | None:
@@ -188,13 +196,13 @@ class Directory:
 
     async def write(
         self, call: Call, users: Sequence[Outgoing], *, force: bool = False, read_at: Mapping[str, object] | None = None
-    ) -> list[str | list[Failure]]:
+    ) -> _Results:
         """One request, unless that is too large. For each user: its uuid, or all that is wrong with it.
 
         `read_at` has the timestamps with which the entries were just read.
         """
         try:
-            results = await self._write(call, users, "?force=1" if force else "", read_at)
+            results = await self._heard(self._write(call, users, "?force=1" if force else "", read_at))
         except TooLarge as error:
             if len(users) == 1:
                 return [[error.failure]]
@@ -205,10 +213,17 @@ class Directory:
             ]
         ignored = [i for i, result in enumerate(results) if is_failure(result, ALREADY_EXISTS)] if force else []
         if ignored:  # Old firmware reads `force` from the body, and only ahead of `users`.
-            again = await self._write(call, [users[i] for i in ignored], preamble=b'"force":true,')
+            again = await self._heard(self._write(call, [users[i] for i in ignored], preamble=b'"force":true,'))
             for i, result in zip(ignored, again, strict=True):
                 results[i] = result
         return results
+
+    async def _heard(self, writing: Awaitable[_Results]) -> _Results:
+        try:
+            return await writing
+        except Unanswered:
+            self.unit.anchor.doubt(may_yet_land=True)
+            raise
 
     async def _write(
         self,
@@ -217,7 +232,7 @@ class Directory:
         query: str = "",
         read_at: Mapping[str, object] | None = None,
         preamble: bytes = b"",
-    ) -> list[str | list[Failure]]:
+    ) -> _Results:
         unit, highest, sent_at = self.unit, self.unit.highest, time.monotonic()
         delivers = self.client.channel is self.client.channel.link.bulk
         body = b'{%b"users":[%b]}' % (preamble, b",".join([user.encoded for user in users]))
@@ -227,7 +242,7 @@ class Directory:
             uuids: list[Any] = [user.get("uuid") for user in users]
             if items == [{"uuid": uuid, "timestamp": position + n} for n, uuid in enumerate(uuids, 1)]:
                 return Unshared(uuids) if self._take_note_of_new(users, position + len(users), sent_at) else uuids
-        results: list[str | list[Failure]] = []
+        results: _Results = []
         for user, item in zip(users, items, strict=True):
             if "errors" in item and (failures := item_failures(item)):
                 results.append(failures)
@@ -243,6 +258,7 @@ class Directory:
                 unit.rewind()
             if timestamp > unit.highest:
                 unit.highest = timestamp
+                unit.anchor.move_to(timestamp, uuid)
             if delivers and unit.holdings.position == timestamp - 1 and not may_be_old:
                 # Nobody else has written since we last looked, so there is nothing to read.
                 self._take_note(call, uuid, user)
@@ -258,6 +274,7 @@ class Directory:
         unshared = unit.holdings.add_new([row for user in users for row in user.rows])
         unit.holdings.reached(position, sent_at)
         unit.highest = max(unit.highest, position)
+        unit.anchor.move_to(position, users[-1]["uuid"])
         for user in users:
             if landmarks.DIAL_CODE in user:
                 unit.landmarks.wrote(user["uuid"], user[landmarks.DIAL_CODE])

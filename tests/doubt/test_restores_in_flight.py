@@ -60,3 +60,48 @@ async def test_a_card_is_not_called_gone_when_the_unit_is_restored_after_the_rea
     assert answer.on("lobby")["status"] == "pending" and lobby.lets_in(CARD)
     answered.set()
     await eventually(lambda: not lobby.lets_in(CARD))
+
+
+@pytest.mark.parametrize(("how", "newcomers"), [("lost", 10), ("lost", 3), ("killed", 10), ("late", 10)])
+async def test_a_write_without_an_answer_does_not_hide_a_restore(site, how, newcomers):
+    """Its entries take the unit's change counter up to where it stood, or past that."""
+    unit = await site.add("lobby", probe_interval=0.2)
+    unit.switches.restore_starts_new_series = False
+    lobby, node = site.systems["lobby"], await (site.process() if how == "killed" else site).start()
+    await site.make_ready(node)
+    await node.put("leaver", cards=[CARD])
+    caretaker, backup = await lobby.add("Caretaker", "05000003"), unit.snapshot()
+    await node.post("/v1/people/leaver/block")
+    await node.put("joiner", cards=["05000002"])
+    await lobby.remove(caretaker)
+    assert (await node.revoke("05000003"))["verdict"] == "dead"
+    await node.reconcile("lobby")  # Later runs read only what has changed.
+
+    unit.inject("late", match="dir/create", count=1)
+    await node.batch(staff(newcomers), wait=0)
+    await eventually(lambda: unit.in_flight)
+    if how == "killed":
+        await node.stop()
+    elif how == "late":  # It lands after the gateway has looked, and before it is sent again.
+        await node.post("/v1/targets/lobby/pause")
+        unit.drop_connections()
+        unit.reset_counters()
+        await eventually(lambda: unit.requests["dir/query"] > 3)
+    unit.restore(backup)
+    await unit.land()
+    await node.start() if how == "killed" else unit.drop_connections()
+    await node.post("/v1/targets/lobby/resume")
+    await eventually(lambda: (lobby.lets_in(CARD), lobby.lets_in("05000002")) == (False, True))
+    assert (await node.revoke("05000003"))["verdict"] == "live"
+
+
+async def test_a_write_without_an_answer_is_no_restore_by_itself(site, alternate):
+    unit = await site.add("lobby", alternate=alternate)
+    await site.start()
+    await site.batch(staff(3))
+    epoch = site.server.gateway.targets["lobby"].epoch
+    for change in (site.patch("p000002", cards=[]), site.delete("p000002"), site.put("e1"), site.restart()):
+        unit.inject("drop_reply", writes_only=True, count=1)
+        await change
+        await site.settled()
+        assert site.server.gateway.targets["lobby"].epoch == epoch
