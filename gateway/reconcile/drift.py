@@ -6,13 +6,14 @@ read again by itself before it counts as drift.
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 
 from gateway.delivery.claims import Claim, claims_for
 from gateway.delivery.goals import goal_of, read_records, stored_goal
 from gateway.delivery.parcels import left_open
 from gateway.model.deliveries import Delivery, person_tag
 from gateway.model.errors import Code, TargetError
-from gateway.port import Assignment, People, Profile, Record, cut, in_halves
+from gateway.port import Assignment, People, Profile, Record, cut, in_halves, turns
 from gateway.reconcile.findings import Difference, Drift, Survey, gains, shown_differences
 from gateway.reconcile.outsiders import Outsider, report_our_credentials
 from gateway.store import deliveries
@@ -179,6 +180,9 @@ class Comparison:
                 if record and record.ours:
                     found = Difference(kind="stray", person=None, remote_id=record.remote_id, name=record.name)
                     self._survey.drift.append(Drift(found, tag=record.tag))
+        if found_strays := self._survey.of_kind("stray"):
+            tags = set(await turns.mapped(partial(person_tag, self._target.site), self._sound.values()))
+            self._survey.twins = sum(stray.tag in tags for stray in found_strays)
 
 
 def _may_be_one_record(error: TargetError) -> bool:

@@ -51,6 +51,8 @@ class Drift:
 class Survey:
     drift: list[Drift] = field(default_factory=list)
     checked: int = 0
+    # How many of the strays are second records of people whose own record is sound.
+    twins: int = 0
     # Whether only the changes since a cursor were looked at.
     partial: bool = False
     # Two records bear the tag of a delivery that has yet to say which is its own.

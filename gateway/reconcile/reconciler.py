@@ -101,7 +101,7 @@ class Reconciler:
         """Raises `TargetError` if the target cannot be read, and then queues no repair of a record."""
         async with self._turns[target.name]:
             started, (survey, epoch) = time.time(), await self._compare(target, cursor, dry_run)
-            brake = await self._brake(target, len(survey.of_kind("stray")), confirmed_removals)
+            brake = await self._brake(target, survey, confirmed_removals)
             restore = await self._judge_restore(target, survey, actor, dry_run)
             retried = (await self._totals(target)).get("failed", 0)
             if not dry_run:
@@ -150,14 +150,15 @@ class Reconciler:
         async with self._store.database.reading() as connection:
             return target.name in await deliveries.oldest_revocations(connection)
 
-    async def _brake(self, target: Target, removals: int, confirmed: int) -> Brake | None:
+    async def _brake(self, target: Target, survey: Survey, confirmed: int) -> Brake | None:
+        removals = len(survey.of_kind("stray"))
         if removals <= confirmed:
             return None
         rules = self._config().reconcile
         total = removals + (await self._totals(target)).get("applied", 0)
         if target.standing.unknown_records is not False:
             reason = "and this store is new or was restored, so it may have forgotten them"
-        elif removals > max(rules.always_remove_up_to, rules.max_removal_share * total):
+        elif removals - survey.twins > max(rules.always_remove_up_to, rules.max_removal_share * total):
             reason = f"which is more than max_removal_share ({rules.max_removal_share:.0%})"
         else:
             return None

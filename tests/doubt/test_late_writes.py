@@ -159,3 +159,14 @@ async def test_making_a_person_anew_does_not_call_off_the_removal_of_their_reviv
     await site.until("hq", counts={"applied": 1, "pending": 0, "failed": 0})
     assert await system.names() == ["Mira e1"]
     assert system.lets_in(OTHER) and not system.lets_in(CARD)
+
+
+async def test_the_brake_does_not_keep_the_twins_that_a_late_batch_has_made(site):
+    hq = await site.add("hq", timeout=1)
+    await site.start()
+    hq.inject("late", writes_only=True, count=1, answer="cut")
+    assert (await site.batch(staff(5))).status == 200
+    await hq.land()
+    report = await site.reconcile("hq")
+    assert report["brake"] is None
+    assert len(await site.systems["hq"].people()) == 5 and site.systems["hq"].lets_in("04000004")
