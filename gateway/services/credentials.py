@@ -4,7 +4,7 @@ import asyncio
 import math
 import time
 from collections.abc import Mapping, Sequence
-from typing import Literal
+from typing import Literal, NotRequired
 
 from sqlalchemy.ext.asyncio import AsyncConnection
 from typing_extensions import TypedDict
@@ -19,7 +19,7 @@ from gateway.proof.verdicts import TargetVerdict, Verdict
 from gateway.services.caller import Caller
 from gateway.services.edits import Edit
 from gateway.services.people import PeopleService
-from gateway.store import credential_search, credentials, people, revocations, withdrawals
+from gateway.store import card_search, credential_search, credentials, people, revocations, withdrawals
 from gateway.store.credential_search import CredentialFilter, Progress
 from gateway.store.credentials import CredentialIndex, Holding
 from gateway.store.revocations import BARRING, Revocation
@@ -43,6 +43,7 @@ class CredentialReport(TypedDict):
     # Null for one that is held, unless the targets were asked, or it is live although its holder may not enter.
     verdict: Verdict | None
     targets: dict[str, TargetVerdict]
+    warnings: NotRequired[list[str]]
 
 
 class CredentialService:
@@ -71,7 +72,7 @@ class CredentialService:
                 break
             holders |= leaving
         await verdicts.announce_the_dead(self._store.database, self._targets)
-        return await self._report(revocation.key)
+        return await self._with_other_readings(await self._report(revocation.key))
 
     async def release(self, caller: Caller, credential: Credential, *, forget: bool) -> CredentialReport:
         """Let it be issued again. With `forget`, the gateway also stops caring where it works."""
@@ -104,7 +105,7 @@ class CredentialService:
         answers = await asyncio.gather(*(self._ask(t, key, doubts.get((key, n)), wait) for n, t in asked.items()))
         report = await self._report(key)
         report["targets"], report["verdict"] = dict(zip(asked, answers, strict=True)), verdicts.worst(answers)
-        return _as_seen_by(caller, report)
+        return _as_seen_by(caller, await self._with_other_readings(report))
 
     async def get(self, caller: Caller, credential: Credential) -> CredentialReport:
         """What is known already."""
@@ -176,6 +177,16 @@ class CredentialService:
             located = await findings.locate(connection, target, answer.found)
         seen = {each.found.record.remote_id: each.sighting(target.name, answer.asked_at) for each in located}
         return verdicts.judged(list(seen.values()), doubt, answer.asked_at)
+
+    async def _with_other_readings(self, report: CredentialReport) -> CredentialReport:
+        """The number that is printed on a card reads as another card, which is dead since nobody has it."""
+        if report["kind"] == "card" and not (report["holder"] or report["last_holder"]):
+            async with self._store.database.reading() as connection:
+                whose = ", ".join(sorted(await card_search.holders(connection, report["value"] or "")))
+            if whose:
+                doubt = f"nobody had {report['value']}, but it may be another spelling of a card of {whose}"
+                report["warnings"] = [f"card: {doubt}, and this verdict is not about that card"]
+        return report
 
     async def _report(self, key: str) -> CredentialReport:
         async with self._store.database.reading() as connection:

@@ -20,6 +20,8 @@ async def holders(connection: AsyncConnection, text: str) -> set[str]:
         spellings, endings = [text, f"{int(pair[1])}:{int(pair[2])}"], [f":{int(pair[1])}:{int(pair[2])}"]
     elif text.isascii() and text.isdigit() and len(text) <= 40:
         spellings, endings = [text, *_printed_as(int(text))], [f":{int(text)}"]
+    with suppress(ValueError):  # Some readers and programs show the bytes in reverse.
+        spellings.append(bytes.fromhex(Card.parse(text).uid or "")[::-1].hex())
     keys: credentials.Keys = {}
     for spelling in spellings:
         with suppress(ValueError):
@@ -35,8 +37,9 @@ async def holders(connection: AsyncConnection, text: str) -> set[str]:
 
 
 def _printed_as(number: int) -> list[str]:
-    """A uid in decimal, with its bytes in either order, or a 26-bit card's number without its facility code."""
+    """A uid in decimal, with its bytes in either order, or a 26-bit card's number, alone or after its facility."""
     found = [f"{facility}:{number}" for facility in range(256)] if number < 1 << 16 else []
+    found.append("{}:{}".format(*divmod(number, 100_000)))
     for size in (3, 4, 5, 7, 8, 10):
         if number < 1 << 8 * size:
             found += [number.to_bytes(size, "big").hex(), number.to_bytes(size, "little").hex()]

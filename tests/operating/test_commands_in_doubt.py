@@ -37,6 +37,8 @@ async def test_revoking_and_releasing(site, run):
     lobby = site.systems["lobby"]
     said = await run(f"cards revoke {PRINTED}", exits=1)
     assert CARD in said and "is dead" not in said and lobby.lets_in(CARD)
+    assert CARD in await run("cards revoke 1B:E2:C7:04", exits=1)
+    assert "e1" in (await site.revoke(PRINTED))["warnings"][0] and "warnings" not in (await site.revoke(NEW)).body
     assert "is dead" in await run(f"cards revoke {NEW}")
     assert "left out" in await run(f"people edit e1 --card {NEW}", exits=1)
     await run(f"cards release {NEW}")

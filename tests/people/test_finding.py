@@ -18,8 +18,8 @@ async def test_search_and_filters(either_store):
     await site.put("e3", cards=["csn32:4000000000"])
     await site.post("/v1/people/e3/block")
     spellings = {
-        "e1": ["04c7e21b", "04:C7:E2:1B", "04 c7 e2 1b", "0080208411", str(0x1BE2C704)],
-        "e2": ["42:31007", "wiegand26:42:31007", "042/31007", "31007", "2A791F", "7 900", "900"],
+        "e1": ["04c7e21b", "04:C7:E2:1B", "04 c7 e2 1b", "0080208411", str(0x1BE2C704), "1BE2C704"],
+        "e2": ["42:31007", "wiegand26:42:31007", "042/31007", "31007", "2A791F", "7 900", "900", "04231007"],
         "e3": ["4000000000", "EE6B2800"],
     }
     found = {text: await ids(site, q=text) for some in spellings.values() for text in some}
