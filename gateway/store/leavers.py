@@ -33,9 +33,9 @@ def number_marks(vault: Vault, person_id: str, number: str) -> tuple[str, str]:
 
 
 def marks_under(vault: Vault, account: Account) -> set[str]:
-    """The `number_marks` of everyone whom this account has stopped."""
+    """The `number_marks` of those whom this account has stopped. One who was off already may be an earlier leaver."""
     number = (account.details.employee_number or "").strip()
-    theirs = {account.person_id, *account.also_stopped} - {*account.were_held} if number else ()
+    theirs = {account.person_id, *account.also_stopped} - {*account.were_held, *account.were_off} if number else ()
     return {mark for person_id in theirs for mark in number_marks(vault, person_id, number)}
 
 

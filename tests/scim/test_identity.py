@@ -217,3 +217,40 @@ async def test_a_command_that_cannot_switch_a_providers_leaver_on_says_so_by_its
     await leaver_on_file(idp)
     code, output = await idp.site.command("people", "edit", "e7", "--active")
     assert code == 1 and not await idp.opens(), output
+
+
+@pytest.mark.parametrize("number", ["e99", "77001"], ids=["of_the_same_form", "of_another_form"])
+@pytest.mark.parametrize("out", [{"active": False}, {"valid_until": "2020-01-31T00:00:00Z"}], ids=["off", "ended"])
+async def test_a_second_record_that_was_out_at_the_deactivation_stays_out(idp, out, number):
+    await idp.site.put(number, cards=[OTHER])
+    await idp.badge_holder(**out)
+    user = await idp.user(number=number)
+    await idp.patch(user, OFF)
+    await idp.site.patch("e7", active=True, valid_until=None)
+    assert not await idp.opens()
+    await idp.patch(user, ON)
+    await idp.site.patch("e7", active=True)
+    assert await idp.opens()
+
+
+async def test_a_rehire_does_not_wake_the_earlier_leaver_who_had_their_address(idp):
+    await idp.badge_holder(active=False)
+    await stop(idp, await idp.user(number="e99"), "deleted")
+    await idp.user(number="e99", active=True)
+    assert not await idp.opens()
+
+
+async def test_a_badge_under_other_zeros_is_stopped_when_the_exact_id_has_none(idp):
+    await idp.site.put("417")
+    await idp.badge_holder("00417", email=None)
+    await idp.patch(await idp.user(number="417"), OFF)
+    assert not await idp.opens()
+
+
+@pytest.mark.parametrize(("last_name", "opens"), [("Lind", True), ("BRANDT", False)], ids=["another", "the_same"])
+@pytest.mark.parametrize(("login", "number"), [("ode@corp.local", "417"), ("00417", "e9")], ids=["zeros", "login"])
+async def test_a_like_id_is_not_enough_against_another_name_and_address(idp, login, number, last_name, opens):
+    await idp.site.put("e9", cards=[OTHER])
+    await idp.badge_holder("00417", last_name=last_name, email="mira@home.example")
+    await idp.patch(await idp.user(login, number=number, emails=[{"value": "ode@corp.local"}]), OFF)
+    assert await idp.opens() == opens

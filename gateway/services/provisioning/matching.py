@@ -2,6 +2,7 @@
 
 import re
 import time
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 from sqlalchemy.ext.asyncio import AsyncConnection
@@ -35,8 +36,15 @@ async def matches(
         if found:
             return sorted(found, key=lambda each: each.id)
     # Someone who has an account of their own is another person, however alike the numbers.
-    found = [each for each in everyone if each.id.casefold() in padded and not (each.claimed and each.claimed.account)]
-    return sorted(found, key=lambda each: each.id)
+    found = [each for each in everyone if each.id.casefold() in padded and not has_account(each)]
+    return sorted((each for each in found if not is_plainly_another(each, details)), key=lambda each: each.id)
+
+
+async def with_login(connection: AsyncConnection, vault: Vault, details: Details) -> list[Stored]:
+    """Everyone whose id or address it is, leavers included."""
+    login = details.user_name.strip().casefold()
+    near = (await people.load(connection, vault, await search.with_term(connection, {login}))).values()
+    return [each for each in near if not each.deleted and login in _names(each, "userName")]
 
 
 def marks_of(vault: Vault, details: Details, order: Sequence[MatchKey] | None) -> set[str]:
@@ -58,12 +66,17 @@ def parting_marks(vault: Vault, account: Account, earlier: Details, order: Seque
 
 
 def better_keys(stored: Stored, details: Details, order: Sequence[MatchKey] | None) -> list[MatchKey]:
-    """The keys that rank above the one by which this person matches. Not addresses, which may be a colleague's."""
+    """The keys that rank above the one by which this person matches, and that one too if they have no badge.
+
+    Not addresses, which may be a colleague's.
+    """
     keys, wanted = list[MatchKey](), _wanted(details, order)
     for step in _steps(order):
-        if any(wanted.get(key, "") in _names(stored, key) for key in step):
+        is_theirs = any(wanted.get(key, "") in _names(stored, key) for key in step)
+        if not (is_theirs and has_badge(stored)):
+            keys += [key for key in step if key in wanted and key not in _BY_ADDRESS]
+        if is_theirs:
             break
-        keys += [key for key in step if key in wanted and key not in _BY_ADDRESS]
     return keys
 
 
@@ -81,6 +94,25 @@ def has_badge(stored: Stored) -> bool:
     return bool(stored.person.cards or stored.person.pin or stored.person.plates)
 
 
+def has_account(stored: Stored) -> bool:
+    return bool(stored.claimed and stored.claimed.account)
+
+
+def is_plainly_another(stored: Stored, details: Details) -> bool:
+    """Names change and addresses go stale, so it takes both to outweigh an id that looks like the account's."""
+    person = stored.person
+    addresses = {each.casefold() for each in (details.user_name, *details.emails) if "@" in each}
+    ours = _words(person.first_name, person.last_name)
+    theirs = _words(details.fields.get("first_name"), details.fields.get("last_name"))
+    has_another_address = bool(person.email and addresses and person.email.casefold() not in addresses)
+    return has_another_address and bool(ours and theirs) and ours.isdisjoint(theirs)
+
+
+def _words(*names: str | None) -> set[str]:
+    plain = unicodedata.normalize("NFKD", " ".join(filter(None, names)).casefold())
+    return set(re.findall(r"\w+", "".join(each for each in plain if not unicodedata.combining(each))))
+
+
 async def _left_under_another_number(
     connection: AsyncConnection, vault: Vault, stored: Stored, details: Details
 ) -> bool:
@@ -93,7 +125,7 @@ async def _left_under_another_number(
     if stored.claimed == HELD and some in (known := await leavers.among(connection, [some, this])):
         return this not in known
     # No account has said what their number was. An id of the same form as this number is taken for it.
-    return not stored.claimed and _DIGITS.sub("0", stored.id.casefold()) == _DIGITS.sub("0", number.casefold())
+    return not has_account(stored) and _DIGITS.sub("0", stored.id.casefold()) == _DIGITS.sub("0", number.casefold())
 
 
 def _with_any_zeros(number: str) -> set[str]:

@@ -1,5 +1,6 @@
 """Whom else a deactivation must stop, since the badge may be with a person to whom the account is not linked."""
 
+import time
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
@@ -8,7 +9,14 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from gateway.config import MatchKey
 from gateway.model.accounts import HELD, Account, Details
 from gateway.model.errors import Rejection
-from gateway.services.provisioning.matching import has_badge, marks_of, matches
+from gateway.services.provisioning.matching import (
+    has_account,
+    has_badge,
+    is_plainly_another,
+    marks_of,
+    matches,
+    with_login,
+)
 from gateway.store.people import Stored
 from gateway.store.vault import Vault
 
@@ -41,7 +49,7 @@ async def find_twins(
     """Several matches may be a shared mailbox, so then nobody is guessed at."""
     versions = (said, account.details)
     found = await alike(connection, vault, versions, order, account.person_id)
-    found = [each for each in found if not (each.claimed and each.claimed.account)]
+    found = [each for each in found if not has_account(each)]
     found = [each for each in found if has_badge(each)] or found[: len(found) == 1]
     if len(found) < 2:
         return Twins(found, {mark for details in versions for mark in marks_of(vault, details, order)})
@@ -58,7 +66,17 @@ async def find_by_login(
     if account.off or (order is not None and "userName" not in order):
         return NO_TWINS
     twins = await find_twins(connection, vault, account, said, ["userName"])
-    return Twins([each for each in twins.people if each.person.active and has_badge(each)], doubt=twins.doubt)
+    # One that is out for now is held too, or the next staff list could let it in.
+    idle = [each for each in await with_login(connection, vault, account.details) if _is_out(each) and not each.claimed]
+    found = {each.id: each for each in (*(twin for twin in twins.people if twin.person.active), *idle)}
+    found.pop(account.person_id, None)
+    theirs = [each for each in found.values() if has_badge(each) and not is_plainly_another(each, said)]
+    return Twins(theirs, doubt=twins.doubt)
+
+
+def _is_out(stored: Stored) -> bool:
+    person = stored.in_force(time.time())
+    return not (person and person.active)
 
 
 async def alike(

@@ -22,6 +22,7 @@ from gateway.services.provisioning.cards import cards_in, swapped
 from gateway.services.provisioning.matching import (
     address_marks,
     better_keys,
+    has_account,
     has_badge,
     is_numbered,
     marks_of,
@@ -153,7 +154,7 @@ class UserService:
         found = await matches(connection, self._vault, details, self._config().scim.match)
         if len(found) > 1:
             raise _conflict(f"it matches several people: {ids_of(found)}; make their ids and e-mail addresses distinct")
-        if found and found[0].claimed and found[0].claimed.account:
+        if found and has_account(found[0]):
             raise _conflict(f"it matches {found[0].id}, who is linked to another account; unlink them first")
         stored, account_id = found[0] if found else None, new_id()
         person_id = stored.id if stored else await self._free_id(connection, details, account_id)
