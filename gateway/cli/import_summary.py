@@ -28,7 +28,10 @@ class Summary:
         self._people: Counter[str] = Counter()
         self._targets: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self._remarks: list[_Line] = []
-        self._failures: list[_Line] = []
+        self._failures = [
+            _Line(entry.row, entry.id, f"calls {card} lost, and it STILL WORKS for {holder}. If it is: `cards revoke`")
+            for entry, card, holder in plan.lost_and_held
+        ]
         self._warned: defaultdict[str, list[Entry]] = defaultdict(list)
         self._newcomers: list[str] = []
         # As refused rows have left them.
@@ -77,8 +80,13 @@ class Summary:
         elif item["changed"]:
             left_out = " ".join(w for w in item["sync"].get("warnings", ()) if "left out" in w)
             new = new._replace(cards=tuple(c for c in new.cards if c not in left_out or c in old.cards))
-            words = effects.told(old, new, entry.because, self._now, pin_changed="pin" in item["changed"])
+            words = effects.told(
+                old, new, entry.because, self._now, pin_changed="pin" in item["changed"], struck=bool(entry.struck)
+            )
             self._remarks += [_Line(entry.row, entry.id, "; ".join(words))] * bool(words)
+        if step.misses_cards:
+            text = f"does not have {', '.join(entry.struck)}, and keeps {', '.join(new.cards)}"
+            self._remarks.append(_Line(entry.row, entry.id, text))
         if step.withheld:
             text = f"has no access, and is not given {', '.join(step.withheld)}, which someone else has"
             self._remarks.append(_Line(entry.row, entry.id, text))

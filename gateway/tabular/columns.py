@@ -132,14 +132,19 @@ def _refuse_unused_leavers(unused: Sequence[int], used: Sequence[Column], sheet:
     beside_another, stops = any(column.role in SAY_WHO_HAS_LEFT for column in used), []
     for index in unused:
         heading, values = " ".join(sheet.header[index].split()), sheet.samples[index]
-        dated = any(re.search(r"\d[-./ ]\w+[-./ ]+\d", text) for text in values)
+        dated = statuses.is_dated(values)
         by_heading = headings.speaks_of_leaving(heading, dated=dated) or statuses.is_a_state(heading)
         by_values = statuses.names_leavers(values)
         if by_heading and beside_another and headings.may_give_a_cause(heading):
             # Why someone has left is of no concern, unless the column also says who has.
             by_heading = False
             by_values &= statuses.names_stayers(values) or headings.is_a_kind_of_status(heading)
-        if by_heading or by_values:
+        if headings.speaks_of_dead_cards(heading):
+            stops.append(
+                f"{heading!r} may say which cards no longer work, and is not used. Beside a column of cards, use it "
+                f'with --map "{heading}=card_lost" (yes: taken away). Or leave it out with --map "{heading}=-"'
+            )
+        elif by_heading or by_values:
             ways = "=valid_until" if dated else f'=active" (yes: may enter) or --map "{heading}=left'
             stops.append(
                 f'{heading!r} may say who has left, and is not used. Use it with --map "{heading}{ways}", '

@@ -49,8 +49,8 @@ def narrowing(patch: Mapping[str, Any], known: Known | None, roster: Roster, now
     return narrowed
 
 
-def told(old: Known, new: Known, because: str, now: datetime, *, pin_changed: bool) -> list[str]:
-    """In words, for someone whom the gateway knew before."""
+def told(old: Known, new: Known, because: str, now: datetime, *, pin_changed: bool, struck: bool) -> list[str]:
+    """In words, for someone whom the gateway knew before. `struck`: their row names cards that no longer work."""
     had, has, words = old.has_access(now), new.has_access(now), []
     if old.active and not new.active:
         words.append(f"{because}, and is deactivated" if because.startswith("is ") else f"is deactivated: {because}")
@@ -72,7 +72,7 @@ def told(old: Known, new: Known, because: str, now: datetime, *, pin_changed: bo
         words.append(f"has access from {_day(start)}, in place of {_day(earlier_start)}")
     for name, noun in _LISTS.items():
         before, later = getattr(old, name), getattr(new, name)
-        why = "" if later or not has else f" ({name} is empty)"
+        why = "" if later or not has or (struck and name == "cards") else f" ({name} is empty)"
         words += [f"loses {noun} {each}{why}" for each in _beyond(name, before, later)]
         words += [f"gains {noun} {each}" for each in _beyond(name, later, before)]
     return words + ["gets a new PIN" if new.has_pin else "loses the PIN"] * pin_changed

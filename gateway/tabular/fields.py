@@ -47,8 +47,10 @@ class Said:
     kept_end: str = ""
     rehired: str | None = None
     hired: str | None = None
-    # The row's cards, if it calls them lost or the like.
+    cards_in: dict[Column, list[str]] = field(default_factory=dict)
+    # The row's cards that no longer work, and those among them that it calls lost or stolen.
     struck: tuple[str, ...] = ()
+    lost: tuple[str, ...] = ()
     # The PIN is cleared by "None", which is also how programs write an empty cell.
     null_pin: bool = False
 
@@ -72,6 +74,7 @@ class Fields:
             raise Unreadable(f"--value names a column that the file does not have, or that is not used: {min(absent)}")
         self._rules, self._columns, self._now = rules, columns, datetime.now(UTC).isoformat()
         self._cards_before_their_states = sorted(columns, key=lambda column: column.role in CARD_STATES)
+        self._card_column_of = _paired(columns)
         self._stated = {column: rules.values.get(folded(column.heading), {}) for column in columns}
         self._statuses = {
             c: Status(
@@ -153,7 +156,8 @@ class Fields:
                 self._take_date(column, text, said)
             case "cards":
                 held = known.cards if known else ()
-                patch[role] = [*patch.get(role, ()), *self._cards(column, text, row, held)]
+                said.cards_in[column] = self._cards(column, text, row, held)
+                patch[role] = [*patch.get(role, ()), *said.cards_in[column]]
             case "groups":
                 patch[role] = [*patch.get(role, ()), *cells.groups_in(text, self._rules.roster)]
             case "plates":
@@ -186,15 +190,19 @@ class Fields:
     def _take_card_state(self, column: Column, text: str, said: Said) -> None:
         """Where there is a row for each credential, one without a card is about a PIN or a plate."""
         patch, any_kind = said.patch, "credential" in folded(column.heading)
-        given = [name for name in ("cards", *("pin", "plates") * any_kind) if patch.get(name)]
-        if not given:
+        meant = self._card_column_of.get(column)
+        cards = tuple(card for each, some in said.cards_in.items() if meant in (None, each) for card in some)
+        others = [name for name in ("pin", "plates") * any_kind if patch.get(name)]
+        if not (cards or others):
             return
         works = self._statuses[column].says(text) is not False
         self._tallies[column][f"{text or '(empty)'}: {'works' if works else 'taken away'}"] += 1
-        if not works and "cards" in given:
-            said.struck, patch["cards"] = tuple(patch["cards"]), []
+        if not works and cards:
+            said.struck += cards
+            said.lost += cards * self._statuses[column].calls_lost(text)
+            patch["cards"] = [card for card in patch["cards"] if card not in cards]
         elif not works:
-            patch |= {name: None if name == "pin" else [] for name in given}
+            patch |= {name: None if name == "pin" else [] for name in others}
 
     def _take_date(self, column: Column, text: str, said: Said) -> None:
         try:
@@ -278,6 +286,14 @@ class Fields:
                 f"WARNING: {counted(numbers, 'cell is a number', 'cells are numbers')}, and may have lost leading zeros"
             ]
         return remarks + [f"{counted(placeholders, 'placeholder')} read as empty"] * bool(placeholders)
+
+
+def _paired(columns: Sequence[Column]) -> dict[Column, Column]:
+    """With as many states of a kind as there are card columns, each is about one, in order. Else each is about all."""
+    cards, *kinds = ([column for column in columns if column.role == role] for role in ("cards", *CARD_STATES))
+    return {
+        state: card for states in kinds if len(states) == len(cards) for state, card in zip(states, cards, strict=True)
+    }
 
 
 def _settle_end(said: Said, known: Known | None) -> None:

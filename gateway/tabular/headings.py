@@ -2,9 +2,17 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import product
 
 from gateway.model.fields import suggestion
 from gateway.tabular import Unreadable, folded, vocabulary
+
+_A_CARD = ("card", "badge", "fob", "credential")
+
+
+def _each_of(*words: Sequence[str]) -> str:
+    return ", ".join(map(" ".join, product(*words)))
+
 
 _USUAL = {
     "id": "employee id, employee number, employee no, emp id, emp no, staff id, staff number, staff no, person id, "
@@ -34,9 +42,14 @@ _RARER = {
     "rehired": "rehire date, rehired on, date of rehire, wiedereintritt",
     "hired": "hire date, date hired, date of hire, latest hire date, last hire date, most recent hire date, "
     "eintritt, eintrittsdatum",
-    "card_active": "card status, card state, badge status, badge state, credential status, credential state, "
-    "kartenstatus, ausweisstatus",
-    "card_lost": "lost, is lost, stolen, lost/stolen, lost or stolen, badge lost",
+    "card_active": "kartenstatus, ausweisstatus, " + _each_of(_A_CARD, ("status", "state", "active", "enabled")),
+    "card_lost": ", ".join(
+        (
+            "lost, is lost, stolen, lost/stolen, lost or stolen, reported lost, date lost, date stolen",
+            _each_of(("lost", "stolen"), (*_A_CARD, "date", "on")),
+            _each_of(_A_CARD, ("lost", "stolen", "returned", "revoked"), ("", "date", "on")),
+        )
+    ),
     "card_format": "credential format, badge format, wiegand format",
 }
 # Any number of these count together, since each can say that someone has left.
@@ -102,6 +115,10 @@ _OF_SOMETHING_ELSE = re.compile(
     r"|licen[cs]e|certif|training(?!contract)|insurance|medical|probation|benefit|mfa|twofactor|2sv|sync|mailbox|invitation"
     r"|lastactive|activedirectory(?!.*(abled|status))|interactive|daysleft|last(signin|log)|weekend|friend|attend|stipend|equit|define|signincount|signinname"
 )
+_OF_DEAD_CARDS = (
+    re.compile("|".join((*_A_CARD, "karte", "ausweis"))),
+    re.compile(r"lost|stolen|returned|revok|cancel|void|verl(oren|ust)|gestohlen"),
+)
 _AS_A_QUESTION = re.compile(r"(yn|yesno|jn|janein|flag|indicator|ind)$")
 _GIVES_THE_CAUSE = re.compile(r"reason|type|categ|note|comment|grund|motif|motivo")
 _KIND_OF_STATUS = re.compile(r"stat(us|e)(type|categ)")
@@ -111,6 +128,10 @@ def speaks_of_leaving(heading: str, *, dated: bool) -> bool:
     plain, words = folded(heading), " ".join(map(folded, re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", heading))).strip()
     speaks = _SPEAKS_OF_LEAVING.search(plain) or (dated and _SPEAKS_OF_AN_END.search(words))
     return bool(speaks) and not _OF_SOMETHING_ELSE.search(plain)
+
+
+def speaks_of_dead_cards(heading: str) -> bool:
+    return all(pattern.search(folded(heading)) for pattern in _OF_DEAD_CARDS)
 
 
 def may_give_a_cause(heading: str) -> bool:

@@ -45,6 +45,8 @@ class Step(NamedTuple):
     listed: Listing | None = None
     # Cards and plates in a leaver's row that are someone else's by now.
     withheld: tuple[str, ...] = ()
+    # It names only cards that no longer work, and they have others: perhaps the same ones, spelled another way.
+    misses_cards: bool = False
 
     @property
     def item(self) -> bytes:
@@ -62,6 +64,8 @@ class Plan:
     refused: list[Entry] = field(default_factory=list)
     # Why the brake holds something back.
     brakes: list[str] = field(default_factory=list)
+    # A row, a card that it calls lost, and someone else who keeps that card without the file's word.
+    lost_and_held: list[tuple[Entry, str, str]] = field(default_factory=list)
 
 
 class Planner:
@@ -95,13 +99,14 @@ class Planner:
             steps[person_id] = Step(Entry(NOT_A_ROW, person_id, b"{}", because="is not in the file"), listed="missing")
         for name in _KEYS:
             self._hand_on(name, steps)
+        plan.lost_and_held = list(self._lost_and_held(steps))
         # What takes access away goes first, in case the import is cut short, and to free cards.
         plan.steps = sorted(steps.values(), key=lambda step: not self._takes_away(step))
         return plan
 
     def step_for(self, entry: Entry) -> Step | None:
         """Of a refused row, only what takes access away."""
-        known, patch = self._roster.people.get(entry.id), entry.patch
+        known, patch, misses_cards = self._roster.people.get(entry.id), entry.patch, False
         if known and not _says_no(entry, patch):
             for name in self._emptied(entry, patch, known) if self._holds_empty_cells else ():
                 del patch[name]
@@ -109,9 +114,10 @@ class Planner:
                 del patch["valid_until"]
         elif self._holds_empty_cells and entry.id in self._would_lose:
             patch = {name: value for name, value in patch.items() if value not in ([], False)}
-        if known and entry.struck and "cards" not in patch:
+        if known and entry.struck and not patch.get("cards"):  # It names no card that works, so it is no full list.
             struck = set(map(_KEYS["cards"], entry.struck))
             patch["cards"] = [card for card in known.cards if _KEYS["cards"](card) not in struck]
+            misses_cards = 0 < len(known.cards) == len(patch["cards"])
         self._keep_provided_groups(patch, known)
         if known and known.dropped and self._only_echoes(entry) and patch.get("active") is False:
             del patch["active"]  # It would count as an operator's word, and no list could bring them back.
@@ -125,7 +131,8 @@ class Planner:
                 return None
         if entry.left and "active" in patch:
             patch["active"] = False
-        return Step(entry._replace(packed=to_json(patch)), self._listing(entry, known.dropped if known else None))
+        listed = self._listing(entry, known.dropped if known else None)
+        return Step(entry._replace(packed=to_json(patch)), listed, misses_cards=misses_cards)
 
     def _only_echoes(self, entry: Entry) -> bool:
         return self._choices.is_export and not self._choices.deactivate_missing and entry.left is None
@@ -135,7 +142,7 @@ class Planner:
         names = [name for name in (*_LISTS, "active") if patch.get(name) in ([], False) and getattr(known, name)]
         if "groups" in names and self._roster.provided_groups.union(self._choices.groups).issuperset(known.groups):
             names.remove("groups")
-        if "cards" in names and set(entry.struck).issuperset(known.cards):
+        if "cards" in names and entry.struck:
             names.remove("cards")
         cards = set(patch.get("cards", ()))
         names += ["cards"] * bool(known.cards and cards and cards <= self._fillers and cards.isdisjoint(known.cards))
@@ -249,6 +256,15 @@ class Planner:
                     entry=step.entry._replace(packed=to_json(step.entry.patch | {name: kept})),
                     withheld=(*step.withheld, *(text for text in held if text not in (*kept, *own))),
                 )
+
+    def _lost_and_held(self, steps: dict[str, Step]) -> Iterator[tuple[Entry, str, str]]:
+        """It may have been found and given out again, so it is not taken from them."""
+        for entry in self._entries:
+            for card in dict.fromkeys(entry.lost):
+                if holder := self._roster.holders.get(_KEYS["cards"](card)):
+                    step = steps.get(holder) or _bare(holder)
+                    if holder != entry.id and "cards" not in step.entry.patch and self._enters(step):
+                        yield entry, card, holder
 
     def _enters(self, step: Step) -> bool:
         """A block is lifted one day, so it frees no card."""

@@ -41,6 +41,7 @@ class Entry(NamedTuple):
     kept_end: str = ""
     struck: tuple[str, ...] = ()
     null_pin: bool = False
+    lost: tuple[str, ...] = ()
 
     @property
     def patch(self) -> dict[str, Any]:
@@ -119,7 +120,7 @@ def _entry(
     faults = [f"{name}: {fault}".removeprefix(": ") for name, fault in said.faults.items()]
     faults = [_CUT_OFF] if is_short else faults or ["id: is empty"] * (not person_id)
     trusted_id = "" if "id" in said.faults else str(person_id)
-    remarks = said.left, said.because, said.kept_end, said.struck, said.null_pin
+    remarks = said.left, said.because, said.kept_end, said.struck, said.null_pin, said.lost
     return Entry(number, trusted_id, to_json(said.patch), "; ".join(faults), *remarks)
 
 
@@ -160,7 +161,7 @@ def _joined(entries: list[Entry]) -> list[Entry]:
 def _one(rows: Sequence[Entry]) -> list[Entry]:
     """Rows that disagree are all refused, as there is no telling which is right. So are those beside a refused one."""
     patches, joined, disputed = [row.patch for row in rows], dict[str, Any](), []
-    struck = tuple(card for row in rows for card in row.struck)
+    struck, lost = (tuple(card for row in rows for card in getattr(row, name)) for name in ("struck", "lost"))
     for name in dict.fromkeys(name for patch in patches for name in patch):
         values = [patch[name] for patch in patches if name in patch]
         if name in _CREDENTIALS:
@@ -173,7 +174,7 @@ def _one(rows: Sequence[Entry]) -> list[Entry]:
     disputed += ["active"] * (len({row.left for row in rows}) > 1)
     faulty = next((row for row in rows if row.fault), None)
     if not (disputed or faulty):
-        return [rows[0]._replace(packed=to_json(joined), struck=struck)]
+        return [rows[0]._replace(packed=to_json(joined), struck=struck, lost=lost)]
     left = all(row.left for row in rows) or None
     # A no that comes only from a column such as `Is Deleted` must stay one that this column can take back.
     all_say_no = all(
@@ -191,4 +192,6 @@ def _one(rows: Sequence[Entry]) -> list[Entry]:
     certain = to_json(
         ({"active": False} if all_say_no else {}) | ({"valid_until": max(map(str, ends))} if all(ends) else {})
     )
-    return [Entry(row.row, row.id, certain, cause(row), left, row.because, struck=struck) for row in rows]
+    return [
+        Entry(row.row, row.id, certain, cause(row), left, row.because, struck=struck, lost=row.lost) for row in rows
+    ]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from datetime import UTC, datetime
 
 from gateway.tabular import Unreadable, folded, vocabulary
 
@@ -19,13 +20,15 @@ _GONE = vocabulary(
     "inactiva, baja, cesado, inativo, demitido, desligado, cessato, inattivo, inactief, uit dienst, neaktivní, "
     "ukončen, ukončeno, nieaktywny, zwolniony"
 )
-_DEAD_CARD = vocabulary(
-    "lost, stolen, revoked, void, voided, cancelled, canceled, returned, verloren, gestohlen, perdu, volé, perdida, "
-    "robada, ztracená"
+_LOST = vocabulary(
+    "lost, stolen, reported lost, reported stolen, missing, verloren, gestohlen, perdu, volé, perdida, robada, ztracená"
 )
+_DEAD_CARD = _LOST | vocabulary("revoked, void, voided, cancelled, canceled, returned")
+_WORKING_CARD = vocabulary("issued, valid, assigned, in use, ausgegeben, gültig")
 # These raise a doubt, and settle nothing: in a list of events, one may be long undone.
 _PARTINGS = vocabulary("termination, resignation, dismissal, ended, delete, remove, lost, stolen, revoked, locked")
 _DETAIL = re.compile(r" [-–—] |[(:,/]")
+_UNDONE = re.compile(r"(?<!not )\b(rehired|reinstated|rescinded|(serving|working|on) notice|notice period)\b", re.I)
 # Kinds of employment, which some systems keep in the same column as "terminated". They change nothing.
 _NEITHER = vocabulary(
     "full-time, part-time, permanent, temporary, regular, contractor, intern, salaried, hourly, "
@@ -45,6 +48,10 @@ def names_leavers(values: Collection[str]) -> bool:
         return True
     gone = words & (_GONE | _PARTINGS)
     return bool(gone and words & _PRESENT) or bool(gone - _EVERYDAY and len(words) <= 6)
+
+
+def is_dated(values: Collection[str]) -> bool:
+    return any(re.search(r"\d[-./ ]\w+[-./ ]+\d", text) for text in values)
 
 
 def names_stayers(values: Collection[str]) -> bool:
@@ -67,7 +74,7 @@ class Status:
         self, heading: str, values: Collection[str], stated: Mapping[str, str], *, inverted: bool, of_cards: bool
     ) -> None:
         """`stated` has the user's `--value`s for it. In an `inverted` column, yes means gone. Raises `Unreadable`."""
-        self._heading = heading
+        self._heading, self._takes_dates = heading, inverted and of_cards
         if wrong := [answer for answer in stated.values() if answer.casefold() not in _ANSWERS]:
             raise Unreadable(f"--value for {heading!r} ends in {wrong[0]!r}; it takes yes (may enter), no or keep")
         self._stated = {value: _ANSWERS[answer.casefold()] for value, answer in stated.items()}
@@ -83,6 +90,7 @@ class Status:
             answers = {word: not int(word) & 2 for word in words if word.isdecimal() and len(word) < 12}
         self._meanings: dict[str, bool | None] = {word: answer != inverted for word, answer in answers.items()}
         self._meanings |= {"": None, **dict.fromkeys(_NEITHER), **dict.fromkeys(_PRESENT, True)}
+        self._meanings |= dict.fromkeys(_WORKING_CARD if of_cards else (), True)
         self._gone = _GONE | _DEAD_CARD if of_cards else _GONE
         self._meanings |= dict.fromkeys(self._gone, False)
         self._meanings.update({"x": False} if inverted else self._letters(words))
@@ -105,13 +113,18 @@ class Status:
             return self._stated[text.casefold()]
         if _word(text) in self._meanings:
             return self._meanings[_word(text)]
-        if _gist(text) in self._gone:  # The details of a yes may take it back, as in "Active - On Leave".
+        # The details of a yes may take it back, as in "Active - On Leave". Those of a no seldom do.
+        if (_gist(text) in self._gone and not _UNDONE.search(text)) or (self._takes_dates and _is_a_real_day(text)):
             return False
         if _word(text) in _DEAD_CARD:
             raise ValueError(
                 f'{text!r} may be about their card; if the column is, pass --map "{self._heading}=card_active"'
             )
         raise ValueError(f'{text!r} is neither yes nor no; settle it with --value "{self._heading}={text}:no" or :yes')
+
+    def calls_lost(self, text: str) -> bool:
+        """Of a card that no longer works: one that was handed back may rightly be someone else's by now."""
+        return _gist(text) in _LOST or any(word in folded(self._heading) for word in ("lost", "stolen"))
 
     @staticmethod
     def _short_answers(words: set[str], *, is_question: bool) -> dict[str, bool]:
@@ -129,6 +142,12 @@ class Status:
         initials = {word for word in words if len(word) == 1}
         is_such = words & {"a", "i", *_PRESENT, *_GONE} and initials <= set("aitlpsrd")
         return {"a": True, "i": False, "t": False} if is_such else {}
+
+
+def _is_a_real_day(text: str) -> bool:
+    """And not one that stands for none, as 1900-01-01 and 2099-12-31 do."""
+    year = re.search(r"\b20\d\d\b", text) if is_dated([text]) else None
+    return year is not None and 2000 < int(year[0]) <= datetime.now(UTC).year
 
 
 def _word(text: str) -> str:

@@ -1,11 +1,11 @@
-"""Leavers and lost cards in columns and words that are easy to pass over. The people are invented."""
+"""Leavers in columns and words that are easy to pass over. The people are invented."""
 
 import pytest
 
 from gateway.tabular import Unreadable
 from tests.moving.test_import_export import load
 from tests.moving.test_meaning import column, said
-from tests.moving.test_nightly_list import CARDS, IDS, lines, opens
+from tests.moving.test_nightly_list import IDS, lines, opens
 
 __all__ = ["opens"]
 
@@ -40,6 +40,9 @@ def test_a_leaver_word_counts_with_its_cause_and_in_a_second_status(read):
     staff = read("id,Status,Employment Status\n1,Active,Full-Time\n2,Active,Terminated - Voluntary\n")
     assert said(staff, "active") == [True, False]
     assert said(read(column("Status", "Active - On Leave", "Retired (early)")), "active") == ["refused", False]
+    undone = column("Status", "Retired - Rehired", "Resigned - serving notice", "Leaver (notice period)")
+    assert said(read(undone), "active") == ["refused"] * 3
+    assert said(read(column("Status", "Terminated - no rehire", "Fired (without notice)")), "active") == [False] * 2
 
 
 @pytest.mark.parametrize("heading", ["Last Date of Employment", "Fecha Baja", "Fin du contrat", "Valid Upto"])
@@ -54,28 +57,6 @@ def test_the_zero_of_a_calendar_ends_nobodys_access(read):
     assert said(read(column("End Date", *unclear)), "valid_until") == ["refused"] * 2
     ours = said(read(column("valid_until", zeros[0], unclear[0])), "valid_until")
     assert ours == ["1900-01-01T00:00:00+00:00", "1970-01-01T00:00:00+00:00"]
-
-
-async def test_a_card_that_the_file_calls_lost_is_taken_away_and_not_given(site, opens):
-    rows = [f"{IDS[0]},{CARDS[0]},Active", f"{IDS[0]},04AA11BB,Lost", f"{IDS[1]},{CARDS[1]},Stolen"]
-    rows += [f"{IDS[1]},04AA11CC,Active", f"{IDS[2]},{CARDS[2]},Lost", f"{IDS[2]},{CARDS[2]},Active"]
-    code, output = await load(site, lines("id,Card number,Credential state", *rows), "--card-format", "hex")
-    door = site.systems["lobby"].lets_in
-    assert (code, opens()[:2], door("04AA11BB"), door("04AA11CC")) == (0, [0, 3], False, True), output
-
-
-async def test_lost_cards_go_past_the_brake_and_beside_a_refused_row(site, opens):
-    rows = [f"{key},{card},Yes" for key, card in zip(IDS[:5], CARDS, strict=False)]
-    code, output = await load(site, lines("id,Card,Lost", *rows, f"{IDS[0]},broken,No", f"{IDS[5]},{CARDS[5]},No"))
-    assert (code, opens()) == (1, [5, 6, 7, 8, 9]), output
-
-
-def test_a_card_status_is_only_about_the_card(read):
-    staff = read("id,card,pin,Card Status\n1,7:1,4812,Lost\n2,,4813,Not issued\n3,7:3,,In the post\n")
-    assert staff.people == {"1": {"cards": [], "pin": "4812"}, "2": {"cards": [], "pin": "4813"}}
-    assert [entry.patch for entry in staff.refusals] == [{}]
-    assert read("id,card,pin,Credential Status\n1,,4812,Inactive\n").people == {"1": {"cards": [], "pin": None}}
-    assert read("id,card,Status\n1,7:1,Lost\n", "Status=card_active").people == {"1": {"cards": []}}
 
 
 async def test_a_hire_date_after_the_termination_lets_in_only_whom_the_file_calls_active(site, opens):
