@@ -8,8 +8,9 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from gateway.cli.api_client import DEFAULT_URL, Api, AsJson, CaFile, Key, Url, Yes, ask, connect, path_of
+from gateway.cli.card_readings import other_reading
 from gateway.cli.doors import doubt_about
-from gateway.cli.outcomes import WAIT, finish, is_left_out, some_of
+from gateway.cli.outcomes import WAIT, finish, is_left_out
 from gateway.cli.people import Id, name_of
 from gateway.cli.terminal import ApiError, Exit, confirm, run, say, show_json, stop, warn, will_ask
 from gateway.cli.times import local
@@ -53,7 +54,7 @@ def revoke(
                     if report["last_holder"] and not as_json:
                         _tell(report, told, only="dead")
                     await asyncio.sleep(0.3)
-                    (report,) = (await api.call("GET", "/v1/credentials", **named))["items"]
+                    report |= (await api.call("GET", "/v1/credentials", **named))["items"][0]
             await _conclude(api, card, report, told, as_json=as_json)
 
     run(watch())
@@ -190,20 +191,6 @@ async def _is_refused(api: Api, live: dict[str, Any]) -> bool:
     return False
 
 
-async def _other_reading(api: Api, typed: str, report: dict[str, Any]) -> str | None:
-    """The number that is printed on a card is decimal. It reads as another card, which nobody has."""
-    if report["kind"] != "card" or report["holder"] or report["last_holder"]:
-        return None
-    try:
-        found = (await api.call("GET", "/v1/people", q=typed, limit=9, sync="false"))["items"]
-    except ApiError as error:
-        return f"{typed} may be the number printed on another card, which was not looked up: {error}." * typed.isdigit()
-    whose = [f"{name_of(p)} ({p['id']}), who has {' and '.join(p['card_texts']) or 'no card now'}" for p in found]
-    if not whose:
-        return None
-    return f"{typed} may mean a card of {some_of(whose, 'or more people')}. Name that card by this spelling."
-
-
 def _tell(report: dict[str, Any], told: dict[str, str], only: str | None = None) -> None:
     for name, there in report["targets"].items():
         if told.get(name) != there["verdict"] and only in (None, there["verdict"]):
@@ -226,7 +213,7 @@ async def _conclude(api: Api, typed: str, report: dict[str, Any], told: dict[str
         mend = " A target has REFUSED to take it off; `people show` says why."
     else:
         mend, code = " The gateway has yet to take it off its own record, and keeps trying.", Exit.PENDING
-    who, doubt = report["holder"] or report["last_holder"], await _other_reading(api, typed, report)
+    who, doubt = report["holder"] or report["last_holder"], await other_reading(api, typed, report)
     if as_json:
         show_json(report)
     elif not (doubt and code == Exit.DONE):
@@ -238,7 +225,7 @@ async def _conclude(api: Api, typed: str, report: dict[str, Any], told: dict[str
         }
         say(f"The {report['kind']} {report['value']}{f' of {who}' * bool(who)} {verdict[report['verdict']]}")
     if doubt:
-        warn(f"the card that you mean MAY STILL WORK. Nobody in the gateway had {report['value']}, but {doubt}")
+        warn(f"the card that you mean MAY STILL WORK: {doubt}")
     elif not who:
         warn(f"nobody in the gateway had {report['value']}. If it is someone's, `people show` has its spelling")
     raise typer.Exit(Exit.REFUSED if doubt else code)

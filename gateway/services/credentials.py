@@ -180,11 +180,12 @@ class CredentialService:
 
     async def _with_other_readings(self, report: CredentialReport) -> CredentialReport:
         """The number that is printed on a card reads as another card, which is dead since nobody has it."""
-        if report["kind"] == "card" and not (report["holder"] or report["last_holder"]):
+        if report["kind"] == "card" and not report["holder"]:
             async with self._store.database.reading() as connection:
-                whose = ", ".join(sorted(await card_search.holders(connection, report["value"] or "")))
-            if whose:
-                doubt = f"nobody had {report['value']}, but it may be another spelling of a card of {whose}"
+                found = await card_search.holders(connection, report["value"] or "")
+            # Someone who had it may have been given it misspelled, and have the right spelling by now.
+            if whose := ", ".join(sorted(each for each in found if report["last_holder"] in (None, each))):
+                doubt = f"{report['value']} may be another spelling of a card of {whose}"
                 report["warnings"] = [f"card: {doubt}, and this verdict is not about that card"]
         return report
 

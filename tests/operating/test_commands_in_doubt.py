@@ -52,6 +52,22 @@ async def test_revoking_and_releasing(site, run):
     assert (await site.get("/v1/people/e1"))["cards"] == []
 
 
+async def test_a_card_is_not_called_dead_under_a_spelling_that_doors_do_not_know(site, run):
+    assert "e1" in await run(f"cards revoke 1BE2C704 --key {site.keys['writer']}", exits=1)
+
+    await site.put("e2", cards=[str(int(NEW, 16))])
+    await site.put("e2", cards=[NEW])
+    assert NEW in await run(f"cards revoke {int(NEW, 16)}", exits=1)
+
+    await site.systems["lobby"].add("Caretaker", "04B1B2B3")
+    assert "04B1B2B3" in await run(f"cards revoke {0x04B1B2B3:010}", exits=1)
+    assert "04B1B2B3" in await run(f"cards check {0xB3B2B104}", exits=1)
+    assert "is dead" in await run("cards revoke 12345678")
+
+    await site.systems["garage"].simulator.stop()
+    assert '"warnings"' in await run("cards revoke 467846916 --wait 1.5 --json", exits=1)
+
+
 async def test_lockdowns(site, run):
     lobby, garage = site.systems.values()
     for _ in range(2):
