@@ -22,9 +22,9 @@ from gateway.store import sql
 from gateway.store.database import Database
 from gateway.store.engines import connect_to_postgresql, unavailable
 from gateway.store.notices import CHANNEL, Topic
+from gateway.store.stalls import SILENCE, end_stalled
 from gateway.store.writer import WRITE_LOCK
 
-SILENCE = 6
 TRUSTED_FOR = 4.0
 # A duty left free for this many heartbeats is taken even beyond a fair share: the others may not know of it.
 _ORPHANED_AFTER = 3
@@ -76,6 +76,7 @@ class PostgresqlLocks(Locks):
         try:
             taken = await self._heartbeat()
             self._database.outage = None
+            await end_stalled(self._connection)
             return await self._share_out(wanted, running, taken)
         except (OSError, asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.InternalClientError) as error:
             await self.close()

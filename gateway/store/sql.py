@@ -151,7 +151,7 @@ def pairs_in(parameter: str, for_sqlite: bool) -> str:
 
 async def run(connection: AsyncConnection, statement: str) -> None:
     """A statement that may have to wait, and whose result is of no interest."""
-    driver = _asynchronous_driver(connection)
+    driver = asynchronous_driver(connection)
     await (driver.execute_fetchall if is_sqlite(connection) else driver.execute)(statement)
 
 
@@ -193,13 +193,13 @@ def _insert_together(
     driver.execute(_insert_many(table, skip, on_conflict, same, len(new)), values)
 
 
-def _asynchronous_driver(connection: AsyncConnection) -> Any:
+def asynchronous_driver(connection: AsyncConnection) -> Any:
     return connection.sync_connection and connection.sync_connection.connection.driver_connection
 
 
 def _driver(connection: AsyncConnection) -> Any:
     """asyncpg's connection, or the plain one that aiosqlite wraps."""
-    driver = _asynchronous_driver(connection)
+    driver = asynchronous_driver(connection)
     return getattr(driver, "_conn", driver)
 
 

@@ -14,9 +14,10 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.model.errors import CannotStart, StoreUnavailable
 from gateway.model.sharing import Recent
-from gateway.store import migrations, restores, state, vault
+from gateway.store import migrations, restores, sql, state, vault
 from gateway.store.database import Database
 from gateway.store.people import Stored
+from gateway.store.stalls import end_stalled
 from gateway.store.transaction import Transaction
 from gateway.store.vault import Vault
 from gateway.store.witness import Witness
@@ -37,16 +38,13 @@ class Store:
 async def open_database(url: sa.URL) -> AsyncIterator[Database]:
     """Migrated, and if it is a SQLite file, ours alone. Raises `CannotStart`."""
 
-    async def migrate(transaction: Transaction) -> None:
-        await transaction.connection.run_sync(migrations.upgrade)
-
     database = Database(url, node=secrets.token_hex(4))
     with ExitStack() as held:
         if database.is_sqlite:
             lock(Path(url.database or ""), held, create=True)
         try:
             try:
-                await database.write(migrate)
+                await _migrate(database)
             except StoreUnavailable as error:
                 raise CannotStart(
                     f"cannot open the store {url.render_as_string().partition('?')[0]}: {error}"
@@ -54,6 +52,21 @@ async def open_database(url: sa.URL) -> AsyncIterator[Database]:
             yield database
         finally:
             await database.close()
+
+
+async def _migrate(database: Database) -> None:
+    async def job(transaction: Transaction) -> None:
+        await transaction.connection.run_sync(migrations.upgrade)
+
+    try:
+        await database.write(job)
+    except StoreUnavailable:
+        if database.is_sqlite:
+            raise
+        async with database.reading() as connection:
+            if not await end_stalled(sql.asynchronous_driver(connection)):
+                raise
+        await database.write(job)
 
 
 async def check_belonging(

@@ -5,9 +5,12 @@ import signal
 
 import asyncpg
 import pytest
+from sqlalchemy import make_url
 
 from benchmarks.postgresql_server import Postgresql, find_programs
 from gateway.cluster.postgresql import _key
+from gateway.store.engines import connect_to_postgresql
+from gateway.store.writer import WRITE_LOCK
 from tests.doors.test_event_log import frames, stream
 from tests.support.needs import need
 from tests.support.site import eventually, staff
@@ -77,6 +80,21 @@ async def test_a_frozen_node_loses_its_targets_and_writes_nothing_stale_when_it_
     )
     await eventually(lambda: len(duties(other) ^ duties(frozen)) == 4)
     assert not system.lets_in(CARD)
+
+
+@pytest.mark.parametrize("other_node", ["is_running", "starts_later"])
+async def test_a_node_that_freezes_within_a_statement_does_not_keep_the_write_lock(site, postgresql, other_node):
+    site.config["database"] = postgresql.new_database()
+    await site.add("lobby")
+    await site.start()
+    await site.put("e1", cards=[CARD])
+    frozen = await connect_to_postgresql(make_url(site.config["database"]))
+    await frozen.execute(f"BEGIN; SELECT pg_advisory_xact_lock({WRITE_LOCK})")
+    await frozen.prepare("SELECT 1")  # The server waits for the rest, and does not count that as being idle.
+    if other_node == "starts_later":
+        await site.restart()
+    await eventually(frozen.is_closed, seconds=12)
+    assert (await site.patch("e1", cards=[])).status == 200 and not site.systems["lobby"].lets_in(CARD)
 
 
 async def test_a_node_that_has_lost_a_target_can_still_reconcile_it_for_a_caller(site, postgresql):
