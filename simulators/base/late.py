@@ -52,6 +52,10 @@ class LateRequests:
             release.set()
             await asyncio.wait((task,))
 
+    def land_within(self, seconds: float) -> None:
+        for release in self._releases.values():
+            asyncio.get_running_loop().call_later(seconds, release.set)
+
     def discard(self) -> None:
         for task in self._releases:
             task.cancel()

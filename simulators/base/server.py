@@ -165,6 +165,10 @@ class Simulator(ABC, Generic[S]):
         """Carry out every `late` request now, in the order of arrival."""
         await self._late.land()
 
+    def land_within(self, seconds: float) -> None:
+        """Carry out the `late` requests that are in flight now after this long, unless they are due sooner."""
+        self._late.land_within(seconds)
+
     def counters(self) -> dict[str, Any]:
         return {"requests": self.requests.total(), "writes": self.writes, "by_route": dict(self.requests)}
 

@@ -12,6 +12,8 @@ ALL_TARGETS = TARGETS | {"annex": "2n"}
 LOCKED_DOORS, GRANTED_DOORS = ("hq/2", "hq/3", "annex/1"), ("4", "5", "6")
 IN_HOURS, OUT_OF_HOURS = ("lobby", "in the evening"), ("lobby", "at other hours")
 FAULTS = ("down", "unplugged", "drop_reply", "drop_reply", "garbage", "error", "expire", "reset", "hang", "late")
+# In timeouts after the gateway has given up on a write: the latest that it lands.
+_LATEST = 0.9
 _REFUSING = {"max_text_length": len(REFUSED_ADDRESS) - 10, "refuse_text": REFUSED_ADDRESS, "refuse_status": 400}
 
 
@@ -93,6 +95,7 @@ class World:
     async def _strike(self, name, fault):
         simulator, pick = self.simulators[name], self._random
         if fault == "unplugged":
+            simulator.land_within(_LATEST * TIMEOUT)  # The gateway gives up on them now, and not at its timeout.
             await simulator.stop()
         elif fault in ("expire", "reset"):
             getattr(simulator, fault)()
@@ -118,7 +121,7 @@ class World:
     def _delay_a_write(self, name, pick, text="", answer=None):
         """It lands within one timeout of the moment at which the gateway gives up on it."""
         answer = answer or pick.choice(["timeout", "cut", "cut", "504", "504"])
-        seconds = TIMEOUT * (pick.uniform(0.85 if text else 0.2, 0.9) + (answer == "timeout"))
+        seconds = TIMEOUT * (pick.uniform(0.85 if text else 0.2, _LATEST) + (answer == "timeout"))
         self.simulators[name].inject(
             "late", answer=answer, latency_ms=1000 * seconds, match_body=text, writes_only=True, count=1
         )
