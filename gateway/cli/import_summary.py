@@ -13,6 +13,7 @@ from gateway.tabular.reader import Entry
 from gateway.tabular.roster import Known, Roster
 
 _MOST_NEW_NAMED = 20
+_LOST_AND_HELD = "calls {card} lost, but it STILL WORKS for {holder}. To stop it: `access-gateway cards revoke {card}`"
 
 
 class _Line(NamedTuple):
@@ -29,7 +30,7 @@ class Summary:
         self._targets: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self._remarks: list[_Line] = []
         self._failures = [
-            _Line(entry.row, entry.id, f"calls {card} lost, and it STILL WORKS for {holder}. If it is: `cards revoke`")
+            _Line(entry.row, entry.id, _LOST_AND_HELD.format(card=card, holder=holder))
             for entry, card, holder in plan.lost_and_held
         ]
         self._warned: defaultdict[str, list[Entry]] = defaultdict(list)
