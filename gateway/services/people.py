@@ -276,8 +276,7 @@ def _departed(person_id: str) -> Stored:
 
 
 def _giving_up(holder: Stored, key: str) -> Edit:
-    person = holder.in_force(time.time())
-    if person and person.active:
+    if not holder.is_out(time.time()):
         message = f"card {key.partition(':')[2]} belongs to {holder.id}, who is active; take it from them first"
         raise Rejection(409, "conflict", message, [{"field": "card", "message": message}])
     return Edit.taking_away(holder, key)

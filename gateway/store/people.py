@@ -79,6 +79,11 @@ class Stored:
     def in_force(self, now: float) -> Person | None:
         return None if self.deleted else in_force(self.person, blocked=self.blocked, now=now)
 
+    def is_out(self, now: float) -> bool:
+        """Deleted, inactive, blocked or past their end."""
+        person = self.in_force(now)
+        return not (person and person.active)
+
     def shut_until(self, now: float) -> float:
         """Until when the person may enter nowhere, unless they are changed. 0 if that is not so now."""
         person = self.in_force(now)

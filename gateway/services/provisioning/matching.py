@@ -2,7 +2,6 @@
 
 import re
 import time
-import unicodedata
 from collections.abc import Iterator, Sequence
 
 from sqlalchemy.ext.asyncio import AsyncConnection
@@ -109,8 +108,7 @@ def is_plainly_another(stored: Stored, details: Details) -> bool:
 
 
 def _words(*names: str | None) -> set[str]:
-    plain = unicodedata.normalize("NFKD", " ".join(filter(None, names)).casefold())
-    return set(re.findall(r"\w+", "".join(each for each in plain if not unicodedata.combining(each))))
+    return {part for word in people.words(" ".join(filter(None, names))) for part in re.findall(r"\w+", word)}
 
 
 async def _left_under_another_number(
@@ -118,8 +116,7 @@ async def _left_under_another_number(
 ) -> bool:
     """Addresses are handed on. A joiner who gets a leaver's must not bring the leaver's card back to life."""
     number = (details.employee_number or "").strip()
-    person = stored.in_force(time.time())
-    if not number or id_likeness(stored.id) == id_likeness(number) or (person and person.active):
+    if not number or id_likeness(stored.id) == id_likeness(number) or not stored.is_out(time.time()):
         return False
     some, this = leavers.number_marks(vault, stored.id, number)
     if stored.claimed == HELD and some in (known := await leavers.among(connection, [some, this])):

@@ -67,16 +67,12 @@ async def find_by_login(
         return NO_TWINS
     twins = await find_twins(connection, vault, account, said, ["userName"])
     # One that is out for now is held too, or the next staff list could let it in.
-    idle = [each for each in await with_login(connection, vault, account.details) if _is_out(each) and not each.claimed]
+    records = await with_login(connection, vault, account.details)
+    idle = [each for each in records if each.is_out(time.time()) and not each.claimed]
     found = {each.id: each for each in (*(twin for twin in twins.people if twin.person.active), *idle)}
     found.pop(account.person_id, None)
     theirs = [each for each in found.values() if has_badge(each) and not is_plainly_another(each, said)]
     return Twins(theirs, doubt=twins.doubt)
-
-
-def _is_out(stored: Stored) -> bool:
-    person = stored.in_force(time.time())
-    return not (person and person.active)
 
 
 async def alike(
