@@ -259,12 +259,16 @@ class Planner:
 
     def _lost_and_held(self, steps: dict[str, Step]) -> Iterator[tuple[Entry, str, str]]:
         """It may have been found and given out again, so it is not taken from them."""
-        for entry in self._entries:
-            for card in dict.fromkeys(entry.lost):
-                if holder := self._roster.holders.get(_KEYS["cards"](card)):
-                    step = steps.get(holder) or _bare(holder)
-                    if holder != entry.id and "cards" not in step.entry.patch and self._enters(step):
-                        yield entry, card, holder
+        key_of, people = _KEYS["cards"], self._roster.people
+        lost = [(entry, card) for entry in self._entries for card in dict.fromkeys(entry.lost)]
+        held = [(entry, card, holder) for entry, card in lost if (holder := self._roster.holders.get(key_of(card)))]
+        holders = {holder for _, _, holder in held}
+        given = {(e.id, key_of(card)) for e in self._entries if e.id in holders for card in e.patch.get("cards", ())}
+        for entry, card, holder in held:
+            step = steps.get(holder) or _bare(holder)
+            keeps = key_of(card) in map(key_of, step.entry.patch.get("cards", people[holder].cards))
+            if keeps and (holder, key_of(card)) not in given and self._enters(step):
+                yield entry, card, holder
 
     def _enters(self, step: Step) -> bool:
         """A block is lifted one day, so it frees no card."""

@@ -88,6 +88,7 @@ async def test_a_lost_card_that_someone_else_has_is_reported(site, opens):
 
     lost, own = f"{IDS[1]},{CARDS[0]},Lost", f"{IDS[1]},{CARDS[1]},Active"
     assert await exit_of(lost, own) == 1
+    assert await exit_of(lost, own, f"{IDS[0]},{SECOND},Returned") == 1
     assert await exit_of(lost.replace("Lost", "Returned"), own) == 0
     assert await exit_of(lost, own, f"{IDS[0]},{CARDS[0]},Active") == 0
     assert len(opens()) == 10
