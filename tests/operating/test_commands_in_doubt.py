@@ -66,6 +66,17 @@ async def test_a_card_is_not_called_dead_under_a_spelling_that_doors_do_not_know
 
     await site.systems["garage"].simulator.stop()
     assert '"warnings"' in await run("cards revoke 467846916 --wait 1.5 --json", exits=1)
+    assert "04B1B2B3" in await run(f"cards revoke {0x04B1B2B3:010} --wait 0.5", exits=1)
+
+
+async def test_a_decimal_reading_that_a_target_does_not_answer_about_is_in_doubt(site):
+    simulator = await site.add("hq")
+    await site.start()
+    await site.systems["hq"].add("Caretaker", card=CARD)
+    simulator.inject("error", match=CARD)
+    simulator.inject("error", match_body=CARD)
+    code, output = await site.command("cards", "check", PRINTED)
+    assert code == 1 and CARD in output and "is dead" not in output, output
 
 
 async def test_lockdowns(site, run):
